@@ -1,0 +1,1 @@
+//! Global optimization of polynomial problems and of problems with quantifiers.
