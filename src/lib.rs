@@ -1,1 +1,7 @@
 //! Global optimization of polynomial problems and of problems with quantifiers.
+
+mod error;
+mod format;
+pub mod limits;
+
+pub use error::{Error, ErrorKind, Location, Result};
