@@ -1,1 +1,4 @@
 //! Readers and writers of model files.
+
+pub(crate) mod number;
+pub(crate) mod text;

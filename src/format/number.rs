@@ -1,0 +1,108 @@
+//! Decimal literals as exact rationals, and back: `0.1` is 1/10.
+
+use num_bigint::BigInt;
+use num_integer::Integer;
+use num_rational::BigRational;
+use num_traits::{One, Signed, Zero};
+
+use crate::error::{Error, Result};
+use crate::limits;
+
+/// The exact value of a literal such as `-12.5e-3`.
+pub(crate) fn parse(literal: &str) -> Result<BigRational> {
+    if let Ok(small) = literal.parse::<i64>() {
+        return Ok(BigRational::from_integer(small.into()));
+    }
+    let malformed = || Error::invalid(format!("`{literal:.40}` is not a number"));
+    let (mantissa, exponent) = literal.split_once(['e', 'E']).unwrap_or((literal, "0"));
+    let (whole, fraction) = unsigned(mantissa).split_once('.').unwrap_or((unsigned(mantissa), ""));
+    let digits = [whole, fraction].concat();
+    if !all_digits(&digits) || !all_digits(unsigned(exponent)) {
+        return Err(malformed());
+    }
+    limits::DIGITS.check(digits.len())?;
+    let exponent: i64 = exponent.parse().map_err(|_| limits::EXPONENT.exceeded())?;
+    limits::EXPONENT.check(exponent.unsigned_abs())?;
+    let exponent = exponent - fraction.len() as i64;
+    let value = scaled(&digits, exponent).ok_or_else(malformed)?;
+    Ok(if mantissa.starts_with('-') { -value } else { value })
+}
+
+/// `digits` × 10^`exponent` in lowest terms, by machine integers where they suffice.
+fn scaled(digits: &str, exponent: i64) -> Option<BigRational> {
+    let places = exponent.unsigned_abs() as u32;
+    if let (true, Ok(numerator), Some(power)) = (exponent < 0, digits.parse::<u64>(), 10u64.checked_pow(places)) {
+        let common = numerator.gcd(&power);
+        return Some(BigRational::new_raw((numerator / common).into(), (power / common).into()));
+    }
+    let (digits, power) = (digits.parse::<BigInt>().ok()?, BigInt::from(10).pow(places));
+    Some(if exponent < 0 { BigRational::new(digits, power) } else { BigRational::from_integer(digits * power) })
+}
+
+fn unsigned(text: &str) -> &str {
+    text.strip_prefix(['+', '-']).unwrap_or(text)
+}
+
+fn all_digits(text: &str) -> bool {
+    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+/// `value` as a literal that [`parse`] reads back exactly, if its decimal expansion ends.
+pub(crate) fn decimal(value: &BigRational) -> Option<String> {
+    if value.is_zero() {
+        return Some("0".into());
+    }
+    let twos = value.denom().trailing_zeros().unwrap_or(0) as u32;
+    let (mut rest, mut fives) = (value.denom() >> twos, 0);
+    while (&rest % 5u32).is_zero() {
+        (rest, fives) = (rest / 5u32, fives + 1);
+    }
+    if !rest.is_one() {
+        return None;
+    }
+    let places = twos.max(fives);
+    let all = ((value.numer().abs() << (places - twos)) * BigInt::from(5).pow(places - fives)).to_string();
+    let digits = all.trim_end_matches('0');
+    // The value is 0.digits × 10^point.
+    let point = all.len() as i64 - i64::from(places);
+    let sign = if value.is_negative() { "-" } else { "" };
+    let zeros = (point - digits.len() as i64).max(-point);
+    Some(if zeros > 6 && (point - 1).unsigned_abs() <= limits::EXPONENT.most {
+        let (first, others) = digits.split_at(1);
+        format!("{sign}{first}{}{others}e{}", if others.is_empty() { "" } else { "." }, point - 1)
+    } else if places == 0 {
+        format!("{sign}{all}")
+    } else if point <= 0 {
+        format!("{sign}0.{}{digits}", "0".repeat(zeros as usize))
+    } else {
+        format!("{sign}{}.{}", &digits[..point as usize], &digits[point as usize..])
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn literals_are_exact() {
+        for tenth in ["0.1", ".1", "1e-1", "+10E-2", "0.001e+2", "0.10000000000000000000000000"] {
+            assert_eq!(parse(tenth).unwrap(), BigRational::new(1.into(), 10.into()));
+        }
+        for bad in ["", ".", "1e", "--1", "1.2.3", "1_0", "nan", "1e+-2"] {
+            assert!(parse(bad).is_err(), "{bad}");
+        }
+        assert!(parse("1e999999999").unwrap_err().message().contains("exponents"));
+        assert_eq!(decimal(&BigRational::new(1.into(), 3.into())), None);
+    }
+
+    proptest! {
+        #[test]
+        fn printing_and_reading_gives_the_number_back(digits: i64, exponent in -40..40) {
+            let value = parse(&format!("{digits}e{exponent}")).unwrap();
+            prop_assert_eq!(&value, &(BigRational::from_integer(digits.into()) * parse("10").unwrap().pow(exponent)));
+            prop_assert_eq!(parse(&decimal(&value).unwrap()).unwrap(), value);
+        }
+    }
+}
