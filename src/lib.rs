@@ -5,3 +5,5 @@ mod format;
 pub mod limits;
 
 pub use error::{Error, ErrorKind, Location, Result};
+
+pub mod poly;
