@@ -7,3 +7,5 @@ pub mod limits;
 pub use error::{Error, ErrorKind, Location, Result};
 
 pub mod poly;
+pub mod linalg;
+pub mod sdp;

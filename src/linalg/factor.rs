@@ -1,0 +1,136 @@
+//! Factorizations of a [`Matrix`]. Each gives `None` where the data are not finite or it fails.
+
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt::factor as llt;
+use faer::linalg::{evd, svd};
+use faer::{ColMut, MatMut, Par};
+
+use super::{Matrix, dot};
+
+/// `A = V diag(values) V'` for a symmetric `A`.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Eigen {
+    /// The eigenvalues, smallest first.
+    pub values: Vec<f64>,
+    /// Orthonormal eigenvectors, one in each column.
+    pub vectors: Matrix,
+}
+
+/// The thin singular value decomposition `A = U diag(values) V'`.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Svd {
+    /// The left singular vectors, one in each column.
+    pub u: Matrix,
+    /// The singular values, largest first.
+    pub values: Vec<f64>,
+    /// The right singular vectors, one in each column.
+    pub v: Matrix,
+}
+
+/// Overwrites the lower triangle with its Cholesky factor; false if it is not positive definite.
+#[inline(never)]
+pub(super) fn cholesky_in_place(a: MatMut<f64>) -> bool {
+    let mut buffer =
+        MemBuffer::new(llt::cholesky_in_place_scratch::<f64>(a.nrows(), Par::Seq, Default::default()));
+    llt::cholesky_in_place(a, Default::default(), Par::Seq, MemStack::new(&mut buffer), Default::default())
+        .is_ok()
+}
+
+impl Matrix {
+    fn is_finite(&self) -> bool {
+        self.as_slice().iter().all(|a| a.is_finite())
+    }
+
+    /// The lower triangular `L` with `A = L L'`, if `A` is positive definite. Reads the lower triangle.
+    pub fn cholesky(&self) -> Option<Matrix> {
+        let mut factor = self.clone();
+        if self.rows() != self.columns() || !self.is_finite() || !cholesky_in_place(factor.view_mut()) {
+            return None;
+        }
+        (1..self.columns()).for_each(|j| factor.column_mut(j)[..j].fill(0.0));
+        Some(factor)
+    }
+
+    /// Overwrites `b` with the solution of `L L' x = b`, where `self` is the `L` of [`Matrix::cholesky`].
+    pub fn cholesky_solve(&self, b: &mut [f64]) {
+        for j in 0..self.columns() {
+            let (column, (head, tail)) = (self.column(j), b.split_at_mut(j + 1));
+            head[j] /= column[j];
+            tail.iter_mut().zip(&column[j + 1..]).for_each(|(b, l)| *b -= l * head[j]);
+        }
+        for j in (0..self.columns()).rev() {
+            b[j] = (b[j] - dot(&self.column(j)[j + 1..], &b[j + 1..])) / self[(j, j)];
+        }
+    }
+
+    /// The eigenvalues and eigenvectors of a symmetric matrix. Reads the lower triangle.
+    #[inline(never)]
+    pub fn symmetric_eigen(&self) -> Option<Eigen> {
+        let n = self.rows();
+        if n != self.columns() || !self.is_finite() {
+            return None;
+        }
+        if n <= 1 {
+            return Some(Eigen { values: self.as_slice().to_vec(), vectors: Matrix::identity(n) });
+        }
+        let (mut values, mut vectors) = (vec![0.0; n], Matrix::zeros(n, n));
+        let scratch = evd::self_adjoint_evd_scratch::<f64>(
+            n,
+            evd::ComputeEigenvectors::Yes,
+            Par::Seq,
+            Default::default(),
+        );
+        evd::self_adjoint_evd(
+            self.view(),
+            ColMut::from_slice_mut(&mut values).as_diagonal_mut(),
+            Some(vectors.view_mut()),
+            Par::Seq,
+            MemStack::new(&mut MemBuffer::new(scratch)),
+            Default::default(),
+        )
+        .ok()?;
+        Some(Eigen { values, vectors })
+    }
+
+    /// The thin singular value decomposition.
+    #[inline(never)]
+    pub fn svd(&self) -> Option<Svd> {
+        let (m, n) = (self.rows(), self.columns());
+        let k = m.min(n);
+        let mut result = Svd { u: Matrix::zeros(m, k), values: vec![0.0; k], v: Matrix::zeros(n, k) };
+        if k == 0 || !self.is_finite() {
+            return (k == 0).then_some(result);
+        }
+        let thin = svd::ComputeSvdVectors::Thin;
+        svd::svd(
+            self.view(),
+            ColMut::from_slice_mut(&mut result.values).as_diagonal_mut(),
+            Some(result.u.view_mut()),
+            Some(result.v.view_mut()),
+            Par::Seq,
+            MemStack::new(&mut MemBuffer::new(svd::svd_scratch::<f64>(
+                m,
+                n,
+                thin,
+                thin,
+                Par::Seq,
+                Default::default(),
+            ))),
+            Default::default(),
+        )
+        .ok()?;
+        Some(result)
+    }
+
+    /// The shortest `x` that minimizes `|A x - b|`. Singular values below `tolerance` times the
+    /// largest count as zero.
+    pub fn least_squares(&self, b: &[f64], tolerance: f64) -> Option<Vec<f64>> {
+        let Svd { u, values, v } = self.svd()?;
+        let weight = |(k, &value): (usize, &f64)| {
+            if value > tolerance * values[0] { dot(u.column(k), b) / value } else { 0.0 }
+        };
+        Some(v.apply(&values.iter().enumerate().map(weight).collect::<Vec<_>>()))
+    }
+}
