@@ -1,11 +1,24 @@
 //! Global optimization of polynomial problems and of problems with quantifiers.
 
+mod answer;
+mod context;
 mod error;
 mod format;
+mod global;
+mod interval;
 pub mod limits;
-
-pub use error::{Error, ErrorKind, Location, Result};
-
+mod linalg;
+mod local;
+mod model;
+mod outcome;
 pub mod poly;
-pub mod linalg;
+mod problem;
 pub mod sdp;
+pub mod settings;
+mod solve;
+
+pub use context::{Event, Progress};
+pub use error::{Error, ErrorKind, Location, Result};
+pub use model::{Class, Constraint, Expr, Model};
+pub use outcome::{Branches, Guarantee, Outcome, Point, Status, Stop, Subproblems, WorstCase};
+pub use settings::{Method, Settings, Subsolver};

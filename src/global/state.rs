@@ -1,0 +1,78 @@
+//! What the subsolvers share while they work on one problem: the points and the bound so far.
+
+use super::{Enclosure, Query};
+use crate::context::Context;
+use crate::interval::Interval;
+use crate::local::{Candidate, Nlp};
+use crate::outcome::Guarantee;
+use crate::problem::Problem;
+
+/// The most points that an enclosure lists.
+const MOST_POINTS: usize = 64;
+
+/// The part of the gap that a search uses. The rest absorbs rounding and a later, better point.
+const GAP_USED: f64 = 0.98;
+
+/// A minimization in progress.
+pub(super) struct State<'a> {
+    pub problem: &'a Problem,
+    pub nlp: &'a Nlp,
+    pub query: Query,
+    pub context: &'a Context<'a>,
+    /// A box that contains every feasible point with a value below [`State::ceiling`].
+    pub ranges: Vec<Interval>,
+    pub enclosure: Enclosure,
+}
+
+impl State<'_> {
+    /// The value above which no point is of interest: the best point's, or the cutoff.
+    pub fn ceiling(&self) -> f64 {
+        self.enclosure.upper().min(self.query.cutoff)
+    }
+
+    /// The lower bound that answers the query. A region that reaches it needs no more work.
+    pub fn goal(&self) -> f64 {
+        let upper = self.enclosure.upper();
+        let enough = if upper.is_finite() { upper - GAP_USED * self.query.gap_at(upper) } else { upper };
+        enough.min(self.query.cutoff)
+    }
+
+    /// Whether the query is answered.
+    pub fn is_done(&self) -> bool {
+        self.enclosure.unbounded || self.enclosure.lower >= self.goal() || self.enclosure.upper() <= self.query.target
+    }
+
+    /// Takes a bound that holds for all feasible points of `ranges`.
+    pub fn raise(&mut self, bound: f64, guarantee: Guarantee) {
+        let bound = bound.min(self.ceiling());
+        if bound > self.enclosure.lower {
+            (self.enclosure.lower, self.enclosure.guarantee) = (bound, guarantee);
+        }
+    }
+
+    /// Keeps `x` if it is feasible as it stands, and returns it.
+    pub fn offer(&mut self, x: &[f64]) -> Option<Candidate> {
+        let candidate = self.nlp.check(x, self.query.feasibility)?;
+        self.keep(candidate.clone());
+        Some(candidate)
+    }
+
+    /// Runs a local solve from `start`; keeps and returns its end if that is feasible.
+    pub fn polish(&mut self, start: &[f64]) -> Option<Candidate> {
+        let (candidate, effort) = self.nlp.polish(start, self.query.feasibility, self.context);
+        self.enclosure.effort += effort;
+        self.keep(candidate.clone()?);
+        candidate
+    }
+
+    fn keep(&mut self, candidate: Candidate) {
+        let points = &mut self.enclosure.points;
+        match points.iter().position(|known| known.is_near(&candidate)) {
+            Some(twin) if points[twin].value <= candidate.value => return,
+            Some(twin) => drop(points.remove(twin)),
+            None => {}
+        }
+        points.insert(points.partition_point(|known| known.value <= candidate.value), candidate);
+        points.truncate(MOST_POINTS);
+    }
+}

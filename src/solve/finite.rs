@@ -1,0 +1,31 @@
+//! A model without a quantifier is one question to the global subsolver.
+
+use crate::Result;
+use crate::answer::{Answer, Incumbent};
+use crate::context::Context;
+use crate::global::{self, Query};
+use crate::model::Model;
+use crate::outcome::Guarantee;
+use crate::problem::Derivation;
+
+pub(super) fn solve(model: &Model, context: &Context) -> Result<Answer> {
+    let upper = Derivation::upper_level(model);
+    let query = Query { top_level: true, ..Query::new(context.settings) };
+    let enclosure = global::minimize(&upper.problem, &query, context);
+    let incumbent = enclosure.best().map(|best| Incumbent {
+        point: upper.point(&best.x),
+        value: best.value,
+        guarantee: Guarantee::Rigorous,
+        worst_cases: Vec::new(),
+    });
+    Ok(Answer {
+        bound: enclosure.lower,
+        guarantee: enclosure.guarantee,
+        incumbent,
+        unbounded: enclosure.unbounded,
+        stopped_by: enclosure.stopped_by,
+        iterations: 1,
+        minimizers: enclosure.minimizers.iter().map(|x| upper.point(x)).collect(),
+        ..Answer::default()
+    })
+}

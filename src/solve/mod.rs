@@ -1,0 +1,75 @@
+//! Chooses and runs a method: [`Settings`] in, [`Outcome`] out.
+
+mod finite;
+mod report;
+
+use std::ops::ControlFlow;
+
+use crate::answer::Answer;
+use crate::context::{Context, Event, Observer};
+use crate::model::{Class, Model};
+use crate::outcome::Outcome;
+use crate::settings::{Method, Settings, Subsolver};
+use crate::{Error, Result};
+
+impl Model {
+    /// Solves the model.
+    ///
+    /// # Errors
+    /// Only for bad settings, or a method that does not fit the model. Infeasibility, limits and
+    /// numerical trouble are told by the outcome.
+    pub fn solve(&self, settings: &Settings) -> Result<Outcome> {
+        self.run(settings, None)
+    }
+
+    /// [`Model::solve`] with an observer, which may be called from any thread. If it returns
+    /// `Break`, the solve ends with the best result so far.
+    ///
+    /// # Errors
+    /// As for [`Model::solve`].
+    pub fn solve_with(
+        &self,
+        settings: &Settings,
+        observer: impl Fn(&Event<'_>) -> ControlFlow<()> + Sync,
+    ) -> Result<Outcome> {
+        self.run(settings, Some(&observer))
+    }
+
+    /// The method that [`Model::solve`] would run. `Auto` stands for the default of the class.
+    pub fn method(&self, settings: &Settings) -> Method {
+        settings.method
+    }
+
+    fn run(&self, settings: &Settings, observer: Option<Observer<'_>>) -> Result<Outcome> {
+        settings.validate()?;
+        let method = self.method(settings);
+        let subsolver = match method {
+            Method::Moment => Subsolver::Moment,
+            Method::Interval => Subsolver::Interval,
+            _ => settings.subsolver,
+        };
+        let settings = Settings { subsolver, ..settings.clone() };
+        let context = Context::observed(&settings, observer, self.sign());
+        let answer = dispatch(self, method, &context)?;
+        Ok(report::outcome(self, method, answer, &context))
+    }
+}
+
+fn dispatch(model: &Model, method: Method, context: &Context) -> Result<Answer> {
+    match (method, model.class()) {
+        (Method::Auto | Method::Moment | Method::Interval, Class::Pop | Class::Nlp) => finite::solve(model, context),
+
+        // disjunctive
+
+        // discretize
+
+        // bilevel, esip
+
+        // sos
+
+        // reduction
+
+        (_, class) => Err(Error::unsuitable(format!("method `{method}` does not solve a model of class {class}"))
+            .with_help("leave the method at `auto`, which takes every class")),
+    }
+}
