@@ -129,7 +129,9 @@ impl<'a> Context<'a> {
 
     /// The bytes that the solve may use.
     pub fn memory(&self) -> f64 {
-        *self.memory.get_or_init(|| self.settings.memory_limit.map_or_else(|| 0.8 * available_memory(), |bytes| bytes as f64))
+        *self.memory.get_or_init(|| {
+            self.settings.memory_limit.map_or_else(|| 0.8 * available_memory(), |bytes| bytes as f64)
+        })
     }
 
     /// The most threads to use.
@@ -143,7 +145,9 @@ impl<'a> Context<'a> {
     /// `work` on each item, in parallel, with the results in order. The threads start at the first
     /// call, which costs about 0.1 ms.
     pub fn parallel<T: Send, R: Send>(&self, items: Vec<T>, work: impl Fn(T) -> R + Sync) -> Vec<R> {
-        let build = || rayon::ThreadPoolBuilder::new().num_threads(self.threads()).stack_size(STACK_BYTES).build().ok();
+        let build = || {
+            rayon::ThreadPoolBuilder::new().num_threads(self.threads()).stack_size(STACK_BYTES).build().ok()
+        };
         match (items.len() > 1 && self.threads() > 1).then(|| self.pool.get_or_init(build)) {
             Some(Some(pool)) => pool.install(|| items.into_par_iter().map(&work).collect()),
             _ => items.into_iter().map(work).collect(),
@@ -154,9 +158,9 @@ impl<'a> Context<'a> {
 /// The free memory of the machine or its container, or 4 GiB where the system does not tell.
 fn available_memory() -> f64 {
     let read = |path: &str| std::fs::read_to_string(path).unwrap_or_default();
-    let machine = read("/proc/meminfo").lines().find_map(|line| {
-        line.strip_prefix("MemAvailable:")?.split_whitespace().next()?.parse::<f64>().ok()
-    });
+    let machine = read("/proc/meminfo")
+        .lines()
+        .find_map(|line| line.strip_prefix("MemAvailable:")?.split_whitespace().next()?.parse::<f64>().ok());
     let container = read("/sys/fs/cgroup/memory.max").trim().parse().unwrap_or(f64::INFINITY);
     machine.map_or(4.0 * (1u64 << 30) as f64, |kibibytes| 1024.0 * kibibytes).min(container)
 }

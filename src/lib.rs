@@ -7,7 +7,7 @@ mod format;
 mod global;
 mod interval;
 pub mod limits;
-mod linalg;
+pub mod linalg;
 mod local;
 mod model;
 mod outcome;

@@ -41,7 +41,13 @@ pub(crate) struct Problem {
 
 impl Default for Problem {
     fn default() -> Self {
-        Self { domains: vec![], objective: 0.into(), constraints: vec![], disjunctions: vec![], starts: vec![] }
+        Self {
+            domains: vec![],
+            objective: 0.into(),
+            constraints: vec![],
+            disjunctions: vec![],
+            starts: vec![],
+        }
     }
 }
 
@@ -128,7 +134,8 @@ impl<'m> Derivation<'m> {
     /// `constraints` of the model in the problem's variables.
     pub fn constraints(&self, constraints: &[Constraint]) -> Vec<Constraint> {
         let mut memo = Default::default();
-        let mut image = |c: &Constraint| Constraint::new(c.body.substitute_with(&self.images, &mut memo), c.relation);
+        let mut image =
+            |c: &Constraint| Constraint::new(c.body.substitute_with(&self.images, &mut memo), c.relation);
         constraints.iter().map(&mut image).collect()
     }
 
@@ -160,7 +167,13 @@ impl<'m> Derivation<'m> {
                 let exact = end.exact_value().map(|q| Interval::of_rational(&q));
                 let value = exact.unwrap_or_else(|| end.range(&ranges));
                 // The side of a point `t` on which the variable lies.
-                let side = |t: f64| if sign > 0 { Interval::new(t, f64::INFINITY) } else { Interval::new(f64::NEG_INFINITY, t) };
+                let side = |t: f64| {
+                    if sign > 0 {
+                        Interval::new(t, f64::INFINITY)
+                    } else {
+                        Interval::new(f64::NEG_INFINITY, t)
+                    }
+                };
                 let (outer, inner) = if sign > 0 { (value.lo, value.hi) } else { (value.hi, value.lo) };
                 domain.range = domain.range.intersect(if value.is_empty() { value } else { side(outer) });
                 let settled = end.is_constant() && value.width() <= 1e-12 * (1.0 + value.mignitude());

@@ -31,12 +31,18 @@ pub(crate) fn parse(literal: &str) -> Result<BigRational> {
 /// `digits` × 10^`exponent` in lowest terms, by machine integers where they suffice.
 fn scaled(digits: &str, exponent: i64) -> Option<BigRational> {
     let places = exponent.unsigned_abs() as u32;
-    if let (true, Ok(numerator), Some(power)) = (exponent < 0, digits.parse::<u64>(), 10u64.checked_pow(places)) {
+    if let (true, Ok(numerator), Some(power)) =
+        (exponent < 0, digits.parse::<u64>(), 10u64.checked_pow(places))
+    {
         let common = numerator.gcd(&power);
         return Some(BigRational::new_raw((numerator / common).into(), (power / common).into()));
     }
     let (digits, power) = (digits.parse::<BigInt>().ok()?, BigInt::from(10).pow(places));
-    Some(if exponent < 0 { BigRational::new(digits, power) } else { BigRational::from_integer(digits * power) })
+    Some(if exponent < 0 {
+        BigRational::new(digits, power)
+    } else {
+        BigRational::from_integer(digits * power)
+    })
 }
 
 fn unsigned(text: &str) -> &str {

@@ -43,10 +43,10 @@ pub(crate) fn decode(mut bytes: Vec<u8>) -> Result<String> {
     }
     // Without a byte-order mark, the zero bytes of a leading ASCII character give the encoding away.
     let text = match bytes[..] {
-        [0xff, 0xfe, 0, 0, ..] | [1.., 0, 0, 0, ..] => utf32(&bytes, u32::from_le_bytes)?,
-        [0, 0, 0xfe, 0xff, ..] | [0, 0, 0, 1.., ..] => utf32(&bytes, u32::from_be_bytes)?,
-        [0xff, 0xfe, ..] | [1.., 0, ..] => utf16(&bytes, u16::from_le_bytes)?,
-        [0xfe, 0xff, ..] | [0, 1.., ..] => utf16(&bytes, u16::from_be_bytes)?,
+        [0xff, 0xfe, 0, 0, ..] | [1..=255, 0, 0, 0, ..] => utf32(&bytes, u32::from_le_bytes)?,
+        [0, 0, 0xfe, 0xff, ..] | [0, 0, 0, 1..=255, ..] => utf32(&bytes, u32::from_be_bytes)?,
+        [0xff, 0xfe, ..] | [1..=255, 0, ..] => utf16(&bytes, u16::from_le_bytes)?,
+        [0xfe, 0xff, ..] | [0, 1..=255, ..] => utf16(&bytes, u16::from_be_bytes)?,
         _ => String::from_utf8(bytes).unwrap_or_else(|error| mixed(error.as_bytes())),
     };
     Ok(tidy(&text).unwrap_or(text))

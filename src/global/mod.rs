@@ -28,6 +28,13 @@ use crate::problem::Problem;
 /// Minimizes `problem` globally, as far as `query` asks.
 pub(crate) fn minimize(problem: &Problem, query: &Query, context: &Context) -> Enclosure {
     let nlp = Nlp::new(problem);
-    let state = State { problem, nlp: &nlp, query: *query, context, ranges: problem.ranges(), enclosure: Enclosure::default() };
+    let state = State {
+        problem,
+        nlp: &nlp,
+        query: *query,
+        context,
+        ranges: problem.ranges(),
+        enclosure: Enclosure::default(),
+    };
     state.enclosure
 }

@@ -39,7 +39,9 @@ impl State<'_> {
 
     /// Whether the query is answered.
     pub fn is_done(&self) -> bool {
-        self.enclosure.unbounded || self.enclosure.lower >= self.goal() || self.enclosure.upper() <= self.query.target
+        self.enclosure.unbounded
+            || self.enclosure.lower >= self.goal()
+            || self.enclosure.upper() <= self.query.target
     }
 
     /// Takes a bound that holds for all feasible points of `ranges`.

@@ -117,7 +117,11 @@ impl Interval {
 
     /// The nonnegative `n`-th roots of the nonnegative members.
     pub fn root(self, n: u32) -> Self {
-        if n == 2 { self.sqrt() } else { self.intersect(Self::NONNEGATIVE).pow(Self::ONE / Self::point(n.into())) }
+        if n == 2 {
+            self.sqrt()
+        } else {
+            self.intersect(Self::NONNEGATIVE).pow(Self::ONE / Self::point(n.into()))
+        }
     }
 
     pub fn exp(self) -> Self {
@@ -125,7 +129,11 @@ impl Interval {
     }
 
     pub fn ln(self) -> Self {
-        if self.hi <= 0.0 { Self::EMPTY } else { self.intersect(Self::NONNEGATIVE).increasing(f64::ln, (1.0, 0.0)) }
+        if self.hi <= 0.0 {
+            Self::EMPTY
+        } else {
+            self.intersect(Self::NONNEGATIVE).increasing(f64::ln, (1.0, 0.0))
+        }
     }
 
     pub fn atan(self) -> Self {

@@ -40,18 +40,30 @@ pub(crate) struct Solution {
 pub(crate) struct Nlp {}
 
 impl Nlp {
-    pub fn new(problem: &Problem) -> Self { todo!() }
+    pub fn new(problem: &Problem) -> Self {
+        todo!()
+    }
     /// A local minimizer near `start`, by SQP. Integers stay at their rounded start, and each
     /// disjunction at the alternative that `start` violates least.
-    pub fn solve(&self, start: &[f64], context: &Context) -> Solution { todo!() }
+    pub fn solve(&self, start: &[f64], context: &Context) -> Solution {
+        todo!()
+    }
     /// `x` as a candidate, if it is defined and feasible within `tolerance`, strict inequalities
     /// outright, and the step that would repair it is as small and buys no objective.
-    pub fn check(&self, x: &[f64], tolerance: f64) -> Option<Candidate> { todo!() }
+    pub fn check(&self, x: &[f64], tolerance: f64) -> Option<Candidate> {
+        todo!()
+    }
     /// A local solve, a nudge inside where needed, and the check; with the effort spent.
-    pub fn polish(&self, start: &[f64], tolerance: f64, context: &Context) -> (Option<Candidate>, f64) { todo!() }
+    pub fn polish(&self, start: &[f64], tolerance: f64, context: &Context) -> (Option<Candidate>, f64) {
+        todo!()
+    }
     /// Distinct local minimizers from the problem's starts and the best of a seeded sample, best first; `count` local solves.
-    pub fn multistart(&self, count: usize, seed: u64, tolerance: f64, context: &Context) -> Vec<Candidate> { todo!() }
+    pub fn multistart(&self, count: usize, seed: u64, tolerance: f64, context: &Context) -> Vec<Candidate> {
+        todo!()
+    }
     /// A tiny box near `x` that provably contains an exactly feasible point (a single point where
     /// there is no equation). Use `Expr::within` on it for a rigorous cut.
-    pub fn enclose(&self, x: &[f64]) -> Option<Vec<Interval>> { todo!() }
+    pub fn enclose(&self, x: &[f64]) -> Option<Vec<Interval>> {
+        todo!()
+    }
 }

@@ -51,14 +51,17 @@ impl Model {
 
     /// The set of every block, of any level.
     pub(crate) fn sets(&self) -> impl Iterator<Item = &Set> {
-        let foralls = self.foralls.iter().flat_map(|b| std::iter::once(&b.set).chain(b.exists.iter().map(|e| &e.set)));
+        let foralls =
+            self.foralls.iter().flat_map(|b| std::iter::once(&b.set).chain(b.exists.iter().map(|e| &e.set)));
         foralls.chain(&self.worst_case).chain(self.follower.iter().map(|f| &f.set))
     }
 
     /// Every expression in the model: objectives, constraints and the ends of ranges.
     pub(crate) fn expressions(&self) -> impl Iterator<Item = &Expr> {
-        let bodies = self.foralls.iter().flat_map(|b| b.body.iter().chain(b.exists.iter().flat_map(|e| &e.body)));
-        let constraints = self.constraints.iter().chain(bodies).chain(self.sets().flat_map(|s| &s.constraints));
+        let bodies =
+            self.foralls.iter().flat_map(|b| b.body.iter().chain(b.exists.iter().flat_map(|e| &e.body)));
+        let constraints =
+            self.constraints.iter().chain(bodies).chain(self.sets().flat_map(|s| &s.constraints));
         let ends = self.variables.iter().flat_map(|v| v.low.iter().chain(&v.high));
         let objectives = std::iter::once(&self.objective).chain(self.follower.iter().map(|f| &f.objective));
         objectives.chain(constraints.map(|c: &Constraint| &c.body)).chain(ends)

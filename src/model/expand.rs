@@ -79,12 +79,16 @@ impl Expr {
                 Op::Neg => -a[0],
                 Op::Mul => a[0].times(a[1]),
                 Op::Div if !a[1].is_zero() => a[0] / a[1],
-                Op::Powi(n) if (*n >= 0 || !a[0].is_zero()) && (bits(a[0]) - 1) * u64::from(n.unsigned_abs()) <= most_bits => {
+                Op::Powi(n)
+                    if (*n >= 0 || !a[0].is_zero())
+                        && (bits(a[0]) - 1) * u64::from(n.unsigned_abs()) <= most_bits =>
+                {
                     a[0].pow(*n)
                 }
                 Op::Call(Function::Abs) => a[0].abs(),
                 Op::Call(Function::Sqrt) if !a[0].is_negative() => {
-                    Some(Rational::new(a[0].numer().sqrt(), a[0].denom().sqrt())).filter(|root| root * root == *a[0])?
+                    Some(Rational::new(a[0].numer().sqrt(), a[0].denom().sqrt()))
+                        .filter(|root| root * root == *a[0])?
                 }
                 Op::Min => a[0].min(a[1]).clone(),
                 Op::Max => a[0].max(a[1]).clone(),
@@ -111,12 +115,14 @@ impl Expr {
                     Some(sum)
                 }
                 Op::Neg => Some(-a[0]),
-                Op::Mul => (a[0].term_count().saturating_mul(a[1].term_count()) <= MOST_PRODUCTS).then(|| a[0] * a[1]),
+                Op::Mul => (a[0].term_count().saturating_mul(a[1].term_count()) <= MOST_PRODUCTS)
+                    .then(|| a[0] * a[1]),
                 Op::Div => Some(a[0].scale(&C::of(&e.args()[1].powi(-1))?)),
                 Op::Powi(n) => {
                     let n = u32::try_from(*n).ok()?;
                     let by_terms = basis_size(a[0].term_count().saturating_sub(1), n.div_ceil(2));
-                    let half = by_terms.min(basis_size(a[0].variables().len(), a[0].degree().saturating_mul(n.div_ceil(2))));
+                    let half = by_terms
+                        .min(basis_size(a[0].variables().len(), a[0].degree().saturating_mul(n.div_ceil(2))));
                     (half.saturating_mul(half) <= MOST_PRODUCTS).then(|| a[0].pow(n))
                 }
                 _ => None,
@@ -126,6 +132,8 @@ impl Expr {
 
     /// The polynomial `p` as an expression, each coefficient made one by `constant`.
     pub(crate) fn of_polynomial<C: Coefficient>(p: &Polynomial<C>, constant: impl Fn(&C) -> Expr) -> Expr {
-        p.terms().map(|(m, c)| m.powers().fold(constant(c), |term, (i, n)| term * Expr::var(i).powi(n as i32))).sum()
+        p.terms()
+            .map(|(m, c)| m.powers().fold(constant(c), |term, (i, n)| term * Expr::var(i).powi(n as i32)))
+            .sum()
     }
 }

@@ -79,7 +79,10 @@ impl Expr {
         let depth = args.iter().map(Expr::depth).max().unwrap_or(0).saturating_add(1);
         let total = args.iter().all(Expr::is_total)
             && match op {
-                Op::Div => matches!(args[1].op(), Op::Ratio(..) | Op::Pi) || args[1].float().is_some_and(|c| c != 0.0),
+                Op::Div => {
+                    matches!(args[1].op(), Op::Ratio(..) | Op::Pi)
+                        || args[1].float().is_some_and(|c| c != 0.0)
+                }
                 Op::Powi(n) => n >= 0,
                 Op::Pow => false,
                 Op::Call(f) => f.is_defined_on(Interval::ENTIRE),
@@ -113,7 +116,11 @@ impl Expr {
     /// The exact number `q`.
     pub fn rational(q: Rational) -> Self {
         let range = Interval::of_rational(&q);
-        if range.is_point() { Self::number(range.lo) } else { Self::node(Op::Ratio(Box::new(q), range), smallvec![]) }
+        if range.is_point() {
+            Self::number(range.lo)
+        } else {
+            Self::node(Op::Ratio(Box::new(q), range), smallvec![])
+        }
     }
 
     /// The number π.
@@ -198,7 +205,8 @@ impl Expr {
 
     /// A single double in place of an operation on doubles that has an exact result.
     fn folded(self) -> Self {
-        let args: Option<SmallVec<[_; 2]>> = self.args().iter().map(|a| a.float().map(Interval::point)).collect();
+        let args: Option<SmallVec<[_; 2]>> =
+            self.args().iter().map(|a| a.float().map(Interval::point)).collect();
         match args.map(|args| self.op().range(&args)) {
             Some(value) if value.is_point() => Self::number(value.lo),
             _ => self,

@@ -161,7 +161,11 @@ impl Model {
 
     /// Every constraint that defines `set`, apart from integrality: its ranges, then its `where`.
     pub(crate) fn rows(&self, set: &Set) -> Vec<Constraint> {
-        set.variables.iter().flat_map(|&i| self.range_rows(i)).chain(set.constraints.iter().cloned()).collect()
+        set.variables
+            .iter()
+            .flat_map(|&i| self.range_rows(i))
+            .chain(set.constraints.iter().cloned())
+            .collect()
     }
 
     /// Whether `set` depends on a variable from outside.

@@ -32,7 +32,8 @@ impl Expr {
             return known.clone();
         }
         let result = shortcut(self).unwrap_or_else(|| {
-            let args: SmallVec<[T; 2]> = self.args().iter().map(|a| a.fold(memo, shortcut, combine)).collect();
+            let args: SmallVec<[T; 2]> =
+                self.args().iter().map(|a| a.fold(memo, shortcut, combine)).collect();
             combine(self, &args)
         });
         if shared {
@@ -67,7 +68,9 @@ impl Expr {
     /// A bound on the degree in the `chosen` variables, the others counting as constants; `None` if
     /// this is no polynomial in them. It is zero exactly if none of them occurs.
     pub(crate) fn degree_in(&self, chosen: impl Fn(usize) -> bool) -> Option<u32> {
-        self.fold(&mut Memo::default(), &|e| e.is_constant().then_some(Some(0)), &mut |e, degrees| match e.op() {
+        self.fold(&mut Memo::default(), &|e| e.is_constant().then_some(Some(0)), &mut |e, degrees| match e
+            .op()
+        {
             Op::Var(i) => Some(chosen(*i).into()),
             Op::Powi(0) if degrees[0] != Some(0) => None,
             op => degree_of(op, degrees),
@@ -107,7 +110,9 @@ impl Expr {
     /// edge of a domain.
     pub(crate) fn derivative(&self, index: usize) -> Expr {
         let zero = |e: &Expr| e.float() == Some(0.0);
-        let times = |slope: &Expr, factor: &dyn Fn() -> Expr| if zero(slope) { slope.clone() } else { factor() * slope };
+        let times = |slope: &Expr, factor: &dyn Fn() -> Expr| {
+            if zero(slope) { slope.clone() } else { factor() * slope }
+        };
         let sign = |a: Expr| &a / a.call(Function::Abs);
         self.fold(&mut Memo::default(), &|e| e.is_constant().then(|| 0.into()), &mut |e, d: &[Expr]| {
             let a = e.args();
@@ -118,7 +123,8 @@ impl Expr {
                 Op::Div => (&d[0] - times(&d[1], &|| e.clone())) / &a[1],
                 Op::Powi(n) => Expr::from(*n) * a[0].powi(n.saturating_sub(1)) * &d[0],
                 Op::Pow => {
-                    times(&d[0], &|| &a[1] * a[0].pow(&a[1] - 1)) + times(&d[1], &|| e * a[0].call(Function::Log))
+                    times(&d[0], &|| &a[1] * a[0].pow(&a[1] - 1))
+                        + times(&d[1], &|| e * a[0].call(Function::Log))
                 }
                 Op::Min => (&d[0] + &d[1] - sign(&a[0] - &a[1]) * (&d[0] - &d[1])) / 2,
                 Op::Max => (&d[0] + &d[1] + sign(&a[0] - &a[1]) * (&d[0] - &d[1])) / 2,

@@ -1,20 +1,20 @@
 //! What a user can ask of a solve.
 
-mod nested;
 mod choices;
 mod discretization;
 mod disjunctive;
 mod focused;
+mod nested;
 mod options;
 mod reduction;
 
 use std::time::Duration;
 
-pub use nested::*;
 pub use choices::{Method, Subsolver};
 pub use discretization::*;
 pub use disjunctive::*;
 pub use focused::*;
+pub use nested::*;
 pub use options::OptionHelp;
 pub use reduction::*;
 
@@ -83,7 +83,13 @@ impl Default for Settings {
 
 impl Settings {
     fn groups(&mut self) -> [&mut dyn Group; 5] {
-        [&mut self.disjunctive, &mut self.discretization, &mut self.focused, &mut self.nested, &mut self.reduction]
+        [
+            &mut self.disjunctive,
+            &mut self.discretization,
+            &mut self.focused,
+            &mut self.nested,
+            &mut self.reduction,
+        ]
     }
 
     /// Sets a method's parameter by name, as `--option NAME=VALUE` does.
@@ -93,7 +99,8 @@ impl Settings {
     pub fn set_option(&mut self, name: &str, value: &str) -> Result<()> {
         let field = name.replace('-', "_");
         self.groups().into_iter().find_map(|group| group.set(&field, value)).unwrap_or_else(|| {
-            Err(Error::invalid(format!("there is no option `{name}`")).with_help("`polysip solve --help` lists them"))
+            Err(Error::invalid(format!("there is no option `{name}`"))
+                .with_help("`polysip solve --help` lists them"))
         })
     }
 

@@ -57,7 +57,9 @@ impl Model {
 
 fn dispatch(model: &Model, method: Method, context: &Context) -> Result<Answer> {
     match (method, model.class()) {
-        (Method::Auto | Method::Moment | Method::Interval, Class::Pop | Class::Nlp) => finite::solve(model, context),
+        (Method::Auto | Method::Moment | Method::Interval, Class::Pop | Class::Nlp) => {
+            finite::solve(model, context)
+        }
 
         // disjunctive
 
@@ -68,8 +70,9 @@ fn dispatch(model: &Model, method: Method, context: &Context) -> Result<Answer> 
         // sos
 
         // reduction
-
-        (_, class) => Err(Error::unsuitable(format!("method `{method}` does not solve a model of class {class}"))
-            .with_help("leave the method at `auto`, which takes every class")),
+        (_, class) => {
+            Err(Error::unsuitable(format!("method `{method}` does not solve a model of class {class}"))
+                .with_help("leave the method at `auto`, which takes every class"))
+        }
     }
 }

@@ -10,7 +10,9 @@ pub(super) fn outcome(model: &Model, method: Method, mut answer: Answer, context
     let upper = answer.upper();
     // Only a point that lives off the tolerance can lie clearly below a valid bound.
     if upper < answer.bound - context.settings.gap.max(context.settings.feasibility) * upper.abs().max(1.0) {
-        answer.notes.push("a point within the tolerance was withheld, since it is better than the bound allows".into());
+        answer.notes.push(
+            "a point within the tolerance was withheld, since it is better than the bound allows".into(),
+        );
         answer.incumbent = None;
     }
     let status = match &answer.incumbent {
@@ -36,7 +38,12 @@ pub(super) fn outcome(model: &Model, method: Method, mut answer: Answer, context
         point: best.as_ref().map(|best| named(&best.point)),
         bound: (bound.is_finite() && status != Status::Unbounded).then(|| in_sense(bound)),
         guarantee: best.as_ref().map_or(answer.guarantee, |best| best.guarantee.min(answer.guarantee)),
-        minimizers: answer.minimizers.iter().filter(|_| status == Status::Optimal).map(|x| named(x)).collect(),
+        minimizers: answer
+            .minimizers
+            .iter()
+            .filter(|_| status == Status::Optimal)
+            .map(|x| named(x))
+            .collect(),
         worst_cases: best.map(|best| best.worst_cases).unwrap_or_default(),
         iterations: answer.iterations,
         subproblems: context.subproblems(),
