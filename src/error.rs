@@ -77,6 +77,12 @@ impl Error {
         self
     }
 
+    /// Names the part of the input that the error is in, where it has no line.
+    pub(crate) fn within(mut self, part: &str) -> Self {
+        self.0.message = format!("{part}: {}", self.0.message);
+        self
+    }
+
     /// Names the file that the error is in.
     pub(crate) fn in_file(mut self, file: impl Into<String>) -> Self {
         self.0.file = Some(file.into());

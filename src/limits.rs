@@ -36,7 +36,10 @@ pub const FILE_SIZE: Limit = Limit { name: "file size", most: 256 << 20 };
 
 /// Depth of brackets, blocks and operations inside one another. A sum or a product is one level,
 /// however long.
-pub const NESTING: Limit = Limit { name: "nesting", most: 200 };
+pub const NESTING: Limit = Limit { name: "nesting", most: 1000 };
+
+/// Depth of arrays and objects inside one another in a JSON file.
+pub const JSON_NESTING: Limit = Limit { name: "nesting", most: 100 };
 
 /// Entries of one array, steps of one index range, and variables of one model.
 pub const ARRAY_SIZE: Limit = Limit { name: "array size", most: 2_000_000 };
@@ -56,3 +59,8 @@ pub const ORDER: Limit = Limit { name: "relaxation order", most: 100 };
 
 /// Side of one block of a semidefinite program.
 pub const BLOCK_SIDE: Limit = Limit { name: "block side", most: 50_000 };
+
+/// The refusal of a constant that stays in a model and is past the largest double.
+pub(crate) fn too_large() -> Error {
+    Error::limit("magnitude", format!("a constant is larger than {:.1e}", f64::MAX))
+}

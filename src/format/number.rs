@@ -7,6 +7,7 @@ use num_traits::{One, Signed, Zero};
 
 use crate::error::{Error, Result};
 use crate::limits;
+use crate::model::Expr;
 
 /// The exact value of a literal such as `-12.5e-3`.
 pub(crate) fn parse(literal: &str) -> Result<BigRational> {
@@ -28,6 +29,14 @@ pub(crate) fn parse(literal: &str) -> Result<BigRational> {
     Ok(if mantissa.starts_with('-') { -value } else { value })
 }
 
+/// A literal, or an infinity as the end of a range.
+pub(crate) fn extended(literal: &str) -> Result<Expr> {
+    if ["inf", "infinity"].iter().any(|word| unsigned(literal).eq_ignore_ascii_case(word)) {
+        return Ok(Expr::over_zero(if literal.starts_with('-') { -1.0 } else { 1.0 }));
+    }
+    parse(literal).map(Expr::rational)
+}
+
 /// `digits` × 10^`exponent` in lowest terms, by machine integers where they suffice.
 fn scaled(digits: &str, exponent: i64) -> Option<BigRational> {
     let places = exponent.unsigned_abs() as u32;
@@ -37,12 +46,23 @@ fn scaled(digits: &str, exponent: i64) -> Option<BigRational> {
         let common = numerator.gcd(&power);
         return Some(BigRational::new_raw((numerator / common).into(), (power / common).into()));
     }
-    let (digits, power) = (digits.parse::<BigInt>().ok()?, BigInt::from(10).pow(places));
-    Some(if exponent < 0 {
-        BigRational::new(digits, power)
-    } else {
-        BigRational::from_integer(digits * power)
-    })
+    let digits: BigInt = digits.parse().ok()?;
+    if exponent >= 0 || digits.is_zero() {
+        return Some(BigRational::from_integer(digits * BigInt::from(10).pow(places)));
+    }
+    // Only twos and fives can cancel, and finding them is far cheaper than a general divisor.
+    let twos = places.min(digits.trailing_zeros()? as u32);
+    let (numerator, fives) = without_fives(digits >> twos, places);
+    Some(BigRational::new_raw(numerator, BigInt::from(5).pow(places - fives) << (places - twos)))
+}
+
+/// `n`, which is not zero, with up to `most` factors of five removed; and how many were.
+fn without_fives(mut n: BigInt, most: u32) -> (BigInt, u32) {
+    let mut fives = 0;
+    while fives < most && (&n % 5u32).is_zero() {
+        (n, fives) = (n / 5u32, fives + 1);
+    }
+    (n, fives)
 }
 
 fn unsigned(text: &str) -> &str {
@@ -59,10 +79,7 @@ pub(crate) fn decimal(value: &BigRational) -> Option<String> {
         return Some("0".into());
     }
     let twos = value.denom().trailing_zeros().unwrap_or(0) as u32;
-    let (mut rest, mut fives) = (value.denom() >> twos, 0);
-    while (&rest % 5u32).is_zero() {
-        (rest, fives) = (rest / 5u32, fives + 1);
-    }
+    let (rest, fives) = without_fives(value.denom() >> twos, u32::MAX);
     if !rest.is_one() {
         return None;
     }

@@ -14,14 +14,20 @@ const WINDOWS_1252: [char; 32] = [
 
 /// The text of the file at `path`, decoded as by [`decode`].
 pub(crate) fn read(path: &Path) -> Result<String> {
-    let file = std::fs::File::open(path).map_err(|cause| Error::io("read", path, &cause))?;
-    read_from(file, path)
+    decode(read_bytes(path)?).map_err(|error| error.in_file(path.display().to_string()))
 }
 
 /// The text of a stream, which errors call `name`.
 pub(crate) fn read_from(stream: impl Read, name: &Path) -> Result<String> {
-    let bytes = read_bounded(stream).map_err(|cause| Error::io("read", name, &cause))?;
-    decode(bytes).map_err(|error| error.in_file(name.display().to_string()))
+    decode(read_stream(stream, name)?).map_err(|error| error.in_file(name.display().to_string()))
+}
+
+pub(crate) fn read_bytes(path: &Path) -> Result<Vec<u8>> {
+    read_stream(std::fs::File::open(path).map_err(|cause| Error::io("read", path, &cause))?, path)
+}
+
+pub(crate) fn read_stream(stream: impl Read, name: &Path) -> Result<Vec<u8>> {
+    read_bounded(stream).map_err(|cause| Error::io("read", name, &cause))
 }
 
 /// Reads at most one byte past the limit, so that an endless stream ends in a refusal.
@@ -31,16 +37,19 @@ fn read_bounded(stream: impl Read) -> std::io::Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// Text with `\n` line ends and no byte-order mark, from UTF-8, UTF-16, UTF-32 or Windows-1252,
-/// gzipped or not.
-pub(crate) fn decode(mut bytes: Vec<u8>) -> Result<String> {
+/// `bytes`, unpacked if they are gzipped.
+pub(crate) fn unpack(mut bytes: Vec<u8>) -> Result<Vec<u8>> {
     if bytes.starts_with(&[0x1f, 0x8b]) {
         bytes = read_bounded(flate2::read::MultiGzDecoder::new(&bytes[..]))
             .map_err(|cause| Error::invalid(format!("the gzip data is damaged: {cause}")))?;
     }
-    if bytes.len() as u64 > limits::FILE_SIZE.most {
-        return Err(limits::FILE_SIZE.exceeded());
-    }
+    if bytes.len() as u64 > limits::FILE_SIZE.most { Err(limits::FILE_SIZE.exceeded()) } else { Ok(bytes) }
+}
+
+/// Text with `\n` line ends and no byte-order mark, from UTF-8, UTF-16, UTF-32 or Windows-1252,
+/// gzipped or not.
+pub(crate) fn decode(bytes: Vec<u8>) -> Result<String> {
+    let bytes = unpack(bytes)?;
     // Without a byte-order mark, the zero bytes of a leading ASCII character give the encoding away.
     let text = match bytes[..] {
         [0xff, 0xfe, 0, 0, ..] | [1..=255, 0, 0, 0, ..] => utf32(&bytes, u32::from_le_bytes)?,

@@ -55,6 +55,23 @@ pub(super) struct Node {
     total: bool,
 }
 
+impl Drop for Node {
+    /// Takes a deep graph apart without recursion: a user may chain a million operations.
+    fn drop(&mut self) {
+        const SHALLOW: u32 = 256;
+        if self.depth > SHALLOW {
+            let mut pending = std::mem::take(&mut self.args);
+            while let Some(argument) = pending.pop() {
+                pending.extend(
+                    Arc::into_inner(argument.0)
+                        .into_iter()
+                        .flat_map(|mut node| std::mem::take(&mut node.args)),
+                );
+            }
+        }
+    }
+}
+
 /// The degree of `op` applied to arguments of the given degrees, where degree zero means constant.
 pub(super) fn degree_of(op: &Op, degrees: &[Option<u32>]) -> Option<u32> {
     if degrees.iter().all(|&d| d == Some(0)) {

@@ -3,18 +3,26 @@
 //! All variables, quantified or not, are numbered in one table, and a point is a vector over that
 //! table. The objective is always minimized: a maximum is stored with its sign changed.
 
+mod arithmetic;
+mod builder;
 mod class;
 mod expand;
 mod expr;
+mod finish;
 mod function;
+mod import;
+mod operators;
 mod value;
 mod walk;
 
+pub(crate) use arithmetic::Arithmetic;
+pub use builder::{Builder, Domain};
 pub use class::Class;
 pub(crate) use expand::Scalar;
 pub use expr::Expr;
 pub(crate) use expr::Op;
 pub(crate) use function::Function;
+pub use operators::Var;
 pub(crate) use walk::Memo;
 
 /// An optimization problem, with its quantifiers.
@@ -32,6 +40,8 @@ pub struct Model {
     pub(crate) foralls: Vec<Forall>,
     pub(crate) follower: Option<Follower>,
     pub(crate) warnings: Vec<String>,
+    /// The name of each [`Var`] that the model was built from, in increasing order.
+    pub(crate) handles: Vec<(usize, String)>,
 }
 
 /// A variable of any level.
@@ -135,6 +145,7 @@ impl Default for Model {
             foralls: Vec::new(),
             follower: None,
             warnings: Vec::new(),
+            handles: Vec::new(),
         }
     }
 }

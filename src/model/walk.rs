@@ -26,8 +26,8 @@ impl Expr {
         shortcut: &impl Fn(&Expr) -> Option<T>,
         combine: &mut impl FnMut(&Expr, &[T]) -> T,
     ) -> T {
-        let shared = !self.args().is_empty() && Arc::strong_count(&self.0) > 1;
-        let address = Arc::as_ptr(&self.0) as usize;
+        let shared = !self.args().is_empty() && self.is_shared();
+        let address = self.address();
         if shared && let Some((_, known)) = memo.0.get(&address) {
             return known.clone();
         }
@@ -45,6 +45,15 @@ impl Expr {
     /// [`Expr::fold`] over all nodes.
     pub(crate) fn reduce<T: Clone>(&self, mut combine: impl FnMut(&Expr, &[T]) -> T) -> T {
         self.fold(&mut Memo::default(), &|_| None, &mut combine)
+    }
+
+    /// What tells this node from all others while it lives.
+    pub(crate) fn address(&self) -> usize {
+        Arc::as_ptr(&self.0) as usize
+    }
+
+    pub(crate) fn is_shared(&self) -> bool {
+        Arc::strong_count(&self.0) > 1
     }
 
     /// Whether both are the same node.

@@ -1,0 +1,74 @@
+//! The AMPL solver protocol: `polysip STUB -AMPL [NAME=VALUE]...` reads `STUB.nl` and writes `STUB.sol`.
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use super::output::{self, Output};
+use super::progress::Watcher;
+use super::{Exit, settings};
+use crate::error::{Error, Result};
+use crate::format::nl::sol;
+use crate::format::{self, text};
+use crate::settings::Settings;
+
+/// The variable of the environment in which AMPL and Pyomo pass options.
+const OPTIONS: &str = "polysip_options";
+
+/// Answers `arguments` if they are a call by a modelling tool, whose flags have one dash.
+pub(super) fn intercept(arguments: &[OsString]) -> Option<Result<Exit>> {
+    let print = |text: String| Some(output::print(&text).map(|()| Exit::Decided));
+    match arguments.get(1..)? {
+        [flag] if flag == "-v" => print(format!("polysip {}\n", env!("CARGO_PKG_VERSION"))),
+        [flag] if flag == "-=" => print(format!("{KEYWORDS}\n\n{}", settings::options_help())),
+        [stub, flag, options @ ..] | [flag, stub, options @ ..] if flag == "-AMPL" => {
+            Some(run(Path::new(stub), options))
+        }
+        _ => None,
+    }
+}
+
+const KEYWORDS: &str = "\
+Options, as NAME=VALUE; `polysip solve --help` explains them:
+  method gap feasibility time_limit memory_limit threads sdp order subsolver
+  outlev (1 for a log)";
+
+fn run(stub: &Path, options: &[OsString]) -> Result<Exit> {
+    let started = Instant::now();
+    let mut problem = PathBuf::from(stub);
+    if problem.extension().is_none_or(|extension| extension != "nl") {
+        problem.as_mut_os_string().push(".nl");
+    }
+    let phrases = std::env::var_os(OPTIONS).into_iter().chain(options.iter().cloned());
+    let (mut settings, verbose) =
+        read_options(&phrases.collect::<Vec<_>>().join(" ".as_ref()).to_string_lossy())?;
+    let bytes = text::read_bytes(&problem)?;
+    let model = format::from_bytes(bytes.clone(), &problem, &[])
+        .map_err(|error| error.in_file(problem.display().to_string()))?;
+    model.warnings().iter().for_each(|warning| output::warn(warning));
+    let answer = Output::new(problem.with_extension("sol"))?;
+    settings.time_limit = settings.time_limit.map(|limit| limit.saturating_sub(started.elapsed()));
+
+    let watcher = Watcher::new(verbose, true);
+    let outcome = model.solve_with(&settings, |event| watcher.observe(event))?;
+    answer.write(sol::write(bytes, &outcome)?)?;
+    // The status is in the file; the caller takes any other exit code for a crash.
+    output::print(&(sol::message(&outcome) + "\n")).map(|()| Exit::Decided)
+}
+
+/// The settings in `NAME=VALUE` or `NAME VALUE` phrases, and whether they ask for a log.
+fn read_options(phrases: &str) -> Result<(Settings, bool)> {
+    let (mut settings, mut verbose) = (Settings::default(), false);
+    let mut words =
+        phrases.split(|c: char| c.is_whitespace() || "=\"'".contains(c)).filter(|word| !word.is_empty());
+    while let Some(name) = words.next() {
+        let value =
+            words.next().ok_or_else(|| Error::invalid(format!("the option `{name}` has no value")))?;
+        match name {
+            "outlev" => verbose = value != "0",
+            "wantsol" => {}
+            _ => settings::set(&mut settings, name, value)?,
+        }
+    }
+    Ok((settings, verbose))
+}

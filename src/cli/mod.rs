@@ -1,0 +1,72 @@
+//! The command line: arguments, progress and reports, a file per command. It has no mathematics.
+//!
+//! This is the only part of the crate that prints. It is public for the sake of the binary and the
+//! Python package, and is no part of the library's interface.
+
+mod ampl;
+mod check;
+mod convert;
+mod input;
+mod output;
+mod progress;
+pub(crate) mod settings;
+mod solve;
+
+use std::ffi::OsString;
+
+use clap::Parser;
+
+use crate::error::Result;
+
+/// How a command ended, with its exit code.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Exit {
+    Decided = 0,
+    Refuted = 1,
+    BadInput = 2,
+    Undecided = 3,
+}
+
+const EXIT_CODES: &str = "\
+Exit codes:
+  0  decided: optimal, infeasible or unbounded; a local method converged; a certificate holds
+  1  the certificate does not hold
+  2  bad input or usage, or a method that does not fit the model
+  3  undecided: feasible or unknown
+
+As a solver for AMPL and Pyomo: polysip STUB -AMPL [NAME=VALUE]...";
+
+#[derive(Parser)]
+#[command(name = "polysip", bin_name = "polysip", version, about, after_help = EXIT_CODES, max_term_width = 110)]
+enum Command {
+    /// Solve a model to global optimality
+    Solve(Box<solve::Args>),
+    /// Show a model's class, sizes and structure, and the method it would get
+    Check(check::Args),
+    /// Write any model that can be read in the model language
+    Convert(convert::Args),
+}
+
+/// Runs the command line `arguments`, the program's name first, and returns the exit code.
+pub fn run(arguments: Vec<OsString>) -> u8 {
+    dispatch(&arguments).unwrap_or_else(|error| {
+        output::report(&error);
+        Exit::BadInput
+    }) as u8
+}
+
+fn dispatch(arguments: &[OsString]) -> Result<Exit> {
+    if let Some(ended) = ampl::intercept(arguments) {
+        return ended;
+    }
+    match Command::try_parse_from(arguments) {
+        Ok(Command::Solve(args)) => solve::run(*args),
+        Ok(Command::Check(args)) => check::run(args),
+        Ok(Command::Convert(args)) => convert::run(args),
+        Err(usage) => {
+            // There is nobody to tell if the help cannot be printed.
+            usage.print().ok();
+            Ok(if usage.use_stderr() { Exit::BadInput } else { Exit::Decided })
+        }
+    }
+}

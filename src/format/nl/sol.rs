@@ -1,0 +1,61 @@
+//! The `.sol` file, by which a solver answers AMPL or Pyomo.
+
+use itertools::Itertools;
+
+use super::header::Header;
+use super::scanner::Scanner;
+use crate::error::Result;
+use crate::format::text;
+use crate::outcome::{Outcome, Status, Stop};
+
+/// The value of `solve_result_num`, of which AMPL and Pyomo read the hundreds.
+fn code(outcome: &Outcome) -> u32 {
+    match (outcome.status, outcome.stopped_by) {
+        (Status::Optimal, _) => 0,
+        (Status::Local, _) => 100,
+        (Status::Infeasible, _) => 200,
+        (Status::Unbounded, _) => 300,
+        (Status::Feasible, _) => 400,
+        (Status::Unknown, Some(Stop::Numerical) | None) => 500,
+        (Status::Unknown, _) => 470,
+    }
+}
+
+/// One line that says how the solve ended.
+pub(crate) fn message(outcome: &Outcome) -> String {
+    let parts = [
+        Some(format!("polysip {}: {}", env!("CARGO_PKG_VERSION"), outcome.status)),
+        outcome.stopped_by.map(|stop| format!("stopped by {stop}")),
+        outcome.objective.map(|objective| format!("objective {objective:?}")),
+        outcome.bound.map(|bound| format!("bound {bound:?}")),
+    ];
+    parts.into_iter().flatten().join("; ")
+}
+
+/// The answer to the `.nl` file `problem`. It has no dual values: a global optimum need not have any.
+pub(crate) fn write(problem: Vec<u8>, outcome: &Outcome) -> Result<String> {
+    let problem = text::unpack(problem)?;
+    let problem = if super::is_binary(&problem) { problem } else { text::decode(problem)?.into_bytes() };
+    let header = Header::read(&mut Scanner::new(&problem))?;
+    let count: usize = header.options.first().and_then(|count| count.parse().ok()).unwrap_or(0);
+    let options = header.options.get(1..=count).unwrap_or_default();
+    // A second option of 3 announces a tolerance, which goes back after the sizes and counts as two.
+    let tolerance =
+        options.get(1).filter(|option| *option == "3").and_then(|_| header.options.get(count + 1));
+    let values: Vec<String> =
+        outcome.point.iter().flat_map(|point| point.iter()).map(|(_, x)| format!("{x:?}")).collect();
+
+    let mut lines = vec![message(outcome), String::new()];
+    if !options.is_empty() {
+        lines.extend(["Options".into(), (options.len() + 2 * usize::from(tolerance.is_some())).to_string()]);
+        lines.extend_from_slice(options);
+        lines.extend([header.constraints, 0, header.variables, values.len()].map(|size| size.to_string()));
+        lines.extend(tolerance.cloned());
+    } else if !values.is_empty() {
+        // Without the sizes, a reader expects a dual value for every constraint.
+        lines.extend(std::iter::repeat_n("0".into(), header.constraints));
+    }
+    lines.extend(values);
+    lines.push(format!("objno 0 {}\n", code(outcome)));
+    Ok(lines.join("\n"))
+}

@@ -1,0 +1,176 @@
+//! A model as text in the model language, which reads back to the same model.
+
+use std::fmt::{self, Write};
+
+use itertools::Itertools;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::lexer::is_plain_name;
+use super::print::Printer;
+use super::scope::key;
+use crate::model::{Constraint, Expr, Model, Set};
+
+/// Words that a name must be quoted to be told from.
+const RESERVED: [&str; 23] = [
+    "minimize", "minimise", "maximize", "maximise", "min", "max", "argmin", "argmax", "param", "let", "var",
+    "for", "forall", "exists", "where", "in", "integer", "start", "subject", "pi", "π", "inf", "infinity",
+];
+
+impl fmt::Display for Model {
+    /// The model in the model language, with exact numbers.
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let names = spellings(self);
+        Writer { model: self, printer: Printer::new(&names, self.expressions()), out }.model()
+    }
+}
+
+/// A name as a single word of the language.
+fn word(name: &str) -> String {
+    let plain = is_plain_name(name)
+        && key(name) == name
+        && !RESERVED.iter().any(|word| word.eq_ignore_ascii_case(name));
+    if plain { name.into() } else { format!("`{}`", name.replace(|c: char| c == '`' || c.is_control(), "'")) }
+}
+
+/// The name of the array, if `name` is that of an element such as `x[1,2]`.
+fn array_of(name: &str) -> Option<&str> {
+    let (array, index) = name.strip_suffix(']')?.split_once('[')?;
+    let canonical = |text: &str| text.parse::<i32>().is_ok_and(|i| i.to_string() == text);
+    (word(array) == array && index.split(',').all(canonical)).then_some(array)
+}
+
+/// How each variable is written. A quantified one is renamed if a name in its scope is the same.
+pub(crate) fn spellings(model: &Model) -> Vec<String> {
+    let mut names: Vec<String> = model.variables.iter().map(|variable| variable.name.clone()).collect();
+    let all: FxHashSet<&str> = model.variables.iter().map(|variable| &*variable.name).collect();
+    let outer: FxHashSet<&str> = model.reported().iter().map(|&i| &*model.variables[i].name).collect();
+    let mut primes: FxHashMap<&str, usize> = FxHashMap::default();
+    let mut separate = |set: &Set, inner: &mut FxHashSet<_>| {
+        for &i in &set.variables {
+            let name = &*model.variables[i].name;
+            if outer.contains(name) || !inner.insert(name) {
+                let count = primes.entry(name).or_insert(1);
+                while all.contains(&*names[i]) {
+                    *count += 1;
+                    names[i] = format!("{name}_{count}");
+                }
+            }
+        }
+    };
+    model.worst_case.iter().for_each(|set| separate(set, &mut FxHashSet::default()));
+    for block in &model.foralls {
+        let mut inner = FxHashSet::default();
+        separate(&block.set, &mut inner);
+        block.exists.iter().for_each(|exists| separate(&exists.set, &mut inner.clone()));
+    }
+    let is_element = |name: &str| array_of(name).is_some_and(|array| !all.contains(array));
+    names.into_iter().map(|name| if is_element(&name) { name } else { word(&name) }).collect()
+}
+
+struct Writer<'a, W> {
+    model: &'a Model,
+    printer: Printer<'a>,
+    out: W,
+}
+
+impl<W: Write> Writer<'_, W> {
+    fn model(&mut self) -> fmt::Result {
+        let model = self.model;
+        for &i in &model.decisions {
+            writeln!(self.out, "var {}", self.binder(i))?;
+        }
+        if let Some(follower) = &model.follower {
+            self.out.write_str(if follower.maximize { "\nargmax " } else { "\nargmin " })?;
+            self.optimization(&follower.set, &follower.objective, follower.maximize)?;
+        }
+        self.out.write_char('\n')?;
+        if let Some(set) = &model.worst_case {
+            self.out.write_str(if model.maximize { "maximize min " } else { "minimize max " })?;
+            self.optimization(set, &model.objective, model.maximize)?;
+        } else {
+            let objective = self.objective(&model.objective, model.maximize, "")?;
+            writeln!(self.out, "{} {objective}", if model.maximize { "maximize" } else { "minimize" })?;
+        }
+        self.constraints(&model.constraints, "")?;
+        for block in &model.foralls {
+            write!(self.out, "\n{}forall ", label(&block.label))?;
+            let outside = self.open(&block.set)?;
+            self.constraints(&block.body, "    ")?;
+            for exists in &block.exists {
+                write!(self.out, "    {}exists ", label(&exists.label))?;
+                let outside = self.open(&exists.set)?;
+                self.constraints(&exists.body, "        ")?;
+                self.close(outside, "    ")?;
+            }
+            self.close(outside, "")?;
+        }
+        Ok(())
+    }
+
+    fn binder(&self, index: usize) -> String {
+        let variable = &self.model.variables[index];
+        let mut text = self.printer.variable(index).to_string();
+        if variable.integer {
+            text += " integer";
+        }
+        if variable.low.is_some() || variable.high.is_some() {
+            let end =
+                |end: &Option<Expr>, open: &str| end.as_ref().map_or(open.into(), |e| self.printer.text(e));
+            text += &format!(" in [{}, {}]", end(&variable.low, "-inf"), end(&variable.high, "inf"));
+        }
+        text + &variable.start.map_or(String::new(), |start| format!(" start {start:?}"))
+    }
+
+    /// Writes a block up to its opening brace, and returns the mark of the names outside it.
+    fn open(&mut self, set: &Set) -> Result<usize, fmt::Error> {
+        // A bare name would share the range of the next, so its own is spelled out.
+        let bare = |i: usize| self.binder(i) == self.printer.variable(i);
+        let last_ranged = set.variables.iter().rposition(|&i| !bare(i)).unwrap_or(0);
+        let binder = |(k, &i): (usize, &usize)| {
+            self.binder(i) + if k < last_ranged && bare(i) { " in [-inf, inf]" } else { "" }
+        };
+        let binders = set.variables.iter().enumerate().map(binder).join(", ");
+        let (outside, mut conditions) = (self.printer.enter(), Vec::new());
+        for constraint in &set.constraints {
+            conditions.extend(self.printer.definitions(&constraint.body));
+            conditions.push(label(&constraint.label) + &self.printer.comparison(constraint));
+        }
+        let clause = if conditions.is_empty() { "" } else { " where " };
+        writeln!(self.out, "{binders}{clause}{} {{", conditions.join(", ")).map(|()| outside)
+    }
+
+    fn close(&mut self, outside: usize, indent: &str) -> fmt::Result {
+        self.printer.leave(outside);
+        writeln!(self.out, "{indent}}}")
+    }
+
+    fn optimization(&mut self, set: &Set, minimized: &Expr, maximize: bool) -> fmt::Result {
+        let outside = self.open(set)?;
+        let objective = self.objective(minimized, maximize, "    ")?;
+        writeln!(self.out, "    {objective}")?;
+        self.close(outside, "")
+    }
+
+    /// Writes the definitions that an objective needs, and returns it in the user's sense.
+    fn objective(&mut self, minimized: &Expr, maximize: bool, indent: &str) -> Result<String, fmt::Error> {
+        let objective = if maximize { -minimized } else { minimized.clone() };
+        self.definitions(&objective, indent).map(|()| self.printer.text(&objective))
+    }
+
+    fn definitions(&mut self, expression: &Expr, indent: &str) -> fmt::Result {
+        self.printer.definitions(expression).iter().try_for_each(|line| writeln!(self.out, "{indent}{line}"))
+    }
+
+    fn constraints(&mut self, constraints: &[Constraint], indent: &str) -> fmt::Result {
+        constraints.iter().try_for_each(|constraint| {
+            self.definitions(&constraint.body, indent)?;
+            writeln!(self.out, "{indent}{}{}", label(&constraint.label), self.printer.comparison(constraint))
+        })
+    }
+}
+
+fn label(label: &Option<String>) -> String {
+    label
+        .as_deref()
+        .map_or(String::new(), |name| if array_of(name).is_some() { name.into() } else { word(name) } + ": ")
+}

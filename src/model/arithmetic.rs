@@ -1,0 +1,204 @@
+//! Building expressions from untrusted input: every reader and the builder go through here.
+//!
+//! Rational constants are folded exactly as they arise, so that none can grow out of sight, and
+//! each step is checked against the stated limits.
+
+use num_traits::{Signed, ToPrimitive, Zero};
+
+use super::{Constraint, Expr, Op};
+use crate::error::{Error, Result};
+use crate::limits;
+use crate::poly::Rational;
+
+/// Factors up to this many are combined from the left, as written; more form a balanced tree.
+const CHAIN: usize = 16;
+
+/// A greatest common divisor of b bits takes about as long as b² / this many plain operations.
+const SQUARED_BITS_PER_OPERATION: u64 = 2048;
+
+/// Checked operations on expressions, with a count of the work done for one model.
+#[derive(Debug, Default)]
+pub(crate) struct Arithmetic {
+    work: u64,
+}
+
+impl Expr {
+    /// The value, if this node is a rational number.
+    pub(crate) fn literal(&self) -> Option<Rational> {
+        match self.op() {
+            Op::Float(x) => Rational::from_float(*x),
+            Op::Ratio(q, _) => Some((**q).clone()),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn is_literal(&self) -> bool {
+        matches!(self.op(), Op::Float(_) | Op::Ratio(..))
+    }
+
+    /// What stands for an infinite or undefined double until a model is checked: `numerator` / 0.
+    pub(crate) fn over_zero(numerator: f64) -> Self {
+        Self::number(numerator) / 0
+    }
+
+    /// The sign of an infinite end of a range; `None` for anything else.
+    pub(crate) fn infinity(&self) -> Option<f64> {
+        match (self.op(), self.args()) {
+            (Op::Div, [a, b]) if b.float() == Some(0.0) => a.float().filter(|a| a.abs() == 1.0),
+            (Op::Neg, [a]) => Some(-a.infinity()?),
+            _ => None,
+        }
+    }
+}
+
+impl Arithmetic {
+    /// Counts `amount` operations against the limit on expansion.
+    pub fn charge(&mut self, amount: usize) -> Result<()> {
+        self.work = self.work.saturating_add(amount as u64);
+        if self.work > limits::EXPANSION.most { Err(limits::EXPANSION.exceeded()) } else { Ok(()) }
+    }
+
+    /// `op` of `args`.
+    pub fn apply(&mut self, op: &Op, args: &[Expr]) -> Result<Expr> {
+        self.charge(args.len())?;
+        if *op != Op::Neg && args.iter().any(|a| a.infinity().is_some()) {
+            return Err(infinite());
+        }
+        match (op, args) {
+            (Op::Powi(n), _) => limits::EXPONENT.check(n.unsigned_abs())?,
+            (Op::Pow, [base, exponent]) => {
+                if let Some(q) = exponent.literal() {
+                    limits::EXPONENT
+                        .check(q.abs().ceil().to_u64().ok_or_else(|| limits::EXPONENT.exceeded())?)?;
+                    if let Some(n) = q.to_i32().filter(|_| q.is_integer()) {
+                        return self.apply(&Op::Powi(n), std::slice::from_ref(base));
+                    }
+                } else if exponent.is_constant()
+                    && !(exponent.range(&[]).mignitude() <= limits::EXPONENT.most as f64)
+                {
+                    return Err(limits::EXPONENT.exceeded());
+                }
+            }
+            (Op::Div, [_, divisor]) if divisor.float() == Some(0.0) => {
+                return Err(Error::invalid("division by zero"));
+            }
+            _ => {}
+        }
+        let result = Expr::apply(op, args);
+        if !result.is_literal()
+            && args.iter().all(Expr::is_literal)
+            && let Some(value) = self.exact(op, args)?
+        {
+            return Ok(Expr::rational(value));
+        }
+        limits::NESTING.check(result.depth() - 1)?;
+        if result.is_constant() && !result.is_total() && *op != Op::Neg && self.is_undefined(&result)? {
+            return Err(Error::invalid("this constant is undefined"));
+        }
+        Ok(result)
+    }
+
+    /// `op`, which takes two arguments and is associative, of one or more `args`.
+    pub fn chain(&mut self, op: &Op, args: &[Expr]) -> Result<Expr> {
+        if args.len() > CHAIN {
+            let (left, right) = args.split_at(args.len() / 2);
+            let halves = [self.chain(op, left)?, self.chain(op, right)?];
+            return self.apply(op, &halves);
+        }
+        let (first, others) =
+            args.split_first().ok_or_else(|| Error::invalid("there is nothing to combine"))?;
+        others.iter().try_fold(first.clone(), |left, right| self.apply(op, &[left, right.clone()]))
+    }
+
+    /// The product of `factors`, each with whether it divides.
+    pub fn product(&mut self, factors: Vec<(bool, Expr)>) -> Result<Expr> {
+        if factors.len() <= CHAIN {
+            return factors.into_iter().try_fold(1.into(), |left: Expr, (divides, right)| match divides {
+                false if left.float() == Some(1.0) && right.infinity().is_none() => Ok(right),
+                false => self.apply(&Op::Mul, &[left, right]),
+                true => self.apply(&Op::Div, &[left, right]),
+            });
+        }
+        let mut sides = [vec![Expr::from(1)], vec![Expr::from(1)]];
+        factors.into_iter().for_each(|(divides, factor)| sides[usize::from(divides)].push(factor));
+        let quotient = [self.chain(&Op::Mul, &sides[0])?, self.chain(&Op::Mul, &sides[1])?];
+        self.apply(&Op::Div, &quotient)
+    }
+
+    /// `-a`
+    pub fn negative(&mut self, a: Expr) -> Result<Expr> {
+        self.apply(&Op::Neg, &[a])
+    }
+
+    /// `a - b`, the body of a constraint.
+    pub fn difference(&mut self, a: Expr, b: Expr) -> Result<Expr> {
+        let terms = [a, self.negative(b)?];
+        self.apply(&Op::Sum, &terms)
+    }
+
+    /// The constraints that say `low <= body <= high`, where the ends are literals or infinite.
+    pub fn between(&mut self, low: Expr, body: Expr, high: Expr) -> Result<Vec<Constraint>> {
+        if low.is_literal() && low.op() == high.op() {
+            return Ok(vec![Constraint::zero(self.difference(body, low)?)]);
+        }
+        let above = (low.infinity() != Some(-1.0)).then(|| (body.clone(), low));
+        let below = (high.infinity() != Some(1.0)).then_some((high, body));
+        above
+            .into_iter()
+            .chain(below)
+            .map(|(a, b)| self.difference(a, b).map(Constraint::nonnegative))
+            .collect()
+    }
+
+    fn is_undefined(&mut self, constant: &Expr) -> Result<bool> {
+        let mut visited = 0;
+        let range = constant.reduce(|e, args| {
+            visited += 1 + args.len();
+            e.op().range(args)
+        });
+        self.charge(visited).map(|()| range.is_empty())
+    }
+
+    /// The value of `op` on literals, where that is rational whatever they are.
+    fn exact(&mut self, op: &Op, args: &[Expr]) -> Result<Option<Rational>> {
+        let mut values = args.iter().filter_map(Expr::literal);
+        let Some(mut value) = values.next() else { return Ok(None) };
+        match op {
+            Op::Neg => return Ok(Some(-value)),
+            Op::Powi(n) if *n >= 0 || !value.is_zero() => {
+                self.admit((bits(&value) - 1).saturating_mul(n.unsigned_abs().into()), 1)?;
+                return Ok(Some(value.pow(*n)));
+            }
+            Op::Sum | Op::Mul | Op::Div | Op::Min | Op::Max => {}
+            _ => return Ok(None),
+        }
+        for next in values {
+            let size = bits(&value).max(bits(&next));
+            self.admit(size, size)?;
+            value = match op {
+                Op::Sum => value + next,
+                Op::Mul => value * next,
+                Op::Div => value / next,
+                Op::Min => value.min(next),
+                _ => value.max(next),
+            };
+        }
+        self.admit(bits(&value), 1).map(|()| Some(value))
+    }
+
+    /// Admits a number of `size` bits on which `passes` passes are made.
+    fn admit(&mut self, size: u64, passes: u64) -> Result<()> {
+        limits::DIGITS.check((size as f64 * std::f64::consts::LOG10_2) as u64)?;
+        self.charge((size * passes / SQUARED_BITS_PER_OPERATION + size / 64) as usize)
+    }
+}
+
+fn bits(q: &Rational) -> u64 {
+    q.numer().bits().max(q.denom().bits())
+}
+
+/// The error for infinity anywhere but at the open end of a range.
+pub(crate) fn infinite() -> Error {
+    Error::invalid("infinity may stand only at the open end of a range")
+        .with_help("leave out a bound that is infinite")
+}

@@ -1,0 +1,123 @@
+//! The last step of every reader and of the builder: the model's invariants, and its warnings.
+
+use rustc_hash::FxHashSet;
+
+use super::arithmetic::infinite;
+use super::{Constraint, Expr, Memo, Model, Op, Variable};
+use crate::error::{Error, Result};
+use crate::interval::Interval;
+use crate::limits;
+
+/// How many variables a warning names before it only counts them.
+const NAMED: usize = 5;
+
+impl Variable {
+    /// A free, continuous variable.
+    pub(crate) fn free(name: impl Into<String>) -> Self {
+        Self { name: name.into(), low: None, high: None, integer: false, start: None }
+    }
+
+    /// Sets the range, whose ends may be infinite.
+    pub(crate) fn set_range(&mut self, low: Expr, high: Expr) -> Result<()> {
+        let end = |end: Expr, open: f64| match end.infinity() {
+            None => Ok(Some(end)),
+            Some(sign) if sign == open => Ok(None),
+            Some(_) => {
+                Err(Error::invalid(format!("the range of `{}` is infinite at the wrong end", self.name))
+                    .with_help("write the low end first, as in `[-inf, 0]` or `[0, inf]`"))
+            }
+        };
+        (self.low, self.high) = (end(low, -1.0)?, end(high, 1.0)?);
+        Ok(())
+    }
+
+    /// The range as text, if it is constant and surely holds no value.
+    fn empty_range(&self) -> Option<String> {
+        let (low, high) = (self.low.as_ref()?, self.high.as_ref()?);
+        if !low.is_constant() || !high.is_constant() {
+            return None;
+        }
+        let (lo, hi) = (low.range(&[]).lo, high.range(&[]).hi);
+        let empty = if self.integer { lo.ceil() > hi.floor() } else { lo > hi };
+        let kind = if self.integer { "integer " } else { "" };
+        empty.then(|| {
+            format!("the {kind}range [{}, {}] of `{}` is empty", low.value(&[]), high.value(&[]), self.name)
+        })
+    }
+}
+
+impl Model {
+    /// Adds a variable to the table, and returns its index.
+    pub(crate) fn push_variable(&mut self, variable: Variable) -> Result<usize> {
+        limits::ARRAY_SIZE.check(self.variables.len() + 1)?;
+        let name = &variable.name;
+        if name.is_empty() || name.contains(|c: char| c == '`' || c.is_control()) {
+            return Err(Error::invalid(format!("{name:?} cannot be the name of a variable"))
+                .with_help("a name is not empty, and has no backquote or control character"));
+        }
+        self.variables.push(variable);
+        Ok(self.variables.len() - 1)
+    }
+
+    /// The model with its invariants checked and its warnings listed.
+    pub(crate) fn finish(mut self) -> Result<Self> {
+        self.move_varying_ranges();
+        let mut names = FxHashSet::default();
+        if let Some(&twice) = self.reported().iter().find(|&&i| !names.insert(&self.variables[i].name)) {
+            return Err(Error::invalid(format!("two variables are called `{}`", self.variables[twice].name)));
+        }
+        let used = self.used_variables()?;
+        let unused: Vec<&str> = self
+            .variables
+            .iter()
+            .zip(used)
+            .filter(|(_, used)| !used)
+            .map(|(variable, _)| &*variable.name)
+            .collect();
+        if !unused.is_empty() {
+            let names = unused[..unused.len().min(NAMED)].join("`, `");
+            let more = if unused.len() > NAMED {
+                format!(" and {} more", unused.len() - NAMED)
+            } else {
+                String::new()
+            };
+            let verb = if unused.len() == 1 { "is" } else { "are" };
+            self.warnings.push(format!("`{names}`{more} {verb} declared and never used"));
+        }
+        self.warnings.extend(self.variables.iter().filter_map(Variable::empty_range).take(NAMED));
+        Ok(self)
+    }
+
+    /// The ends of a decision's range that mention other variables become constraints.
+    fn move_varying_ranges(&mut self) {
+        for &i in &self.decisions {
+            let variable = &mut self.variables[i];
+            if let Some(low) = variable.low.take_if(|low| !low.is_constant()) {
+                self.constraints.push(Constraint::nonnegative(Expr::var(i) - low));
+            }
+            if let Some(high) = variable.high.take_if(|high| !high.is_constant()) {
+                self.constraints.push(Constraint::nonnegative(high - Expr::var(i)));
+            }
+        }
+    }
+
+    /// Which variables occur. On the way, refuses the numbers that doubles cannot hold.
+    fn used_variables(&self) -> Result<Vec<bool>> {
+        let mut used = vec![false; self.variables.len()];
+        let (mut memo, mut fault) = (Memo::default(), None);
+        for expression in self.expressions() {
+            expression.fold(&mut memo, &|_| None, &mut |e, _: &[()]| match e.op() {
+                Op::Var(i) => used[*i] = true,
+                Op::Ratio(_, range) if !Interval::is_bounded(*range) => fault = Some(limits::too_large()),
+                Op::Div if e.infinity().is_some() => fault = Some(infinite()),
+                _ => {}
+            });
+        }
+        fault.map_or(Ok(used), Err)
+    }
+
+    /// What is odd about the model but not wrong, such as a variable that is never used.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+}
