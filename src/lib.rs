@@ -68,6 +68,7 @@ pub mod limits;
 pub mod linalg;
 mod local;
 mod model;
+pub mod moment;
 mod outcome;
 pub mod poly;
 mod problem;

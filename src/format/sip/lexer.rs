@@ -199,7 +199,10 @@ fn scan(rest: &str, c: char) -> Result<(Option<Kind>, usize)> {
         ('`', _) => match rest[1..].find(|c: char| c == '`' || c.is_control()) {
             Some(length) if length > 0 && rest[1 + length..].starts_with('`') => (Kind::Word, length + 2),
             _ => {
-                return refuse("this quoted name is empty or never closed", "write it between two backquotes");
+                return refuse(
+                    "this quoted name is empty or never closed",
+                    "write it between two backquotes",
+                );
             }
         },
         ('<', '=') => (Kind::AtMost, 2),
@@ -218,7 +221,10 @@ fn scan(rest: &str, c: char) -> Result<(Option<Kind>, usize)> {
         }
         ('%', _) | ('/', '/' | '*') => return refuse("this is not an operator", "start a comment with `#`"),
         ('|', _) => {
-            return refuse("bars are not supported", "write `abs(x)` for |x|, and `where` before a condition");
+            return refuse(
+                "bars are not supported",
+                "write `abs(x)` for |x|, and `where` before a condition",
+            );
         }
         ('&' | '∧', _) => {
             return refuse("this is not an operator", "separate constraints by commas or new lines");

@@ -1,0 +1,288 @@
+//! The plan of a relaxation: which variables share a moment matrix, and how large it will be.
+//!
+//! With correlative sparsity, variables are joined if they share a term of the objective or a
+//! constraint, and each clique of a chordal extension gets its own matrices.
+
+use itertools::Itertools;
+use rustc_hash::FxHashSet;
+
+use super::set::enclose;
+use super::sparsity::{Graph, SignSymmetry};
+use super::{Basis, Enclosed, Real, Set};
+use crate::error::{Error, Result};
+use crate::limits;
+use crate::poly::{Monomial, Polynomial, basis_size};
+use crate::sdp::{Backend, Shape};
+
+/// Cliques weaken a relaxation, so they must make it this many times cheaper.
+const LEAST_GAIN_FROM_CLIQUES: f64 = 3.0;
+
+/// The most variables of a linear inequality that are joined only to allow products with it.
+const LONGEST_LINEAR_FACTOR: usize = 40;
+
+/// The most products of linear inequalities in one clique.
+pub(super) const MOST_PRODUCTS: usize = 3000;
+
+/// The longest basis for which term sparsity is sought, which looks at every pair in it.
+const LONGEST_TERM_SPARSE_BASIS: usize = 2000;
+
+/// Nanoseconds and bytes to write down and check one entry of a matrix.
+const ENTRY_NANOSECONDS: f64 = 300.0;
+const ENTRY_BYTES: f64 = 200.0;
+
+/// What is done to make a relaxation smaller or tighter. The default is Lasserre's relaxation as it is.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Structure {
+    /// Splits matrices by the changes of sign that leave the problem as it is. The bound stays the same.
+    pub sign_symmetry: bool,
+    /// Drops the monomials that no square can contain; without constraints, all outside half the
+    /// Newton polytope. The bound stays the same.
+    pub newton_polytope: bool,
+    /// Gives each clique of interacting variables its own matrices, where that pays. The bound can fall.
+    pub correlative_sparsity: bool,
+    /// Keeps only the blocks around entries that meet a term of the problem. The bound can fall.
+    pub term_sparsity: bool,
+    /// Adds the products of two linear inequalities, with constant multipliers. The bound can rise.
+    pub products: bool,
+    /// The functions that index the matrices.
+    pub basis: Basis,
+}
+
+impl Structure {
+    /// Everything but term sparsity, in monomials: where the solver starts from.
+    pub fn reduced() -> Self {
+        let on = true;
+        Self {
+            sign_symmetry: on,
+            newton_polytope: on,
+            correlative_sparsity: on,
+            products: on,
+            ..Self::default()
+        }
+    }
+}
+
+/// An estimate of a relaxation's size, made without building it.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Size {
+    /// The number of unknown moments.
+    pub moments: usize,
+    /// The number of rows of the largest matrix.
+    pub largest_block: usize,
+    shape: Shape,
+    /// The matrix entries and steps of elimination that building it takes.
+    entries: f64,
+}
+
+impl Size {
+    /// The size of the relaxation of `objective` on `set` of this order.
+    pub fn of(objective: &Polynomial<impl Real>, set: &Set, order: u32, structure: Structure) -> Self {
+        Plan::new(set, &[&enclose(objective)], order, structure).size
+    }
+
+    /// About how long building and solving take on one thread of a current processor.
+    pub fn seconds(&self, backend: Backend) -> f64 {
+        1e-9 * (self.shape.work(backend) + ENTRY_NANOSECONDS * self.entries)
+    }
+
+    /// About how much memory building and solving take.
+    pub fn bytes(&self, backend: Backend) -> f64 {
+        self.shape.memory(backend) + ENTRY_BYTES * self.entries
+    }
+}
+
+/// The choices for the identity `p = σ₀ + Σ σᵢ gᵢ + Σ τⱼ hⱼ`, where `p` is a combination of `targets`.
+pub(crate) struct Plan<'a> {
+    pub(super) set: &'a Set,
+    pub(super) targets: &'a [&'a Enclosed],
+    pub(super) order: u32,
+    pub(super) structure: Structure,
+    pub(super) symmetry: Option<SignSymmetry>,
+    pub(super) cliques: Vec<Clique>,
+    /// The inequalities that lie in no clique. Their multipliers are constant.
+    pub(super) loose: Vec<usize>,
+    pub size: Size,
+}
+
+/// Variables that share a moment matrix, and the constraints that involve no others.
+#[derive(Default)]
+pub(super) struct Clique {
+    pub variables: Vec<usize>,
+    pub inequalities: Vec<usize>,
+    pub equations: Vec<usize>,
+}
+
+impl<'a> Plan<'a> {
+    pub fn new(set: &'a Set, targets: &'a [&'a Enclosed], order: u32, structure: Structure) -> Self {
+        let polynomials = targets.iter().copied().chain(set.constraints());
+        let variables: Vec<usize> =
+            polynomials.flat_map(Enclosed::variables).sorted_unstable().dedup().collect();
+        let symmetry = structure.sign_symmetry.then(|| sign_symmetry(set, targets));
+        let symmetry = symmetry.filter(|symmetry| symmetry.count_on(&variables) > 0);
+        let size = Size { moments: 0, largest_block: 0, shape: Shape::default(), entries: 0.0 };
+        let mut plan =
+            Self { set, targets, order, structure, symmetry, cliques: vec![], loose: vec![], size };
+        plan.assign(vec![variables.clone()]);
+        if structure.correlative_sparsity && variables.len() > 2 {
+            let dense = plan.size.seconds(Backend::Schur);
+            plan.assign(plan.sparse_cliques(&variables));
+            if LEAST_GAIN_FROM_CLIQUES * plan.size.seconds(Backend::Schur) > dense {
+                plan.assign(vec![variables]);
+            }
+        }
+        let longest = plan.cliques.iter().map(|clique| basis_size(clique.variables.len(), order)).max();
+        plan.structure.term_sparsity &= longest <= Some(LONGEST_TERM_SPARSE_BASIS);
+        if plan.structure.term_sparsity {
+            plan.size = plan.count();
+        }
+        plan
+    }
+
+    /// Refuses a relaxation that is past a limit, or that cannot hold the problem's terms.
+    pub fn check(&self) -> Result<()> {
+        let lowest = self.targets.iter().map(|p| self.set.lowest_order(p)).max().unwrap_or(1);
+        limits::ORDER.check(self.order.max(lowest))?;
+        if self.order < lowest {
+            let message = format!("order {} is too low for the degrees of this problem", self.order);
+            return Err(Error::invalid(message).with_help(format!("the lowest order is {lowest}")));
+        }
+        let polynomials = self.targets.iter().copied().chain(self.set.constraints());
+        if !polynomials.flat_map(Enclosed::terms).all(|(_, c)| c.is_bounded()) {
+            return Err(Error::invalid("a coefficient is not a finite number"));
+        }
+        limits::BLOCK_SIDE.check(self.size.largest_block)?;
+        limits::EXPANSION.check(self.size.entries as u64)
+    }
+
+    /// The degree of the squares that multiply `g`.
+    pub(super) fn half_degree(&self, g: &Enclosed) -> u32 {
+        self.order.saturating_sub(g.degree().div_ceil(2))
+    }
+
+    /// The inequalities of `clique` that are multiplied in pairs.
+    pub(super) fn linear_factors(&self, clique: &Clique) -> Vec<usize> {
+        let is_linear = |&i: &usize| self.structure.products && self.set.inequalities[i].degree() == 1;
+        clique.inequalities.iter().copied().filter(is_linear).collect()
+    }
+
+    fn sparse_cliques(&self, variables: &[usize]) -> Vec<Vec<usize>> {
+        let mut graph = Graph::new(variables.len());
+        let mut joined = FxHashSet::default();
+        let mut join = |group: Vec<usize>| {
+            let positions: Vec<usize> =
+                group.iter().filter_map(|i| variables.binary_search(i).ok()).collect();
+            if joined.insert(group) {
+                graph.join(&positions);
+            }
+        };
+        let (whole, by_terms): (Vec<_>, Vec<_>) = self.set.inequalities.iter().partition(|g| {
+            let is_factor = self.structure.products && g.degree() == 1;
+            self.half_degree(g) > 0 || is_factor && g.term_count() <= LONGEST_LINEAR_FACTOR
+        });
+        whole.into_iter().chain(&self.set.equations).for_each(|g| join(g.variables()));
+        let terms = by_terms.iter().chain(self.targets).flat_map(|p| p.monomials());
+        terms.for_each(|m| join(m.variables().collect()));
+        graph.cliques().iter().map(|clique| clique.iter().map(|&k| variables[k]).collect()).collect()
+    }
+
+    /// Takes these cliques, gives each the constraints that it contains, and estimates the size.
+    fn assign(&mut self, cliques: Vec<Vec<usize>>) {
+        let homes = (0..).zip(&cliques).flat_map(|(c, clique)| clique.iter().map(move |&i| (i, c)));
+        let homes = homes.into_group_map();
+        self.cliques =
+            cliques.into_iter().map(|variables| Clique { variables, ..Clique::default() }).collect();
+        self.loose.clear();
+        for (index, g) in self.set.constraints().enumerate() {
+            let variables = g.variables();
+            let mut is_loose = true;
+            for &c in variables.first().map_or(&[0usize][..], |i| &homes[i]) {
+                let clique = &mut self.cliques[c];
+                if variables.iter().all(|i| clique.variables.binary_search(i).is_ok()) {
+                    is_loose = false;
+                    match index.checked_sub(self.set.inequalities.len()) {
+                        Some(equation) => clique.equations.push(equation),
+                        None => clique.inequalities.push(index),
+                    }
+                }
+            }
+            self.loose.extend(is_loose.then_some(index));
+        }
+        self.size = self.estimate();
+    }
+
+    fn estimate(&self) -> Size {
+        let mut size = Size { moments: 0, largest_block: 0, shape: Shape::default(), entries: 0.0 };
+        let order = self.order.min(limits::ORDER.most as u32 + 1);
+        for clique in &self.cliques {
+            let n = clique.variables.len();
+            let symmetries =
+                self.symmetry.as_ref().map_or(0, |symmetry| symmetry.count_on(&clique.variables));
+            let classes = 1usize << symmetries.min(30);
+            let equations = || clique.equations.iter().map(|&j| &self.set.equations[j]);
+            let dimension = hilbert_function(n, equations().map(Enclosed::degree), 2 * order);
+            let moments = (dimension[2 * order as usize] / classes).max(dimension[order as usize]);
+
+            let mut sides = Vec::new();
+            let localizing = clique.inequalities.iter().map(|&i| &self.set.inequalities[i]);
+            for (degree, terms) in
+                localizing.map(|g| (self.half_degree(g), g.term_count())).chain([(order, 1)])
+            {
+                let rows = dimension[degree.min(order) as usize];
+                let blocks = classes.min(rows).min(1 + n * degree as usize);
+                sides.extend(std::iter::repeat_n(rows.div_ceil(blocks), blocks));
+                size.entries += 0.5 * (rows as f64).powi(2) / blocks as f64 * terms as f64;
+            }
+            let products = self.linear_factors(clique).len().pow(2).div_ceil(2).min(MOST_PRODUCTS);
+            sides.extend(std::iter::repeat_n(1, products));
+
+            // Elimination is taken to fill in, unless every equation is a binomial.
+            let all = basis_size(n, 2 * order) as f64 / classes as f64;
+            let eliminated = (all - moments as f64).max(0.0);
+            let fill = equations().map(|h| h.term_count().saturating_sub(2) as f64).sum::<f64>();
+            size.entries += (5 * products) as f64 + all + eliminated * fill * (1.0 + moments as f64 / 100.0);
+            size.moments = size.moments.saturating_add(moments);
+            size.largest_block = sides.iter().copied().fold(size.largest_block, usize::max);
+            size.shape.add_part(moments, 0, sides);
+        }
+        size
+    }
+
+    /// The size by laying out the blocks, where no formula gives it.
+    fn count(&self) -> Size {
+        let blocks = self.blocks();
+        let sides = || blocks.iter().map(|block| block.rows.len());
+        let moments: FxHashSet<Monomial> =
+            blocks.iter().flat_map(|b| b.products().map(|(m, ..)| m)).collect();
+        let shape = Shape::dense(moments.len(), 0, sides());
+        Size { moments: moments.len(), largest_block: sides().max().unwrap_or(0), shape, ..self.size }
+    }
+}
+
+fn sign_symmetry(set: &Set, targets: &[&Enclosed]) -> SignSymmetry {
+    let mut symmetry = SignSymmetry::default();
+    for m in targets.iter().copied().chain(&set.inequalities).flat_map(Enclosed::monomials) {
+        symmetry.preserve(m);
+    }
+    // An equation may change its sign as a whole.
+    for (a, b) in set.equations.iter().flat_map(|h| h.monomials().tuple_windows()) {
+        symmetry.preserve(&(a * b));
+    }
+    symmetry
+}
+
+/// For each degree up to `top`, the dimension of the polynomials in `n` variables modulo generic
+/// equations of the given degrees: the coefficients of Π (1 - t^d) / (1 - t)^(n+1).
+fn hilbert_function(n: usize, degrees: impl Iterator<Item = u32>, top: u32) -> Vec<usize> {
+    let mut series: Vec<usize> = (0..=top).map(|d| basis_size(n, d)).collect();
+    // Beyond n, equations are more often redundant than contradictory.
+    for degree in degrees.filter(|&d| d > 0).sorted_unstable().take(n).map(|d| d as usize) {
+        for k in (degree..series.len()).rev() {
+            if series[k] < usize::MAX {
+                series[k] = series[k].saturating_sub(series[k - degree]).max(1);
+            }
+        }
+    }
+    series
+}
