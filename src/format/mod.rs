@@ -5,6 +5,7 @@ pub(crate) mod number;
 mod poema;
 pub(crate) mod report;
 pub(crate) mod sip;
+mod sdpa;
 pub(crate) mod text;
 
 use std::path::Path;

@@ -1,5 +1,7 @@
 //! Factorizations of a [`Matrix`]. Each gives `None` where the data are not finite or it fails.
 
+use std::mem::MaybeUninit;
+
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor as llt;
 use faer::linalg::{evd, svd};
@@ -32,10 +34,13 @@ pub struct Svd {
 /// Overwrites the lower triangle with its Cholesky factor; false if it is not positive definite.
 #[inline(never)]
 pub(super) fn cholesky_in_place(a: MatMut<f64>) -> bool {
-    let mut buffer =
-        MemBuffer::new(llt::cholesky_in_place_scratch::<f64>(a.nrows(), Par::Seq, Default::default()));
-    llt::cholesky_in_place(a, Default::default(), Par::Seq, MemStack::new(&mut buffer), Default::default())
-        .is_ok()
+    let needed = llt::cholesky_in_place_scratch::<f64>(a.nrows(), Par::Seq, Default::default());
+    let (mut small, mut large) = ([MaybeUninit::uninit(); 4096], None);
+    let mut stack = MemStack::new(&mut small);
+    if !stack.can_hold(needed) {
+        stack = MemStack::new(large.insert(MemBuffer::new(needed)));
+    }
+    llt::cholesky_in_place(a, Default::default(), Par::Seq, stack, Default::default()).is_ok()
 }
 
 impl Matrix {

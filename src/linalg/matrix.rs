@@ -89,15 +89,8 @@ impl Matrix {
 
 /// `target = alpha a b`, or `target += alpha a b`.
 #[inline(never)]
-pub(super) fn product(
-    target: MatMut<f64>,
-    mode: Accum,
-    a: MatRef<f64>,
-    b: MatRef<f64>,
-    alpha: f64,
-    par: Par,
-) {
-    faer::linalg::matmul::matmul(target, mode, a, b, alpha, par);
+pub(super) fn product(target: MatMut<f64>, mode: Accum, a: MatRef<f64>, b: MatRef<f64>, alpha: f64) {
+    faer::linalg::matmul::matmul(target, mode, a, b, alpha, Par::Seq);
 }
 
 impl Mul for &Matrix {
@@ -106,7 +99,7 @@ impl Mul for &Matrix {
     /// The matrix product. Panics if the shapes do not fit.
     fn mul(self, other: &Matrix) -> Matrix {
         let mut result = Matrix::zeros(self.rows, other.columns);
-        product(result.view_mut(), Accum::Replace, self.view(), other.view(), 1.0, Par::Seq);
+        product(result.view_mut(), Accum::Replace, self.view(), other.view(), 1.0);
         result
     }
 }

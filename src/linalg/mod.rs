@@ -4,10 +4,20 @@
 //! generic, so that they are compiled once.
 
 mod factor;
+mod kernels;
 mod matrix;
+mod pattern;
+mod real;
+mod supernodal;
+mod team;
 
 pub use factor::{Eigen, Svd};
+pub(crate) use kernels::{Product, add_multiple, inner, vectorized};
 pub use matrix::Matrix;
+pub(crate) use pattern::{Panel, Pattern};
+pub(crate) use real::{DoubleDouble, Real};
+pub(crate) use supernodal::Supernodal;
+pub(crate) use team::{Interrupted, Team};
 
 /// The inner product of two vectors.
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {

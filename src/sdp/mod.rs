@@ -10,13 +10,25 @@
 //!
 //! with residual `r = 0`. In a moment relaxation `y` holds the moments and `X_k` are the Gram matrices.
 
+mod elimination;
 mod options;
 mod problem;
+mod reduced;
+mod schur;
 mod solution;
+
+use elimination::{Elimination, Obstacle};
+use reduced::Reduced;
 
 pub use options::{Backend, Monitor, Options};
 pub use problem::{Block, Entry, Equation, Sdp, Shape};
 pub use solution::{Iterate, Solution, Status};
+
+/// The memory for each entry of a block: the iterates, directions and workspaces, in double-double.
+const BYTES_PER_BLOCK_ENTRY: f64 = 360.0;
+
+/// The memory for each coefficient, with its copies while it is sorted.
+const BYTES_PER_TERM: usize = 100;
 
 impl Sdp {
     /// Solves the program.
@@ -25,7 +37,63 @@ impl Sdp {
     }
 
     /// Solves the program under the eyes of a monitor, which can end the solve early.
-    pub fn solve_with(&self, _options: &Options, _monitor: &mut dyn Monitor) -> Solution {
-        Solution { status: Status::Invalid, iterate: Iterate::default() }
+    pub fn solve_with(&self, options: &Options, monitor: &mut dyn Monitor) -> Solution {
+        let refusal = |status| Solution { status, iterate: Iterate::default() };
+        if !self.is_valid() {
+            return refusal(Status::Invalid);
+        }
+        let square = |block: &Block| (block.side as f64).powi(if block.diagonal { 1 } else { 2 });
+        let numbers: f64 = self.blocks.iter().map(square).sum();
+        let room = options.memory_limit as f64 - BYTES_PER_BLOCK_ENTRY * numbers;
+        if room < 0.0 || numbers.max(self.cost.len() as f64) > f64::from(u32::MAX) {
+            return refusal(Status::TooLarge);
+        }
+        let mut iterate = Iterate::zero(self);
+        match self.reduce_and_solve(options, room as usize, monitor, &mut iterate) {
+            Status::TooLarge => refusal(Status::TooLarge),
+            status => Solution { status, iterate },
+        }
+    }
+
+    /// `room` is the memory that is left beside the block-diagonal matrices.
+    fn reduce_and_solve(
+        &self,
+        options: &Options,
+        room: usize,
+        monitor: &mut dyn Monitor,
+        iterate: &mut Iterate,
+    ) -> Status {
+        let elimination = match Elimination::new(self, options.gap, &mut || monitor.is_interrupted()) {
+            Ok(elimination) => elimination,
+            Err(Obstacle::Interrupted) => {
+                iterate.measure(self, 1.0, |_, _| ());
+                return Status::Stopped;
+            }
+            Err(Obstacle::Contradiction(multipliers)) => {
+                iterate.multipliers = multipliers;
+                iterate.measure(self, 0.0, |_, _| ());
+                return Status::PrimalInfeasible;
+            }
+        };
+        let Some(reduced) = Reduced::new(self, elimination, room / BYTES_PER_TERM) else {
+            return Status::TooLarge;
+        };
+        if let Some((variable, cost)) = reduced.unconstrained {
+            reduced.ray_along(variable, -1.0 / cost, iterate);
+            return Status::DualInfeasible;
+        }
+        let room = room.saturating_sub(BYTES_PER_TERM * reduced.terms.len());
+        let status = schur::solve(reduced, options, room, monitor, iterate);
+
+        // The back end has not seen the equations, of which elimination may have dropped or blurred some.
+        if status == Status::Optimal {
+            let violations = self.equations.iter().map(|equation| equation.relative_violation(&iterate.y));
+            iterate.primal_residual = violations.fold(iterate.primal_residual, f64::max);
+            if !(iterate.primal_residual.max(iterate.dual_residual).max(iterate.gap()) <= 10.0 * options.gap)
+            {
+                return Status::Stalled;
+            }
+        }
+        status
     }
 }

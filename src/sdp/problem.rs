@@ -52,6 +52,17 @@ pub struct Equation {
     pub terms: Vec<(usize, f64)>,
 }
 
+impl Equation {
+    /// Its value at `y`, relative to the size of its terms there.
+    pub(super) fn relative_violation(&self, y: &[f64]) -> f64 {
+        let add = |(value, size): (f64, f64), &(i, a): &(usize, f64)| {
+            (value + a * y[i], size + a.abs() * y[i].abs().max(1.0))
+        };
+        let (value, size) = self.terms.iter().fold((self.constant, self.constant.abs()), add);
+        if value == 0.0 { 0.0 } else { value.abs() / size }
+    }
+}
+
 /// Minimize `offset + cost'y` subject to the blocks and the equations.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
@@ -70,6 +81,21 @@ impl Sdp {
     /// The program with this cost and no constraints yet.
     pub fn new(cost: Vec<f64>) -> Self {
         Self { cost, ..Self::default() }
+    }
+
+    /// Whether every index is in range and every number finite.
+    pub(super) fn is_valid(&self) -> bool {
+        let is_term =
+            |variable: Option<usize>, value: f64| value.is_finite() && variable < Some(self.cost.len());
+        let fits = |b: &Block, e: &Entry| e.row.max(e.column) < b.side && (!b.diagonal || e.row == e.column);
+        let is_equation =
+            |e: &Equation| e.constant.is_finite() && e.terms.iter().all(|&(i, a)| is_term(Some(i), a));
+        self.cost.iter().chain([&self.offset]).all(|c| c.is_finite())
+            && self
+                .blocks
+                .iter()
+                .all(|b| b.entries.iter().all(|e| fits(b, e) && is_term(e.variable, e.value)))
+            && self.equations.iter().all(is_equation)
     }
 
     /// The sizes on which the cost of a solve depends.

@@ -1,6 +1,7 @@
 //! What a solve gives back.
 
-use crate::linalg::Matrix;
+use super::{Block, Sdp};
+use crate::linalg::{Matrix, dot, max_norm};
 
 /// A pair of primal and dual points. Neither need be feasible: the residuals say how far they are.
 #[derive(Clone, Debug, Default)]
@@ -26,6 +27,50 @@ pub struct Iterate {
     pub dual_residual_sum: f64,
     /// The number of steps taken so far.
     pub iterations: usize,
+}
+
+impl Iterate {
+    /// The origin, in the shape of a program.
+    pub(super) fn zero(sdp: &Sdp) -> Self {
+        let zero = |block: &Block| Matrix::zeros(block.side, if block.diagonal { 1 } else { block.side });
+        Self {
+            y: vec![0.0; sdp.cost.len()],
+            x: sdp.blocks.iter().map(zero).collect(),
+            multipliers: vec![0.0; sdp.equations.len()],
+            ..Self::default()
+        }
+    }
+
+    /// Computes the objectives and the dual residual from the program's own data. `one` is 1 for a point
+    /// and 0 for a ray. `choose` sets the multipliers, given the residual without them.
+    pub(super) fn measure(&mut self, sdp: &Sdp, one: f64, choose: impl FnOnce(&[f64], &mut [f64])) {
+        let mut residual: Vec<f64> = sdp.cost.iter().map(|c| one * c).collect();
+        let mut bound = 0.0;
+        for (block, x) in sdp.blocks.iter().zip(&self.x) {
+            for entry in &block.entries {
+                let x = x[(entry.row, if block.diagonal { 0 } else { entry.column })];
+                let term = entry.value * if entry.row == entry.column { x } else { 2.0 * x };
+                *entry.variable.map_or(&mut bound, |i| &mut residual[i]) -= term;
+            }
+        }
+        if !sdp.equations.is_empty() {
+            choose(&residual, &mut self.multipliers);
+        }
+        for (equation, multiplier) in sdp.equations.iter().zip(&self.multipliers) {
+            bound -= multiplier * equation.constant;
+            equation.terms.iter().for_each(|&(i, a)| residual[i] -= multiplier * a);
+        }
+        self.primal_objective = one * sdp.offset + dot(&sdp.cost, &self.y);
+        self.dual_objective = one * sdp.offset + bound;
+        self.dual_residual = max_norm(&residual) / (1.0 + one * max_norm(&sdp.cost));
+        self.dual_residual_sum = residual.iter().map(|r| r.abs()).sum();
+    }
+
+    /// The difference of the objectives, relative to their size if that is above 1.
+    pub fn gap(&self) -> f64 {
+        let (primal, dual) = (self.primal_objective, self.dual_objective);
+        (primal - dual).abs() / primal.abs().min(dual.abs()).max(1.0)
+    }
 }
 
 /// How a solve ended.
