@@ -9,6 +9,7 @@ mod convert;
 mod input;
 mod output;
 mod progress;
+mod sdp;
 pub(crate) mod settings;
 mod solve;
 
@@ -45,6 +46,8 @@ enum Command {
     Check(check::Args),
     /// Write any model that can be read in the model language
     Convert(convert::Args),
+    /// Solve a semidefinite program in SDPA sparse format
+    Sdp(sdp::Args),
 }
 
 /// Runs the command line `arguments`, the program's name first, and returns the exit code.
@@ -63,6 +66,7 @@ fn dispatch(arguments: &[OsString]) -> Result<Exit> {
         Ok(Command::Solve(args)) => solve::run(*args),
         Ok(Command::Check(args)) => check::run(args),
         Ok(Command::Convert(args)) => convert::run(args),
+        Ok(Command::Sdp(args)) => sdp::run(args),
         Err(usage) => {
             // There is nobody to tell if the help cannot be printed.
             usage.print().ok();

@@ -71,8 +71,13 @@ impl Matrix {
     }
 
     /// The eigenvalues and eigenvectors of a symmetric matrix. Reads the lower triangle.
-    #[inline(never)]
     pub fn symmetric_eigen(&self) -> Option<Eigen> {
+        self.eigen(true)
+    }
+
+    /// The eigenvalues, and zeros for the eigenvectors unless they are asked for.
+    #[inline(never)]
+    pub(super) fn eigen(&self, with_vectors: bool) -> Option<Eigen> {
         let n = self.rows();
         if n != self.columns() || !self.is_finite() {
             return None;
@@ -90,7 +95,7 @@ impl Matrix {
         evd::self_adjoint_evd(
             self.view(),
             ColMut::from_slice_mut(&mut values).as_diagonal_mut(),
-            Some(vectors.view_mut()),
+            with_vectors.then(|| vectors.view_mut()),
             Par::Seq,
             MemStack::new(&mut MemBuffer::new(scratch)),
             Default::default(),

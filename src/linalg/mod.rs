@@ -3,6 +3,8 @@
 //! faer's generic kernels are instantiated here and nowhere else, inside functions that are not
 //! generic, so that they are compiled once.
 
+#[cfg(feature = "blas-symbols")]
+mod blas;
 mod factor;
 mod kernels;
 mod matrix;

@@ -10,15 +10,20 @@
 //!
 //! with residual `r = 0`. In a moment relaxation `y` holds the moments and `X_k` are the Gram matrices.
 
+mod clarabel;
 mod elimination;
 mod options;
 mod problem;
 mod reduced;
 mod schur;
 mod solution;
+#[cfg(test)]
+mod tests;
 
 use elimination::{Elimination, Obstacle};
 use reduced::Reduced;
+
+use crate::linalg::max_norm;
 
 pub use options::{Backend, Monitor, Options};
 pub use problem::{Block, Entry, Equation, Sdp, Shape};
@@ -83,13 +88,17 @@ impl Sdp {
             return Status::DualInfeasible;
         }
         let room = room.saturating_sub(BYTES_PER_TERM * reduced.terms.len());
-        let status = schur::solve(reduced, options, room, monitor, iterate);
+        let status = if options.backend == Backend::Clarabel && !reduced.cones.is_empty() {
+            clarabel::solve(&reduced, options, room, monitor, iterate)
+        } else {
+            schur::solve(reduced, options, room, monitor, iterate)
+        };
 
         // The back end has not seen the equations, of which elimination may have dropped or blurred some.
         if status == Status::Optimal {
             let violations = self.equations.iter().map(|equation| equation.relative_violation(&iterate.y));
             iterate.primal_residual = violations.fold(iterate.primal_residual, f64::max);
-            if !(iterate.primal_residual.max(iterate.dual_residual).max(iterate.gap()) <= 10.0 * options.gap)
+            if !(max_norm(&[iterate.primal_residual, iterate.dual_residual, iterate.gap()]) <= 10.0 * options.gap)
             {
                 return Status::Stalled;
             }

@@ -49,7 +49,8 @@ impl Default for Options {
 
 /// Watches a solve and may end it. `()` watches nothing.
 pub trait Monitor {
-    /// Sees every iterate; `true` ends the solve with it, for instance at a cutoff.
+    /// Sees every iterate of the Schur back end; `true` ends the solve with it, for instance at a cutoff.
+    /// Clarabel does not show its iterates.
     fn is_enough(&mut self, _iterate: &Iterate) -> bool {
         false
     }

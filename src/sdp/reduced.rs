@@ -56,11 +56,18 @@ pub(super) struct Reduced<'a> {
 }
 
 /// A point of the reduced program and of its dual, both multiplied by `scale`; or a ray.
+/// An empty `y` or `x` stands for zero.
 pub(super) struct Scaled<'a, T> {
     pub y: &'a [T],
     pub x: &'a [T],
     pub scale: f64,
     pub is_ray: bool,
+}
+
+impl<T> Scaled<'_, T> {
+    pub fn origin() -> Self {
+        Self { y: &[], x: &[], scale: 1.0, is_ray: false }
+    }
 }
 
 impl<'a> Reduced<'a> {
@@ -201,9 +208,13 @@ impl<'a> Reduced<'a> {
     /// Turns a point into one of the original program, and measures it there.
     pub fn restore<T: Real>(&self, point: Scaled<T>, iterate: &mut Iterate) {
         let (one, factor) = (f64::from(!point.is_ray), 1.0 / point.scale);
+        iterate.y.fill(0.0);
         self.variables.iter().zip(point.y).for_each(|(&i, y)| iterate.y[i] = y.rounded() * factor);
         self.elimination.complete(&mut iterate.y, one);
-        for cone in &self.cones {
+        if point.x.is_empty() {
+            iterate.x.iter_mut().for_each(|x| x.as_mut_slice().fill(0.0));
+        }
+        for cone in self.cones.iter().filter(|_| !point.x.is_empty()) {
             let (block, rows) = (&mut iterate.x[cone.origin.0], &self.rows[cone.origin.1..][..cone.side]);
             for (&j, column) in rows.iter().zip(point.x[cone.square()].chunks(cone.side)) {
                 let target = block.column_mut(if block.columns() == 1 { 0 } else { j });

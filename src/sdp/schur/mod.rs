@@ -196,11 +196,10 @@ impl Run<'_> {
         Point { y, x, .. }: &Point<T>,
         is_primal_infeasible: bool,
     ) -> Status {
-        let zero = Point::<T>::zero(self.problem);
         let (y, x, scale, status) = if is_primal_infeasible {
-            (&zero.y, x, -weighted_sum(&self.problem.constant, x), Status::PrimalInfeasible)
+            (&[][..], &x[..], -weighted_sum(&self.problem.constant, x), Status::PrimalInfeasible)
         } else {
-            (y, &zero.x, -weighted_sum(&self.problem.cost, y), Status::DualInfeasible)
+            (&y[..], &[][..], -weighted_sum(&self.problem.cost, y), Status::DualInfeasible)
         };
         self.problem.restore(Scaled { y, x, scale, is_ray: true }, self.iterate);
         self.iterate.primal_residual = 0.0;
