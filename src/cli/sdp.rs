@@ -1,15 +1,17 @@
 //! `polysip sdp`: solves a semidefinite program in SDPA sparse format.
 
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::time::Instant;
+use std::time::Duration;
 
 use serde_json::json;
 
+use super::progress::Watcher;
+use super::settings::{backend, seconds};
 use super::{Exit, output};
-use crate::context::Context;
+use crate::context::{Context, Event};
 use crate::error::{Error, Result};
 use crate::format::text;
+use crate::outcome::Stop;
 use crate::sdp::{Backend, Monitor, Options, Sdp, Solution, Status};
 use crate::settings::Settings;
 
@@ -20,63 +22,58 @@ pub(super) struct Args {
     /// Print the result as JSON
     #[arg(long)]
     json: bool,
-    /// The back end
-    #[arg(long, default_value = "auto", value_parser = ["auto", "clarabel", "schur"])]
-    sdp: String,
+    /// The back end: auto, clarabel or schur
+    #[arg(long, default_value = "auto", value_parser = backend)]
+    sdp: Backend,
     /// The relative gap and residuals at which the solve is optimal
     #[arg(long, default_value = "1e-8", value_parser = positive)]
     gap: f64,
     /// End with the last iterate after this many seconds
-    #[arg(long, value_name = "SECONDS", value_parser = positive)]
-    time_limit: Option<f64>,
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    time_limit: Option<Duration>,
     /// The most threads to use; 0 for one on each processor
     #[arg(long, value_name = "N", default_value_t = 0)]
     threads: usize,
 }
 
 fn positive(text: &str) -> Result<f64, &'static str> {
-    text.parse().ok().filter(|value: &f64| *value > 0.0 && value.is_finite()).ok_or("expected a positive number")
+    text.parse()
+        .ok()
+        .filter(|value: &f64| *value > 0.0 && value.is_finite())
+        .ok_or("expected a positive number")
 }
 
-static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+struct Deadline<'a>(&'a Context<'a>);
 
-struct Deadline {
-    started: Instant,
-    seconds: f64,
-}
-
-impl Monitor for Deadline {
+impl Monitor for Deadline<'_> {
     fn is_interrupted(&mut self) -> bool {
-        INTERRUPTED.load(Relaxed) || self.started.elapsed().as_secs_f64() >= self.seconds
+        self.0.stop().is_some()
     }
 }
 
 pub(super) fn run(args: Args) -> Result<Exit> {
-    let mut deadline = Deadline { started: Instant::now(), seconds: args.time_limit.unwrap_or(f64::INFINITY) };
+    let settings = Settings { threads: args.threads, time_limit: args.time_limit, ..Settings::default() };
+    let watcher = Watcher::new(false, false);
+    let observer = |event: &Event<'_>| watcher.observe(event);
+    let context = Context::observed(&settings, Some(&observer), 1.0);
     let sdp = if args.file == Path::new("-") {
         Sdp::parse_sdpa(&text::read_from(std::io::stdin(), Path::new("standard input"))?)?
     } else {
         Sdp::read_sdpa(&args.file)?
     };
-    let settings = Settings { threads: args.threads, ..Settings::default() };
-    let machine = Context::new(&settings);
-    let backend = match args.sdp.as_str() {
-        "clarabel" => Backend::Clarabel,
-        "schur" => Backend::Schur,
-        _ => Backend::Auto,
-    };
-    let (threads, memory_limit) = (machine.threads(), machine.memory() as usize);
-    // Without a handler, Ctrl-C still ends the process.
-    ctrlc::set_handler(|| INTERRUPTED.store(true, Relaxed)).ok();
-    let options = Options { backend, gap: args.gap, threads, memory_limit, ..Options::default() };
-    let Solution { status, iterate } = sdp.solve_with(&options, &mut deadline);
+    let (threads, memory_limit) = (context.threads(), context.memory() as usize);
+    let options = Options { backend: args.sdp, gap: args.gap, threads, memory_limit, ..Options::default() };
+    let Solution { status, iterate } = sdp.solve_with(&options, &mut Deadline(&context));
+    let (stop, seconds) = (context.stop(), context.seconds());
+    drop(context);
+    watcher.finish();
     let (name, stopped_by) = match status {
         Status::Optimal => ("optimal", None),
         Status::PrimalInfeasible => ("primal_infeasible", None),
         Status::DualInfeasible => ("dual_infeasible", None),
-        Status::Stopped => ("unknown", Some(if INTERRUPTED.load(Relaxed) { "interrupt" } else { "time" })),
-        Status::Stalled => ("unknown", Some("numerical trouble")),
-        Status::TooLarge => ("unknown", Some("memory")),
+        Status::Stopped => ("unknown", stop),
+        Status::Stalled => ("unknown", Some(Stop::Numerical)),
+        Status::TooLarge => ("unknown", Some(Stop::Memory)),
         Status::Invalid => return Err(Error::invalid("the program has an entry that is out of range")),
     };
     let has_point = matches!(status, Status::Optimal | Status::Stopped | Status::Stalled);
@@ -84,14 +81,14 @@ pub(super) fn run(args: Args) -> Result<Exit> {
     let measured = |value: f64| (status != Status::TooLarge).then_some(value);
     let report = json!({
         "status": name,
-        "stopped_by": stopped_by,
+        "stopped_by": stopped_by.map(|stop| stop.to_string()),
         "objective": at_point(iterate.primal_objective),
         "dual_objective": at_point(iterate.dual_objective),
         "gap": at_point(iterate.gap()),
         "primal_residual": measured(iterate.primal_residual),
         "dual_residual": measured(iterate.dual_residual),
         "iterations": iterate.iterations,
-        "seconds": deadline.started.elapsed().as_secs_f64(),
+        "seconds": seconds,
     });
     output::print(&if args.json { format!("{report:#}\n") } else { plain(&report) })?;
     Ok(if stopped_by.is_none() { Exit::Decided } else { Exit::Undecided })

@@ -77,8 +77,10 @@ impl Pattern {
     /// Adds columns that are dense among themselves and on the rows `below`, if there is `room`.
     fn push_run(&mut self, columns: Range<usize>, below: &[u32], room: &mut usize) -> Option<()> {
         *room = room.checked_sub(columns.len() * (columns.len() / 2 + below.len()))?;
-        for start in columns.clone().step_by(PANEL_WIDTH) {
-            let end = columns.end.min(start + PANEL_WIDTH);
+        // The narrow panel comes first, so that the heights of a dense matrix suit the vector kernels.
+        let width = if columns.len() < 8 * PANEL_WIDTH { PANEL_WIDTH / 2 } else { PANEL_WIDTH };
+        for end in (columns.start + 1..=columns.end).rev().step_by(width).collect_vec().into_iter().rev() {
+            let start = columns.start.max(end.saturating_sub(width));
             let below = (end as u32..columns.end as u32).chain(below.iter().copied()).collect();
             self.panels.push(Panel { columns: start..end, below });
         }

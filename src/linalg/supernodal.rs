@@ -3,15 +3,47 @@
 //! Once a panel is factored, its outer product is subtracted from the later panels that it meets.
 //! These updates are independent, which gives work to threads and a place to be interrupted.
 
+use std::ops::{Deref, DerefMut};
+
 use super::pattern::{Panel, Pattern};
 use super::{Interrupted, Product, Real, Team, add_multiple, inner, vectorized};
 
 /// The numbers of a [`Panel`].
 struct Values<T> {
     /// The square on the diagonal; its upper triangle means nothing.
-    square: Vec<T>,
+    square: Aligned<T>,
     /// The rows below it.
-    below: Vec<T>,
+    below: Aligned<T>,
+}
+
+/// Numbers that start on a cache line, which the vector kernels load faster.
+struct Aligned<T> {
+    storage: Vec<T>,
+    start: usize,
+}
+
+impl<T: Real> Aligned<T> {
+    fn zeros(length: usize) -> Self {
+        const LINE: usize = 64;
+        let mut storage = vec![T::ZERO; length + LINE / size_of::<T>()];
+        let start = storage.as_ptr().addr().wrapping_neg() % LINE / size_of::<T>();
+        storage.truncate(start + length);
+        Self { storage, start }
+    }
+}
+
+impl<T> Deref for Aligned<T> {
+    type Target = [T];
+
+    fn deref(&self) -> &[T] {
+        &self.storage[self.start..]
+    }
+}
+
+impl<T> DerefMut for Aligned<T> {
+    fn deref_mut(&mut self) -> &mut [T] {
+        &mut self.storage[self.start..]
+    }
 }
 
 /// The lower triangle of a symmetric matrix, and after [`Supernodal::factor`] its Cholesky factor.
@@ -33,7 +65,7 @@ fn as_run(rows: &[u32], all: &[u32]) -> Option<usize> {
 impl<'a, T: Real> Supernodal<'a, T> {
     pub fn new(pattern: &'a Pattern, threads: usize) -> Self {
         let panels = &pattern.panels[..];
-        let zeros = |panel: &Panel, rows: usize| vec![T::ZERO; rows * panel.columns.len()];
+        let zeros = |panel: &Panel, rows: usize| Aligned::zeros(rows * panel.columns.len());
         Self {
             panels,
             values: panels

@@ -11,10 +11,12 @@ use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
 use clarabel::algebra::CscMatrix;
-use clarabel::solver::{DefaultInfo, DefaultSettings, DefaultSolution, DefaultSolver, IPSolver, SolverStatus, SupportedConeT};
+use clarabel::solver::{
+    DefaultInfo, DefaultSettings, DefaultSolution, DefaultSolver, IPSolver, SolverStatus, SupportedConeT,
+};
 
 use super::reduced::{Reduced, Scaled};
-use super::{Backend, Iterate, Monitor, Options, Shape, Status};
+use super::{Backend, Iterate, Monitor, Options, RECHECK_SLACK, Shape, Status};
 use crate::linalg::{dot, max_norm};
 
 /// A solve of fewer nanoseconds than this is not worth interrupting.
@@ -37,7 +39,9 @@ struct Conic {
 fn packing<'a>(problem: &'a Reduced) -> impl Iterator<Item = ([usize; 2], f64)> + 'a {
     problem.cones.iter().flat_map(|cone| {
         let place = |i, j| cone.start + i + j * cone.side;
-        (0..cone.side).flat_map(move |j| (0..=j).map(move |i| ([place(j, i), place(i, j)], if i == j { 1.0 } else { SQRT_2 })))
+        (0..cone.side).flat_map(move |j| {
+            (0..=j).map(move |i| ([place(j, i), place(i, j)], if i == j { 1.0 } else { SQRT_2 }))
+        })
     })
 }
 
@@ -50,18 +54,28 @@ impl Conic {
             q.push(scale * problem.constant[place]);
         }
         let n = q.len();
-        let (mut rows, mut columns, mut values): (Vec<_>, Vec<_>, _) = ((m..m + n).collect(), (0..n).collect(), vec![-1.0; n]);
+        let (mut rows, mut columns, mut values): (Vec<_>, Vec<_>, _) =
+            ((m..m + n).collect(), (0..n).collect(), vec![-1.0; n]);
         for term in &problem.terms {
             rows.push(term.variable as usize);
             columns.push(packed[term.places[0] as usize]);
             values.push(term.value * if term.row == term.column { 2.0 } else { SQRT_2 });
         }
-        let cone = |side| if side == 1 { SupportedConeT::NonnegativeConeT(1) } else { SupportedConeT::PSDTriangleConeT(side) };
+        let cone = |side| {
+            if side == 1 {
+                SupportedConeT::NonnegativeConeT(1)
+            } else {
+                SupportedConeT::PSDTriangleConeT(side)
+            }
+        };
         Self {
             q,
             a: CscMatrix::new_from_triplets(m + n, n, rows, columns, values),
             b: problem.cost.iter().copied().chain(vec![0.0; n]).collect(),
-            cones: [SupportedConeT::ZeroConeT(m)].into_iter().chain(problem.cones.iter().map(|c| cone(c.side))).collect(),
+            cones: [SupportedConeT::ZeroConeT(m)]
+                .into_iter()
+                .chain(problem.cones.iter().map(|c| cone(c.side)))
+                .collect(),
             settings: DefaultSettings {
                 verbose: false,
                 max_iter: options.max_iterations.try_into().unwrap_or(u32::MAX),
@@ -81,7 +95,8 @@ impl Conic {
     fn solve(self, stop: Arc<AtomicBool>) -> Option<DefaultSolution<f64>> {
         let attempt = || {
             let p = CscMatrix::zeros((self.q.len(), self.q.len()));
-            let mut solver = DefaultSolver::new(&p, &self.q, &self.a, &self.b, &self.cones, self.settings).ok()?;
+            let mut solver =
+                DefaultSolver::new(&p, &self.q, &self.a, &self.b, &self.cones, self.settings).ok()?;
             solver.set_termination_callback(move |_: &DefaultInfo<f64>| stop.load(Relaxed));
             solver.solve();
             Some(solver.solution)
@@ -94,7 +109,9 @@ impl Conic {
     fn solve_watched(self, monitor: &mut dyn Monitor) -> Result<DefaultSolution<f64>, Status> {
         let (stop, (sender, receiver)) = (Arc::new(AtomicBool::new(false)), mpsc::channel());
         let flag = Arc::clone(&stop);
-        std::thread::Builder::new().spawn(move || drop(sender.send(self.solve(flag)))).map_err(|_| Status::Stalled)?;
+        std::thread::Builder::new()
+            .spawn(move || drop(sender.send(self.solve(flag))))
+            .map_err(|_| Status::Stalled)?;
         while !monitor.is_interrupted() {
             match receiver.recv_timeout(POLL) {
                 Err(mpsc::RecvTimeoutError::Timeout) => {}
@@ -107,7 +124,13 @@ impl Conic {
 }
 
 /// Solves within `room` bytes, and writes the result to `iterate`.
-pub(super) fn solve(problem: &Reduced, options: &Options, room: usize, monitor: &mut dyn Monitor, iterate: &mut Iterate) -> Status {
+pub(super) fn solve(
+    problem: &Reduced,
+    options: &Options,
+    room: usize,
+    monitor: &mut dyn Monitor,
+    iterate: &mut Iterate,
+) -> Status {
     let sides = problem.cones.iter().map(|cone| cone.side);
     let shape = Shape::dense(problem.cost.len().min(sides.clone().max().unwrap_or(0).pow(2)), 0, sides);
     if shape.memory(Backend::Clarabel) > room as f64 {
@@ -119,7 +142,8 @@ pub(super) fn solve(problem: &Reduced, options: &Options, room: usize, monitor: 
     } else {
         conic.solve_watched(monitor)
     };
-    let is_finite = |solution: &DefaultSolution<f64>| (max_norm(&solution.s) + max_norm(&solution.z)).is_finite();
+    let is_finite =
+        |solution: &DefaultSolution<f64>| (max_norm(&solution.s) + max_norm(&solution.z)).is_finite();
     match answer {
         Ok(solution) if is_finite(&solution) => unpack(problem, &solution, options.gap, iterate),
         failure => {
@@ -141,25 +165,35 @@ fn unpack(problem: &Reduced, solution: &DefaultSolution<f64>, gap: f64, iterate:
         matrix
     };
     let (y, x, s) = (&solution.z[..m], unpacked(&solution.s[m..]), unpacked(&solution.z[m..]));
-    let (descent, ascent) = (-dot(&problem.cost, y), -dot(&problem.constant, &x));
-    let (y, x, scale, status) = match solution.status {
-        SolverStatus::PrimalInfeasible => (y, &[][..], descent, Status::DualInfeasible),
-        SolverStatus::DualInfeasible => (&[][..], &x[..], ascent, Status::PrimalInfeasible),
-        // A doubtful ray is given as a point far along it, whose residuals tell what it is worth.
-        SolverStatus::AlmostPrimalInfeasible => (y, &[][..], gap * descent, Status::Stalled),
-        SolverStatus::AlmostDualInfeasible => (&[][..], &x[..], gap * ascent, Status::Stalled),
-        SolverStatus::CallbackTerminated => (y, &x[..], 1.0, Status::Stopped),
-        // The caller checks this claim against the program's own data.
-        _ => (y, &x[..], 1.0, Status::Optimal),
-    };
-    let is_ray = matches!(status, Status::PrimalInfeasible | Status::DualInfeasible);
-    problem.restore(Scaled { y, x, scale, is_ray }, iterate);
-    iterate.iterations = solution.iterations as usize;
-    if status != Status::PrimalInfeasible {
-        let one = if is_ray { 0.0 } else { scale };
+    // Restores a point, or a ray, and returns its largest residual.
+    let mut restore = |point: Scaled<f64>| {
+        let (scale, one) = (point.scale, if point.is_ray { 0.0 } else { point.scale });
         let mut residual: Vec<f64> = problem.constant.iter().zip(&s).map(|(c, s)| one * c - s).collect();
-        problem.add_image(&solution.z[..m], &mut residual);
-        iterate.primal_residual = max_norm(&residual) / (scale + one * max_norm(&problem.constant));
+        problem.add_image(y, &mut residual);
+        let is_dual_ray = point.is_ray && point.y.is_empty();
+        problem.restore(point, iterate);
+        iterate.iterations = solution.iterations as usize;
+        iterate.primal_residual =
+            if is_dual_ray { 0.0 } else { max_norm(&residual) / (scale + one * max_norm(&problem.constant)) };
+        max_norm(&[iterate.primal_residual, iterate.dual_residual])
+    };
+    let (y, x, scale, status) = match solution.status {
+        SolverStatus::PrimalInfeasible | SolverStatus::AlmostPrimalInfeasible => {
+            (y, &[][..], -dot(&problem.cost, y), Status::DualInfeasible)
+        }
+        SolverStatus::DualInfeasible | SolverStatus::AlmostDualInfeasible => {
+            (&[][..], &x[..], -dot(&problem.constant, &x), Status::PrimalInfeasible)
+        }
+        other => {
+            restore(Scaled { y, x: &x, scale: 1.0, is_ray: false });
+            // The caller checks this claim against the program's own data.
+            return if other == SolverStatus::CallbackTerminated { Status::Stopped } else { Status::Optimal };
+        }
+    };
+    if restore(Scaled { y, x, scale, is_ray: true }) <= RECHECK_SLACK * gap {
+        return status;
     }
-    status
+    // A doubtful ray is given as a point far along it, whose residuals tell what it is worth.
+    restore(Scaled { y, x, scale: gap * scale, is_ray: false });
+    Status::Stalled
 }

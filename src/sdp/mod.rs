@@ -9,6 +9,22 @@
 //! ```
 //!
 //! with residual `r = 0`. In a moment relaxation `y` holds the moments and `X_k` are the Gram matrices.
+//!
+//! ```
+//! use polysip::sdp::{Block, Options, Sdp, Status};
+//!
+//! // Minimize y subject to [y 1; 1 y] ⪰ 0.
+//! let mut block = Block::new(2);
+//! block.add(Some(0), 0, 0, 1.0);
+//! block.add(Some(0), 1, 1, 1.0);
+//! block.add(None, 0, 1, 1.0);
+//! let mut sdp = Sdp::new(vec![1.0]);
+//! sdp.blocks.push(block);
+//!
+//! let solution = sdp.solve(&Options::default());
+//! assert_eq!(solution.status, Status::Optimal);
+//! assert!((solution.iterate.y[0] - 1.0).abs() < 1e-7);
+//! ```
 
 mod clarabel;
 mod elimination;
@@ -31,6 +47,9 @@ pub use solution::{Iterate, Solution, Status};
 
 /// The memory for each entry of a block: the iterates, directions and workspaces, in double-double.
 const BYTES_PER_BLOCK_ENTRY: f64 = 360.0;
+
+/// A back end measures in its own scaling, so its claim is rechecked against this many times the tolerance.
+const RECHECK_SLACK: f64 = 10.0;
 
 /// The memory for each coefficient, with its copies while it is sorted.
 const BYTES_PER_TERM: usize = 100;
@@ -98,7 +117,8 @@ impl Sdp {
         if status == Status::Optimal {
             let violations = self.equations.iter().map(|equation| equation.relative_violation(&iterate.y));
             iterate.primal_residual = violations.fold(iterate.primal_residual, f64::max);
-            if !(max_norm(&[iterate.primal_residual, iterate.dual_residual, iterate.gap()]) <= 10.0 * options.gap)
+            if !(max_norm(&[iterate.primal_residual, iterate.dual_residual, iterate.gap()])
+                <= RECHECK_SLACK * options.gap)
             {
                 return Status::Stalled;
             }

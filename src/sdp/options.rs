@@ -6,7 +6,7 @@ use super::Iterate;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Backend {
-    /// The one that is expected to be faster.
+    /// The faster one. That is the Schur back end at every size measured.
     #[default]
     Auto,
     /// The Clarabel solver. Its memory grows with the fourth power of a block's side.

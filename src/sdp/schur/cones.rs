@@ -91,7 +91,8 @@ impl<'a, T: Real> Cones<'a, T> {
                 }
                 (inside, outside) = (0.5 * inside, inside);
             }
-            while outside - inside > precision * outside {
+            // Near a full step, what counts is how much of it is missing.
+            while outside - inside > precision * outside * (8.0 * (1.0 - inside).abs()).clamp(0.1, 1.0) {
                 let middle = 0.5 * (inside + outside);
                 *(if is_inside(middle) { &mut inside } else { &mut outside }) = middle;
             }

@@ -6,7 +6,7 @@ mod cones;
 mod newton;
 
 use complement::Structure;
-use newton::{Halt, Newton, Point, largest, tune};
+use newton::{Halt, Newton, Point, largest};
 
 use super::reduced::{Reduced, Scaled};
 use super::{Iterate, Monitor, Options, Status};
@@ -58,11 +58,10 @@ pub(super) fn solve(
 fn starting_point(problem: &Reduced) -> Point<f64> {
     let mut point = Point::zero(problem);
     let cost = max_norm(&problem.cost);
-    let mu = if cost > 0.0 { cost } else { 1.0 } * tune("MU", 1.0);
+    let mu = if cost > 0.0 { cost } else { 1.0 };
     for cone in &problem.cones {
         let coefficients = problem.terms[cone.terms.clone()].iter().map(|term| term.value);
-        let scale =
-            largest(coefficients.chain(problem.constant[cone.square()].iter().copied())) * tune("S", 1.0);
+        let scale = largest(coefficients.chain(problem.constant[cone.square()].iter().copied())) * 3.0;
         for place in cone.square().step_by(cone.side + 1) {
             (point.s[place], point.x[place]) = (scale, mu / scale);
         }
@@ -103,15 +102,6 @@ impl Run<'_> {
         for steps in 0.. {
             newton.measure();
             let Distances { optimum, primal_infeasible, dual_infeasible } = self.assess(&newton);
-            if tune("LOG", 0.0) > 0.0 {
-                eprintln!(
-                    "{steps} {:.9e} {:.9e} p {:.1e} d {:.1e} opt {optimum:.1e} {primal_infeasible:.1e} {dual_infeasible:.1e}",
-                    self.iterate.primal_objective,
-                    self.iterate.dual_objective,
-                    self.iterate.primal_residual,
-                    self.iterate.dual_residual
-                );
-            }
             if optimum <= gap {
                 return Status::Optimal;
             } else if primal_infeasible.min(dual_infeasible) <= gap {
@@ -125,9 +115,7 @@ impl Run<'_> {
             }
             // Far from the end, a falling μ is progress too.
             let mu = newton.mu();
-            let far = if mu > T::EPSILON.sqrt() * newton.point.tau.rounded().powi(2) * T::EPSILON.sqrt()
-                && self.best_error > 1e-3
-            {
+            let far = if mu > T::EPSILON * newton.point.tau.rounded().powi(2) && self.best_error > 1e-3 {
                 mu
             } else {
                 f64::INFINITY

@@ -107,17 +107,17 @@ pub(super) struct Newton<'a, T> {
     scalar: [T; 2],
 }
 
-pub(super) fn tune(name: &str, default: f64) -> f64 {
-    static V: std::sync::OnceLock<Vec<(String, f64)>> = std::sync::OnceLock::new();
-    V.get_or_init(|| {
-        std::env::vars()
-            .filter_map(|(k, v)| Some((k.strip_prefix("T_")?.to_string(), v.parse().ok()?)))
-            .collect()
-    })
-    .iter()
-    .find(|p| p.0 == name)
-    .map_or(default, |p| p.1)
-}
+/// The most repeats of the corrector, and of iterative refinement, with one factorization.
+const MOST_REPEATS: usize = 3;
+
+/// A step to the boundary beyond this changes nothing, since a fraction of it is a full step.
+const AMPLE_STEP: f64 = 1.12;
+
+/// How precisely a step to the boundary is found.
+const STEP_PRECISION: f64 = 0.03;
+
+/// A shorter step than this is a sign of rounding errors.
+const LEAST_STEP: f64 = 1e-3;
 
 impl<'a, T: Real> Newton<'a, T> {
     pub fn new(problem: &'a Reduced, structure: &'a Structure, threads: usize, start: &Point<f64>) -> Self {
@@ -134,8 +134,7 @@ impl<'a, T: Real> Newton<'a, T> {
             cones: Cones::new(&problem.cones),
             complement: Complement::new(problem, structure, threads),
             degree: 1.0 + problem.cones.iter().map(|cone| cone.side).sum::<usize>() as f64,
-            corrections: ((tune("CW", 1.0) * structure.work() / direction_work) as usize)
-                .min(tune("CORR", 3.0) as usize),
+            corrections: ((1.5 * structure.work() / direction_work) as usize).min(MOST_REPEATS),
             point,
             primal_residual: zero.s.clone(),
             dual_residual: zero.y.clone(),
@@ -178,8 +177,8 @@ impl<'a, T: Real> Newton<'a, T> {
         self.prepare();
         let mu = self.mu();
         self.find_direction(0.0, mu, false);
-        let predicted = self.longest_step(1.0, 0.04);
-        let sigma = (1.0 - predicted).powf(tune("EXP", 2.0)).clamp(tune("SMIN", 1e-3), 0.9);
+        let predicted = self.longest_step(1.0);
+        let sigma = (1.0 - predicted).powi(3).clamp(1e-3, 0.9);
 
         // Each corrector takes its second-order term from the direction before it.
         let mut step = 0.0;
@@ -189,31 +188,24 @@ impl<'a, T: Real> Newton<'a, T> {
             }
             std::mem::swap(&mut self.direction, &mut self.previous);
             self.find_direction(sigma, mu, true);
-            let longest = self.longest_step(tune("MOST", 1.12), 0.02);
+            let longest = self.longest_step(AMPLE_STEP);
             if longest < step {
                 std::mem::swap(&mut self.direction, &mut self.previous);
                 break;
             }
             step = longest;
-            if step > tune("ENOUGH", 1.1) {
+            if step >= AMPLE_STEP {
                 break;
             }
         }
         let residual = largest(self.dual_residual.iter().copied());
         let (first_error, error) = self.refine(1.0 - sigma, harmless.max(0.1 * sigma * residual));
         if error < first_error {
-            step = self.longest_step(step, 0.02);
+            step = self.longest_step(step);
         }
-        let step = (step * (tune("G0", 0.9) + tune("G1", 0.09) * predicted.min(step))).min(1.0);
-        if tune("LOG", 0.0) > 0.0 {
-            eprintln!(
-                "   pred {predicted:.3} step {step:.3} mu {mu:.1e} tau {:.1e} kappa {:.1e} err {first_error:.1e} {error:.1e} res {residual:.1e} {}",
-                self.point.tau.rounded(),
-                self.point.kappa.rounded(),
-                size_of::<T>()
-            );
-        }
-        if !(step > 1e-3) || (is_strict && !(error <= (10.0 * harmless).max(0.5 * residual))) {
+        // The better the predictor did, the nearer to the boundary is safe.
+        let step = (step * (0.9 + 0.099 * predicted.min(step))).min(1.0);
+        if !(step > LEAST_STEP) || (is_strict && !(error <= (10.0 * harmless).max(0.5 * residual))) {
             return Err(Halt::Rounding);
         }
         self.point.advance(step.into(), &self.direction);
@@ -270,7 +262,7 @@ impl<'a, T: Real> Newton<'a, T> {
     fn refine(&mut self, eta: f64, enough: f64) -> (f64, f64) {
         let first = self.dual_error(eta);
         let mut error = first;
-        for _ in 0..tune("REF", 3.0) as usize {
+        for _ in 0..MOST_REPEATS {
             if error <= enough {
                 break;
             }
@@ -300,14 +292,14 @@ impl<'a, T: Real> Newton<'a, T> {
     }
 
     /// The step to the boundary along the direction, if it is less than `most`.
-    fn longest_step(&mut self, mut most: f64, precision: f64) -> f64 {
+    fn longest_step(&mut self, mut most: f64) -> f64 {
         let (point, d) = (&self.point, &self.direction);
         for (value, slope) in [(point.tau, d.tau), (point.kappa, d.kappa)] {
             if !(value.rounded() + most * slope.rounded() >= 0.0) {
                 most = (-value.rounded() / slope.rounded()).max(0.0);
             }
         }
-        let most = self.cones.longest_step(&point.s, &d.s, most, precision);
-        self.cones.longest_step(&point.x, &d.x, most, precision)
+        let most = self.cones.longest_step(&point.s, &d.s, most, STEP_PRECISION);
+        self.cones.longest_step(&point.x, &d.x, most, STEP_PRECISION)
     }
 }
