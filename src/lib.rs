@@ -60,6 +60,7 @@ mod answer;
 #[doc(hidden)]
 pub mod cli;
 mod context;
+mod discretize;
 mod error;
 mod format;
 mod global;
@@ -72,6 +73,7 @@ pub mod moment;
 mod outcome;
 pub mod poly;
 mod problem;
+mod quantifier;
 pub mod sdp;
 pub mod settings;
 mod solve;

@@ -4,8 +4,8 @@ pub(crate) mod nl;
 pub(crate) mod number;
 mod poema;
 pub(crate) mod report;
-pub(crate) mod sip;
 mod sdpa;
+pub(crate) mod sip;
 pub(crate) mod text;
 
 use std::path::Path;

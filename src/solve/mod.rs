@@ -62,8 +62,9 @@ fn dispatch(model: &Model, method: Method, context: &Context) -> Result<Answer> 
         }
 
         // disjunctive
-
-        // discretize
+        (Method::Auto | Method::BlankenshipFalk, Class::Sip | Class::Gsip | Class::Minmax) => {
+            crate::discretize::solve(model, method, context)
+        }
 
         // bilevel, esip
 

@@ -1,0 +1,202 @@
+//! The exchange loop: solve a relaxation globally, cut off its solution, look for feasible points.
+//!
+//! With the worst parameter as the cut and no other source of points, it is the method of
+//! Blankenship and Falk. Every discretization method is a pair of [`Cuts`] and [`UpperBounds`].
+
+use crate::answer::{Answer, Cut};
+use crate::context::Context;
+use crate::global::{self, Enclosure, Query};
+use crate::interval::Interval;
+use crate::model::Expr;
+use crate::outcome::Stop;
+use crate::problem::Problem;
+
+/// The share of the gap to which a relaxation is solved; the rest is left for the cuts and the point.
+const RELAXATION_SHARE: f64 = 0.1;
+
+/// A bound this share of the gap below the incumbent closes the gap, rounding included.
+const CLOSING_SHARE: f64 = 0.99;
+
+/// Beyond this size a point of an unbounded relaxation has too few digits left to be examined.
+pub(super) const FARTHEST: f64 = 1e12;
+
+/// A solve in progress.
+pub(crate) struct Run<'a> {
+    pub context: &'a Context<'a>,
+    pub answer: Answer,
+}
+
+/// What became of a candidate point.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Separation {
+    /// It is feasible, and was offered to [`Run::answer`].
+    Feasible,
+    /// It is violated by this much, and the discretization grew.
+    Cut(f64),
+}
+
+/// A discretization, and the rule by which it grows.
+pub(crate) trait Cuts {
+    /// The problem without any cut. Variables that are added to it later are ignored.
+    fn base(&self) -> Problem;
+
+    /// Adds the cuts to `problem`, which extends [`Cuts::base`], each to hold with `margin` to spare.
+    fn impose(&self, problem: &mut Problem, margin: &Expr);
+
+    /// Examines `x`, whose first coordinates are those of [`Cuts::base`].
+    fn separate(&mut self, x: &[f64], run: &mut Run) -> Result<Separation, Stop>;
+
+    /// Takes over the cuts that `other`, a clone of this, added last.
+    fn adopt(&mut self, _other: &Self) {}
+
+    /// Solves the relaxation as far as `query` asks.
+    fn solve(&mut self, relaxation: &Problem, query: Query, run: &mut Run) -> Enclosure {
+        global::minimize(relaxation, &query, run.context)
+    }
+
+    /// The instances on which the bound rests.
+    fn hints(&self, _answer: &Answer) -> Vec<Cut> {
+        Vec::new()
+    }
+
+    /// The discretized problem; a relaxation if `margin` is zero.
+    fn problem(&self, margin: f64) -> Problem {
+        let mut problem = self.base();
+        self.impose(&mut problem, &Expr::number(margin));
+        problem
+    }
+}
+
+/// A source of feasible points.
+pub(crate) trait UpperBounds<C> {
+    /// Runs after `lower` has cut off the relaxation's solution, which was violated by `violation`.
+    fn step(&mut self, lower: &mut C, violation: f64, run: &mut Run) -> Result<(), Stop>;
+}
+
+/// No points but the relaxation's own.
+impl<C> UpperBounds<C> for () {
+    fn step(&mut self, _: &mut C, _: f64, _: &mut Run) -> Result<(), Stop> {
+        Ok(())
+    }
+}
+
+impl<'a> Run<'a> {
+    pub fn new(context: &'a Context<'a>) -> Self {
+        Self { context, answer: Answer::default() }
+    }
+
+    pub fn is_decided(&self) -> bool {
+        self.answer.is_decided(self.context.settings)
+    }
+
+    /// The gap that is allowed below `value`.
+    pub fn gap_at(&self, value: f64) -> f64 {
+        self.context.settings.gap * value.abs().max(1.0)
+    }
+
+    /// The lower bound that would close the gap.
+    pub fn cutoff(&self) -> f64 {
+        let upper = self.answer.upper();
+        if upper.is_finite() { upper - CLOSING_SHARE * self.gap_at(upper) } else { upper }
+    }
+
+    /// A global solve of a discretized problem.
+    pub fn query(&self) -> Query {
+        let settings = self.context.settings;
+        // A point must honour the cuts more closely than the check will ask.
+        let feasibility = (0.01 * settings.feasibility).max(1e-12);
+        Query { feasibility, ..Query::new(settings).with_gap(RELAXATION_SHARE * settings.gap) }
+    }
+
+    /// An error once the solve must end.
+    pub fn poll(&self) -> Result<(), Stop> {
+        self.context.stop().map_or(Ok(()), Err)
+    }
+
+    /// Counts an iteration against the cap.
+    pub fn count(&mut self) -> Result<(), Stop> {
+        self.poll()?;
+        if self.answer.iterations >= self.context.settings.discretization.max_iterations {
+            return Err(Stop::Iterations);
+        }
+        self.answer.iterations += 1;
+        Ok(())
+    }
+
+    /// Tells the observer both bounds, and what the iteration did.
+    pub fn report(&self, what: impl FnOnce() -> String) {
+        let Answer { iterations, bound, .. } = self.answer;
+        self.context.progress(iterations, bound, self.answer.upper());
+        self.context.log(|| format!("iteration {iterations}: {}", what()));
+    }
+
+    /// Iterates until the problem is decided or a limit is met.
+    pub fn exchange<C: Cuts>(mut self, cuts: &mut C, points: &mut impl UpperBounds<C>) -> Answer {
+        let stop = self.iterate(cuts, points).err();
+        self.answer.stopped_by = stop.map(|stop| self.context.stop().unwrap_or(stop));
+        self.answer.cuts = cuts.hints(&self.answer);
+        self.answer
+    }
+
+    fn iterate<C: Cuts>(&mut self, cuts: &mut C, points: &mut impl UpperBounds<C>) -> Result<(), Stop> {
+        let mut radius = 1.0;
+        let mut was_feasible = false;
+        while !self.is_decided() {
+            self.count()?;
+            let relaxation = cuts.problem(0.0);
+            // Once the relaxation's own point was feasible, only a closer solve can close the gap.
+            let mut query = Query { cutoff: self.cutoff(), ..self.query() };
+            if was_feasible {
+                query = query.with_gap(0.0);
+            }
+            let mut enclosure = cuts.solve(&relaxation, query, self);
+            self.answer.raise(enclosure.lower, enclosure.guarantee);
+            if self.is_decided() {
+                self.report(|| "the relaxation decides".into());
+                break;
+            }
+            self.poll()?;
+            let unbounded = enclosure.unbounded;
+            if unbounded {
+                // The box only picks the point to cut off; it decides no bound.
+                enclosure.points.clear();
+                while enclosure.points.is_empty() && radius < FARTHEST && self.context.stop().is_none() {
+                    radius *= 10.0;
+                    enclosure = global::minimize(&confined(&relaxation, radius), &query, self.context);
+                }
+            }
+            let best = enclosure.best().ok_or(enclosure.stopped_by.unwrap_or(Stop::Numerical))?;
+            let upper = self.answer.upper();
+            match cuts.separate(&best.x, self)? {
+                Separation::Feasible => {
+                    self.report(|| "the point of the relaxation is feasible".into());
+                    if was_feasible && !unbounded && self.answer.upper() >= upper && !self.is_decided() {
+                        return Err(enclosure.stopped_by.unwrap_or(Stop::Numerical));
+                    }
+                    was_feasible = !unbounded;
+                }
+                Separation::Cut(violation) => {
+                    was_feasible = false;
+                    let outcome = if self.is_decided() { Ok(()) } else { points.step(cuts, violation, self) };
+                    let size = relaxation.constraints.len() + relaxation.disjunctions.len();
+                    self.report(|| format!("{size} constraints, violation {violation:.2e}"));
+                    outcome?;
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// `problem` with every infinite end of a range at `radius` from the point of the range nearest zero.
+pub(super) fn confined(problem: &Problem, radius: f64) -> Problem {
+    let mut confined = problem.clone();
+    for domain in confined.domains.iter_mut().filter(|domain| !domain.range.is_bounded()) {
+        let centre = domain.inner.clamp(0.0);
+        let low = if domain.range.lo.is_finite() { domain.range.lo } else { centre - radius };
+        let high = if domain.range.hi.is_finite() { domain.range.hi } else { centre + radius };
+        domain.range = Interval::new(low, high);
+        domain.inner = domain.inner.intersect(domain.range);
+    }
+    confined
+}

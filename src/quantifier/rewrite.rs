@@ -1,0 +1,93 @@
+//! Exact rewriting of constraints: kinks into pieces, domains into conditions, and cancellation.
+
+use num_traits::{Signed, Zero};
+
+use crate::interval::Interval;
+use crate::model::{Constraint, Expr, Function, Memo, Op, Relation};
+use crate::poly::{Polynomial, Rational};
+
+/// Each piece costs a lower-level problem, and k kinks in a sum make 2ᵏ of them.
+const MOST_PIECES: usize = 16;
+
+/// Smoother expressions whose minimum is `body`: `e - abs(r)` gives `e - r` and `e + r`.
+pub(super) fn pieces(body: &Expr) -> Vec<Expr> {
+    // For each node, expressions of which it is the minimum, and others of which it is the maximum.
+    let [least, _] = body.reduce(|e, args: &[[Vec<Expr>; 2]]| {
+        let negated = |parts: &[Expr]| parts.iter().map(|p| -p).collect::<Vec<_>>();
+        [0, 1].map(|side| {
+            let parts = match e.op() {
+                Op::Neg => negated(&args[0][1 - side]),
+                Op::Min if side == 0 => [&args[0][0][..], &args[1][0]].concat(),
+                Op::Max if side == 1 => [&args[0][1][..], &args[1][1]].concat(),
+                Op::Call(Function::Abs) if side == 1 => [args[0][1].clone(), negated(&args[0][0])].concat(),
+                Op::Sum if args.iter().any(|a| a[side].len() > 1) => {
+                    let add = |sums: Vec<Expr>, arg: &[Vec<Expr>; 2]| {
+                        let all = sums.iter().flat_map(|sum| arg[side].iter().map(move |part| sum + part));
+                        all.take(MOST_PIECES + 1).collect()
+                    };
+                    args.iter().fold(vec![0.into()], add)
+                }
+                _ => Vec::new(),
+            };
+            if (2..=MOST_PIECES).contains(&parts.len()) { parts } else { vec![e.clone()] }
+        })
+    });
+    least
+}
+
+/// Inequalities, innermost first, that hold exactly where `expr` is defined on the box `ranges`.
+pub(crate) fn domain(expr: &Expr, ranges: &[Interval]) -> Vec<Constraint> {
+    let mut found = Vec::new();
+    let total = |e: &Expr| e.is_total().then(|| e.range(ranges));
+    expr.fold(&mut Memo::default(), &total, &mut |e, values: &[Interval]| {
+        let a = e.args();
+        let nonzero = |i: usize| values[i].contains(0.0).then(|| Constraint::positive(a[i].powi(2)));
+        found.extend(match e.op() {
+            Op::Div => nonzero(1),
+            Op::Powi(n) if *n < 0 => nonzero(0),
+            Op::Pow if values[0].lo > 0.0 || (values[0].lo == 0.0 && values[1].lo >= 0.0) => None,
+            Op::Pow if values[1].lo >= 0.0 => Some(Constraint::nonnegative(a[0].clone())),
+            Op::Pow => Some(Constraint::positive(a[0].clone())),
+            Op::Call(f) if f.is_defined_on(values[0]) => None,
+            Op::Call(Function::Sqrt) => Some(Constraint::nonnegative(a[0].clone())),
+            Op::Call(Function::Tan) => Some(Constraint::positive(a[0].call(Function::Cos).powi(2))),
+            Op::Call(_) => Some(Constraint::positive(a[0].clone())),
+            _ => None,
+        });
+        e.op().range(values)
+    });
+    found
+}
+
+/// Constraints of which one holds exactly where `row` is defined and fails.
+pub(super) fn negations(row: &Constraint) -> Vec<Constraint> {
+    match row.relation {
+        Relation::Positive => vec![Constraint::nonnegative(-&row.body)],
+        _ => row.sides().map(|side| Constraint::positive(-side)).collect(),
+    }
+}
+
+pub(super) fn expression(p: &Polynomial<Rational>) -> Expr {
+    Expr::of_polynomial(p, |c| Expr::rational(c.clone()))
+}
+
+/// Whether `body >= 0` shows on the box `ranges`, or `body` is a positive multiple of one of the
+/// `known` nonnegative polynomials plus a nonnegative constant.
+pub(super) fn is_implied(body: &Expr, ranges: &[Interval], known: &[Polynomial<Rational>]) -> bool {
+    if body.range(ranges).lo >= 0.0 {
+        return true;
+    }
+    let Some(p) = body.polynomial::<Rational>() else { return false };
+    expression(&p).range(ranges).lo >= 0.0
+        || known.iter().any(|row| {
+            let Some((monomial, c)) = row.terms().find(|(m, _)| m.degree() > 0) else { return false };
+            let factor = p.terms().find(|(m, _)| *m == monomial).map_or_else(Rational::zero, |(_, d)| d / c);
+            factor.is_positive()
+                && (&p - &row.scale(&factor)).terms().all(|(m, c)| m.degree() == 0 && !c.is_negative())
+        })
+}
+
+/// The sides of `rows` that are rational polynomials.
+pub(super) fn polynomials(rows: &[Constraint]) -> Vec<Polynomial<Rational>> {
+    rows.iter().flat_map(Constraint::sides).filter_map(|side| side.polynomial()).collect()
+}
