@@ -14,7 +14,7 @@ use crate::settings::Settings;
 const TICK_MILLISECONDS: u64 = 50;
 
 /// The stack of a worker thread. Walks over an expression recurse to its depth.
-const STACK_BYTES: usize = 64 << 20;
+pub(crate) const STACK_BYTES: usize = 64 << 20;
 
 /// The bounds after a step of the outer loop, in the model's own sense.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -44,11 +44,12 @@ struct Details {
     file: Option<String>,
     location: Option<Location>,
     help: Option<String>,
+    io: Option<std::io::ErrorKind>,
 }
 
 impl Error {
     fn new(kind: ErrorKind, message: String) -> Self {
-        Self(Box::new(Details { kind, message, file: None, location: None, help: None }))
+        Self(Box::new(Details { kind, message, file: None, location: None, help: None, io: None }))
     }
 
     /// A malformed model, file or setting.
@@ -68,7 +69,9 @@ impl Error {
 
     /// A failure to `action` ("read", "write") the file at `path`.
     pub(crate) fn io(action: &str, path: &std::path::Path, cause: &std::io::Error) -> Self {
-        Self::new(ErrorKind::Io, format!("cannot {action} {}: {cause}", path.display()))
+        let mut error = Self::new(ErrorKind::Io, format!("cannot {action} {}: {cause}", path.display()));
+        error.0.io = Some(cause.kind());
+        error
     }
 
     /// Places the error at the bytes `span` of `text`, unless it has a place already.
@@ -98,6 +101,11 @@ impl Error {
     /// What sort of input was refused.
     pub fn kind(&self) -> ErrorKind {
         self.0.kind
+    }
+
+    /// What the system said, if a file could not be read or written.
+    pub fn io_kind(&self) -> Option<std::io::ErrorKind> {
+        self.0.io
     }
 
     /// The cause, without its place.

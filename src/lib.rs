@@ -74,6 +74,8 @@ mod outcome;
 pub mod poly;
 mod problem;
 mod quantifier;
+#[cfg(feature = "python")]
+mod python;
 pub mod sdp;
 pub mod settings;
 mod solve;

@@ -7,7 +7,7 @@ mod ampl;
 mod check;
 mod convert;
 mod input;
-mod output;
+pub(crate) mod output;
 mod progress;
 mod sdp;
 pub(crate) mod settings;

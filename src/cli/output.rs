@@ -48,7 +48,7 @@ pub(super) fn report(error: &Error) {
 }
 
 /// A path that was found writable before the work began.
-pub(super) struct Output {
+pub(crate) struct Output {
     path: PathBuf,
 }
 

@@ -7,7 +7,6 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use rustc_hash::FxHashMap;
 
-use super::import::Importer;
 use super::{Constraint, Exists, Expr, Follower, Forall, Model, Op, Set, Var};
 use crate::error::{Error, Result};
 use crate::outcome::Point;
@@ -18,10 +17,10 @@ static NEXT_HANDLE: AtomicUsize = AtomicUsize::new(0);
 /// A variable as it was declared.
 #[derive(Clone, Debug)]
 pub(super) struct Declaration {
+    pub handle: Var,
     pub name: String,
     pub range: [Expr; 2],
     pub integer: bool,
-    pub start: Option<f64>,
 }
 
 /// The values that the variables of a block run through: their ranges, cut by constraints.
@@ -30,12 +29,13 @@ pub(super) struct Declaration {
 pub struct Domain {
     pub(super) variables: Vec<Var>,
     pub(super) constraints: Vec<Constraint>,
+    pub(super) label: Option<String>,
 }
 
 impl Domain {
     /// The values of `variables` in their ranges. A variable that a block binds is no decision.
     pub fn of(variables: impl IntoIterator<Item = Var>) -> Self {
-        Self { variables: variables.into_iter().collect(), constraints: Vec::new() }
+        Self { variables: variables.into_iter().collect(), constraints: Vec::new(), label: None }
     }
 
     /// The part of the domain on which `constraint` holds, as `where` gives it.
@@ -43,14 +43,28 @@ impl Domain {
         self.constraints.push(constraint);
         self
     }
+
+    /// The domain with a name for its `forall` or `exists`, by which results call the worst case.
+    pub fn labelled(self, label: impl Into<String>) -> Self {
+        Self { label: Some(label.into()), ..self }
+    }
+}
+
+/// A `forall` or an `exists`.
+#[derive(Clone, Debug)]
+pub(crate) struct Block {
+    pub domain: Domain,
+    pub body: Vec<Constraint>,
+    /// The `exists` blocks inside a `forall`.
+    pub exists: Vec<Block>,
 }
 
 /// An objective in the user's sense; for a worst case or a follower, with its variables.
 #[derive(Clone, Debug)]
-struct Goal<D> {
-    maximize: bool,
-    domain: D,
-    value: Expr,
+pub(super) struct Goal<D> {
+    pub maximize: bool,
+    pub domain: D,
+    pub value: Expr,
 }
 
 /// States a [`Model`] of any class in Rust.
@@ -68,13 +82,13 @@ struct Goal<D> {
 /// ```
 #[derive(Clone, Debug, Default)]
 pub struct Builder {
-    declared: Vec<(Var, Declaration)>,
-    starts: Vec<(Var, f64)>,
-    objectives: Vec<Goal<Option<Domain>>>,
-    followers: Vec<Goal<Domain>>,
-    constraints: Vec<Constraint>,
-    /// The domain of each `forall`, that of its `exists` if it has one, and the body.
-    blocks: Vec<(Domain, Option<Domain>, Vec<Constraint>)>,
+    /// In increasing order of their handles.
+    pub(super) declared: Vec<Declaration>,
+    pub(super) starts: FxHashMap<Var, f64>,
+    pub(super) objective: Option<Goal<Option<Domain>>>,
+    pub(super) followers: Vec<Goal<Domain>>,
+    pub(super) constraints: Vec<Constraint>,
+    pub(crate) blocks: Vec<Block>,
 }
 
 impl Model {
@@ -137,19 +151,20 @@ impl Builder {
         Ok((1..=count).map(|i| self.var_in(format!("{name}[{i}]"), &low, &high)).collect())
     }
 
-    fn declare(&mut self, name: String, range: [Expr; 2], integer: bool) -> Var {
+    pub(super) fn declare(&mut self, name: String, range: [Expr; 2], integer: bool) -> Var {
         let handle = Var(NEXT_HANDLE.fetch_add(1, Relaxed));
-        self.declared.push((handle, Declaration { name, range, integer, start: None }));
+        self.declared.push(Declaration { handle, name, range, integer });
         handle
     }
 
     /// Gives `variable` a starting value for local methods.
     pub fn start(&mut self, variable: Var, value: f64) -> &mut Self {
-        self.starts.push((variable, value));
+        self.starts.insert(variable, value);
         self
     }
 
-    /// Asks for the least value of `objective`. A model without an objective asks for any feasible point.
+    /// Asks for the least value of `objective`, in place of any earlier objective. A model without one
+    /// asks for any feasible point.
     pub fn minimize(&mut self, objective: impl Into<Expr>) -> &mut Self {
         self.objective(false, None, objective.into())
     }
@@ -169,8 +184,8 @@ impl Builder {
         self.objective(true, Some(domain), objective.into())
     }
 
-    fn objective(&mut self, maximize: bool, domain: Option<Domain>, value: Expr) -> &mut Self {
-        self.objectives.push(Goal { maximize, domain, value });
+    pub(crate) fn objective(&mut self, maximize: bool, domain: Option<Domain>, value: Expr) -> &mut Self {
+        self.objective = Some(Goal { maximize, domain, value });
         self
     }
 
@@ -182,7 +197,7 @@ impl Builder {
 
     /// Asks that `body` hold at every point of `domain`. Several blocks may bind the same variable.
     pub fn forall(&mut self, domain: Domain, body: impl IntoIterator<Item = Constraint>) -> &mut Self {
-        self.blocks.push((domain, None, body.into_iter().collect()));
+        self.blocks.push(Block { domain, body: body.into_iter().collect(), exists: Vec::new() });
         self
     }
 
@@ -193,7 +208,8 @@ impl Builder {
         recourse: Domain,
         body: impl IntoIterator<Item = Constraint>,
     ) -> &mut Self {
-        self.blocks.push((domain, Some(recourse), body.into_iter().collect()));
+        let exists = Block { domain: recourse, body: body.into_iter().collect(), exists: Vec::new() };
+        self.blocks.push(Block { domain, body: Vec::new(), exists: vec![exists] });
         self
     }
 
@@ -214,67 +230,78 @@ impl Builder {
     ///
     /// # Errors
     /// If a variable is of another builder or is used outside its block, two have one name, there are
-    /// two objectives or followers, a number is not finite, or a [limit](crate::limits) is passed.
+    /// two followers, a number is not finite, or a [limit](crate::limits) is passed.
     pub fn build(&self) -> Result<Model> {
-        if self.objectives.len() > 1 || self.followers.len() > 1 {
-            return Err(Error::invalid("a model has at most one objective and one follower"));
-        }
-        let mut importer = Importer::new(self.declarations()?);
-        let bound: rustc_hash::FxHashSet<Var> =
-            self.domains().flat_map(|domain| domain.variables.iter().copied()).collect();
-        let decisions: Vec<Var> =
-            self.declared.iter().map(|pair| pair.0).filter(|handle| !bound.contains(handle)).collect();
-        importer.model.decisions = importer.bind(&decisions)?;
-
-        if let Some(Goal { maximize, domain, value }) = self.followers.first() {
-            let (set, objective) = (importer.enter(domain)?, importer.minimized(*maximize, value)?);
-            importer.model.follower = Some(Follower { set, objective, maximize: *maximize });
-        }
-        if let Some(Goal { maximize, domain, value }) = self.objectives.first() {
-            importer.model.worst_case = domain.as_ref().map(|domain| importer.enter(domain)).transpose()?;
-            (importer.model.objective, importer.model.maximize) =
-                (importer.minimized(*maximize, value)?, *maximize);
-            domain.iter().for_each(|domain| importer.leave(domain));
-        }
-        importer.model.constraints = importer.constraints(&self.constraints)?;
-        for (domain, recourse, body) in &self.blocks {
-            let set = importer.enter(domain)?;
-            let inner: Option<Set> =
-                recourse.as_ref().map(|recourse| importer.enter(recourse)).transpose()?;
-            let body = importer.constraints(body)?;
-            importer.model.foralls.push(match inner {
-                None => Forall { set, body, ..Forall::default() },
-                Some(inner) => Forall {
-                    set,
-                    exists: vec![Exists { label: None, set: inner, body }],
-                    ..Forall::default()
-                },
-            });
-            recourse.iter().chain([domain]).for_each(|domain| importer.leave(domain));
-        }
-        let handles =
-            self.declared.iter().map(|(handle, declaration)| (handle.0, declaration.name.clone())).collect();
-        Model { handles, ..importer.model }.finish()
+        super::import::model(self)
     }
 
-    fn declarations(&self) -> Result<FxHashMap<Var, Declaration>> {
-        let mut declarations: FxHashMap<_, _> = self.declared.iter().cloned().collect();
-        for &(handle, start) in &self.starts {
-            let declaration = declarations.get_mut(&handle).ok_or_else(super::import::foreign)?;
-            if !start.is_finite() {
-                return Err(Error::invalid(format!(
-                    "the starting value of `{}` is {start}",
-                    declaration.name
-                )));
-            }
-            declaration.start = Some(start);
-        }
-        Ok(declarations)
+    /// The variable called `name`; the first, if several blocks have one of that name.
+    pub fn variable(&self, name: &str) -> Option<Var> {
+        self.declared
+            .iter()
+            .find(|declaration| declaration.name == name)
+            .map(|declaration| declaration.handle)
     }
 
-    fn domains(&self) -> impl Iterator<Item = &Domain> {
-        let blocks = self.blocks.iter().flat_map(|(domain, recourse, _)| recourse.iter().chain([domain]));
-        let worst_cases = self.objectives.iter().flat_map(|goal| &goal.domain);
-        blocks.chain(worst_cases).chain(self.followers.iter().map(|goal| &goal.domain))
+    pub(super) fn declaration(&self, handle: Var) -> Result<&Declaration> {
+        let found = self.declared.binary_search_by_key(&handle.0, |declaration| declaration.handle.0);
+        found.map(|k| &self.declared[k]).map_err(|_| Error::invalid("a variable belongs to another model"))
+    }
+}
+
+impl From<&Model> for Builder {
+    /// A builder that states `model`, to go on from: [`Builder::variable`] finds its variables.
+    fn from(model: &Model) -> Self {
+        let first = NEXT_HANDLE.fetch_add(model.variables.len(), Relaxed);
+        let handle = |index: usize| Var(first + index);
+        let images: Vec<Expr> = (0..model.variables.len()).map(|i| handle(i).into()).collect();
+        let memo = std::cell::RefCell::default();
+        let copy = |e: &Expr| e.substitute_with(&images, &mut memo.borrow_mut());
+        let constraints = |list: &[Constraint]| {
+            list.iter().map(|c| Constraint { body: copy(&c.body), ..c.clone() }).collect()
+        };
+        let domain = |set: &Set, label: &Option<String>| Domain {
+            variables: set.variables.iter().copied().map(handle).collect(),
+            constraints: constraints(&set.constraints),
+            label: label.clone(),
+        };
+        let in_sense =
+            |maximize: bool, minimized: &Expr| if maximize { -copy(minimized) } else { copy(minimized) };
+        let end = |end: &Option<Expr>, open: f64| end.as_ref().map_or_else(|| Expr::over_zero(open), copy);
+        let variables = || model.variables.iter().enumerate();
+        let exists = |e: &Exists| Block {
+            domain: domain(&e.set, &e.label),
+            body: constraints(&e.body),
+            exists: Vec::new(),
+        };
+        let forall = |b: &Forall| Block {
+            domain: domain(&b.set, &b.label),
+            body: constraints(&b.body),
+            exists: b.exists.iter().map(exists).collect(),
+        };
+        let follower = |f: &Follower| Goal {
+            maximize: f.maximize,
+            domain: domain(&f.set, &None),
+            value: in_sense(f.maximize, &f.objective),
+        };
+        Self {
+            declared: variables()
+                .map(|(i, v)| Declaration {
+                    handle: handle(i),
+                    name: v.name.clone(),
+                    range: [end(&v.low, -1.0), end(&v.high, 1.0)],
+                    integer: v.integer,
+                })
+                .collect(),
+            starts: variables().filter_map(|(i, v)| Some((handle(i), v.start?))).collect(),
+            objective: Some(Goal {
+                maximize: model.maximize,
+                domain: model.worst_case.as_ref().map(|set| domain(set, &None)),
+                value: in_sense(model.maximize, &model.objective),
+            }),
+            followers: model.follower.iter().map(follower).collect(),
+            constraints: constraints(&model.constraints),
+            blocks: model.foralls.iter().map(forall).collect(),
+        }
     }
 }

@@ -2,19 +2,76 @@
 //!
 //! The copy keeps its own stack and merges sums inside sums, so it takes an expression of any depth.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::builder::{Declaration, Domain};
-use super::{Arithmetic, Constraint, Expr, Model, Op, Set, Var, Variable};
+use super::builder::{Block, Builder, Declaration, Domain, Goal};
+use super::{Arithmetic, Constraint, Exists, Expr, Follower, Forall, Model, Op, Set, Var, Variable};
 use crate::error::{Error, Result};
 
-pub(super) struct Importer {
-    pub model: Model,
-    declarations: FxHashMap<Var, Declaration>,
+/// The model that `builder` states.
+pub(super) fn model(builder: &Builder) -> Result<Model> {
+    if builder.followers.len() > 1 {
+        return Err(Error::invalid("a model has at most one follower"));
+    }
+    for (&handle, start) in &builder.starts {
+        let name = &builder.declaration(handle)?.name;
+        if !start.is_finite() {
+            return Err(Error::invalid(format!("the starting value of `{name}` is {start}")));
+        }
+    }
+    let blocks =
+        builder.blocks.iter().flat_map(|block| block.exists.iter().chain([block])).map(|block| &block.domain);
+    let worst_case = builder.objective.iter().flat_map(|goal| &goal.domain);
+    let domains = blocks.chain(worst_case).chain(builder.followers.iter().map(|goal| &goal.domain));
+    let bound: FxHashSet<Var> = domains.flat_map(|domain| domain.variables.iter().copied()).collect();
+    let decisions: Vec<Var> =
+        builder.declared.iter().map(|d| d.handle).filter(|handle| !bound.contains(handle)).collect();
+
+    let mut importer = Importer::new(builder, false);
+    importer.model.decisions = importer.bind(&decisions)?;
+    if let Some(Goal { maximize, domain, value }) = builder.followers.first() {
+        let (set, objective) = (importer.enter(domain)?, importer.minimized(*maximize, value)?);
+        importer.model.follower = Some(Follower { set, objective, maximize: *maximize });
+    }
+    if let Some(Goal { maximize, domain, value }) = &builder.objective {
+        importer.model.worst_case = domain.as_ref().map(|domain| importer.enter(domain)).transpose()?;
+        importer.model.objective = importer.minimized(*maximize, value)?;
+        importer.model.maximize = *maximize;
+        domain.iter().for_each(|domain| importer.leave(domain));
+    }
+    importer.model.constraints = importer.constraints(&builder.constraints)?;
+    importer.model.foralls =
+        builder.blocks.iter().map(|block| importer.block(block)).collect::<Result<_>>()?;
+    let handles = builder.declared.iter().map(|d| (d.handle.0, d.name.clone())).collect();
+    Model { handles, ..importer.model }.finish()
+}
+
+#[cfg(feature = "python")]
+impl Builder {
+    /// `expression` as the objective of a model of only the variables in it, all of them free; and
+    /// the handle of each.
+    pub(crate) fn isolate(&self, expression: &Expr) -> Result<(Model, Vec<Var>)> {
+        let mut importer = Importer::new(self, true);
+        let objective = importer.copy(expression)?;
+        let mut handles: Vec<Var> = importer.scope.keys().copied().collect();
+        handles.sort_by_cached_key(|handle| importer.scope[handle].variables());
+        Ok((Model { objective, ..importer.model }, handles))
+    }
+
+    pub(crate) fn names(&self) -> impl DoubleEndedIterator<Item = (&str, Var)> {
+        self.declared.iter().map(|declaration| (&*declaration.name, declaration.handle))
+    }
+}
+
+struct Importer<'a> {
+    builder: &'a Builder,
+    model: Model,
     /// The variables that may occur here, as the model knows them.
     scope: FxHashMap<Var, Expr>,
-    /// The copies of shared nodes in this scope, by address. The original is held to keep that address.
-    copies: FxHashMap<usize, (Expr, Expr)>,
+    /// Whether any other variable of the builder may occur too, as a free one.
+    open: bool,
+    /// The copies of shared nodes in this scope, by address. The builder keeps the originals alive.
+    copies: FxHashMap<usize, Expr>,
     arithmetic: Arithmetic,
 }
 
@@ -24,31 +81,43 @@ enum Step<'a> {
     Combine(&'a Expr, usize),
 }
 
-impl Importer {
-    pub fn new(declarations: FxHashMap<Var, Declaration>) -> Self {
-        let (scope, copies) = Default::default();
-        Self { model: Model::default(), declarations, scope, copies, arithmetic: Arithmetic::default() }
+impl<'a> Importer<'a> {
+    fn new(builder: &'a Builder, open: bool) -> Self {
+        let (model, scope, copies, arithmetic) = Default::default();
+        Self { builder, model, scope, open, copies, arithmetic }
     }
 
     /// Adds `handles` to the model and to the scope. A range may mention the variables before it.
-    pub fn bind(&mut self, handles: &[Var]) -> Result<Vec<usize>> {
+    fn bind(&mut self, handles: &[Var]) -> Result<Vec<usize>> {
         let bind = |&handle: &Var| {
-            let Declaration { name, range: [low, high], integer, start } =
-                self.declarations.get(&handle).ok_or_else(foreign)?.clone();
+            let Declaration { name, range: [low, high], integer, .. } = self.builder.declaration(handle)?;
             if self.scope.contains_key(&handle) {
                 return Err(Error::invalid(format!("`{name}` is bound twice")));
             }
-            let mut variable = Variable { integer, start, ..Variable::free(name) };
-            let mut end = |end: Expr| if end.infinity().is_some() { Ok(end) } else { self.copy(&end) };
+            let start = self.builder.starts.get(&handle).copied();
+            let mut variable = Variable { integer: *integer, start, ..Variable::free(name) };
+            let mut end =
+                |end: &Expr| if end.infinity().is_some() { Ok(end.clone()) } else { self.copy(end) };
             variable.set_range(end(low)?, end(high)?)?;
-            let index = self.model.push_variable(variable)?;
-            self.scope.insert(handle, Expr::var(index));
-            Ok(index)
+            self.admit(handle, variable)
         };
         handles.iter().map(bind).collect()
     }
 
-    pub fn enter(&mut self, domain: &Domain) -> Result<Set> {
+    fn admit(&mut self, handle: Var, variable: Variable) -> Result<usize> {
+        self.model.push_variable(variable).inspect(|&index| drop(self.scope.insert(handle, Expr::var(index))))
+    }
+
+    fn block(&mut self, block: &Block) -> Result<Forall> {
+        let (set, body) = (self.enter(&block.domain)?, self.constraints(&block.body)?);
+        let inner =
+            |block| self.block(block).map(|Forall { label, set, body, .. }| Exists { label, set, body });
+        let exists = block.exists.iter().map(inner).collect::<Result<_>>()?;
+        self.leave(&block.domain);
+        Ok(Forall { label: block.domain.label.clone(), set, body, exists })
+    }
+
+    fn enter(&mut self, domain: &Domain) -> Result<Set> {
         if domain.variables.is_empty() {
             return Err(Error::invalid("a block binds no variable"));
         }
@@ -58,12 +127,12 @@ impl Importer {
         })
     }
 
-    pub fn leave(&mut self, domain: &Domain) {
+    fn leave(&mut self, domain: &Domain) {
         domain.variables.iter().for_each(|handle| drop(self.scope.remove(handle)));
         self.copies = FxHashMap::default();
     }
 
-    pub fn constraints(&mut self, constraints: &[Constraint]) -> Result<Vec<Constraint>> {
+    fn constraints(&mut self, constraints: &[Constraint]) -> Result<Vec<Constraint>> {
         constraints
             .iter()
             .map(|c| {
@@ -72,7 +141,7 @@ impl Importer {
             .collect()
     }
 
-    pub fn minimized(&mut self, maximize: bool, objective: &Expr) -> Result<Expr> {
+    fn minimized(&mut self, maximize: bool, objective: &Expr) -> Result<Expr> {
         let copy = self.copy(objective)?;
         if maximize { self.arithmetic.negative(copy) } else { Ok(copy) }
     }
@@ -82,9 +151,12 @@ impl Importer {
         while let Some(step) = steps.pop() {
             match step {
                 Step::Visit(e) => match (e.op(), self.copies.get(&e.address())) {
-                    (_, Some((_, copy))) => done.push(copy.clone()),
+                    (_, Some(copy)) => done.push(copy.clone()),
                     (Op::Var(handle), _) => done.push(self.variable(Var(*handle))?),
                     _ if e.infinity().is_some() => return Err(super::arithmetic::infinite()),
+                    (Op::Div, _) if e.args().iter().all(|a| a.float() == Some(0.0)) => {
+                        return Err(Error::invalid("a constant is NaN"));
+                    }
                     _ if e.args().is_empty() => done.push(e.clone()),
                     _ => {
                         steps.push(Step::Combine(e, done.len()));
@@ -94,7 +166,7 @@ impl Importer {
                 Step::Combine(e, first) => {
                     let copy = self.arithmetic.apply(e.op(), &done.split_off(first))?;
                     if e.is_shared() {
-                        self.copies.insert(e.address(), (e.clone(), copy.clone()));
+                        self.copies.insert(e.address(), copy.clone());
                     }
                     done.push(copy);
                 }
@@ -103,13 +175,15 @@ impl Importer {
         Ok(done.swap_remove(0))
     }
 
-    fn variable(&self, handle: Var) -> Result<Expr> {
-        self.scope.get(&handle).cloned().ok_or_else(|| match self.declarations.get(&handle) {
-            Some(declaration) => {
-                Error::invalid(format!("`{}` is used outside the block that binds it", declaration.name))
-            }
-            None => foreign(),
-        })
+    fn variable(&mut self, handle: Var) -> Result<Expr> {
+        if let Some(known) = self.scope.get(&handle) {
+            return Ok(known.clone());
+        }
+        let name = &self.builder.declaration(handle)?.name;
+        if !self.open {
+            return Err(Error::invalid(format!("`{name}` is used outside the block that binds it")));
+        }
+        self.admit(handle, Variable::free(name)).map(Expr::var)
     }
 }
 
@@ -124,8 +198,4 @@ fn operands(e: &Expr) -> Vec<&Expr> {
         }
     }
     found
-}
-
-pub(super) fn foreign() -> Error {
-    Error::invalid("a variable belongs to another builder")
 }

@@ -16,6 +16,8 @@ mod value;
 mod walk;
 
 pub(crate) use arithmetic::Arithmetic;
+#[cfg(feature = "python")]
+pub(crate) use builder::Block;
 pub use builder::{Builder, Domain};
 pub use class::Class;
 pub(crate) use expand::Scalar;

@@ -9,7 +9,7 @@ use crate::poly::Rational;
 
 /// A variable of a [`Builder`](super::Builder): a small handle to copy freely.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Var(pub(super) usize);
+pub struct Var(pub(crate) usize);
 
 impl From<Var> for Expr {
     fn from(variable: Var) -> Self {

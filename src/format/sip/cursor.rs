@@ -127,6 +127,8 @@ impl<'a> Cursor<'a> {
                     "two numbers stand side by side",
                     "write a number in one piece, and an operator between two".into(),
                 )
+            } else if super::evaluate::function(before).is_some() {
+                ("a function needs brackets", format!("write `{before}({found:.30})`"))
             } else {
                 ("an operator is missing", format!("write `{before:.30}*{found:.30}` for a product"))
             };

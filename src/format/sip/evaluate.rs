@@ -271,7 +271,7 @@ fn integer(n: i64) -> Expr {
     }
 }
 
-fn function(word: &str) -> Option<Function> {
+pub(super) fn function(word: &str) -> Option<Function> {
     let aliases = [("ln", Function::Log), ("arctan", Function::Atan)];
     let mut names = Function::ALL.map(|f| (f.name(), f)).into_iter().chain(aliases);
     names.find(|(name, _)| spelling(word).eq_ignore_ascii_case(name)).map(|(_, f)| f)

@@ -18,6 +18,8 @@ mod write;
 
 use cursor::Cursor;
 use evaluate::Evaluator;
+#[cfg(feature = "python")]
+pub(crate) use write::objective_text;
 
 use crate::error::{Error, Result};
 use crate::model::{Expr, Model};

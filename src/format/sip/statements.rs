@@ -27,13 +27,14 @@ impl Cursor<'_> {
             }
             let statement = self.statement()?;
             let is_objective = matches!(statement.form, Form::Objective { .. } | Form::WorstCase { .. });
-            let is_constraint = matches!(statement.form, Form::Constraint { .. });
             statements.push(statement);
             let ended = self.kind() == end
                 || self.accept(Kind::Break)
                 || is_objective && self.accept_subject_to()
-                || (end != Kind::End || is_constraint) && self.accept(Kind::Comma);
-            if !ended {
+                || end != Kind::End && self.accept(Kind::Comma);
+            // Between plain constraints a comma needs a space, or `x <= 1,5*y <= 2` would be two.
+            let listed = || self.kind() == Kind::Comma && self.ahead(1).span.start > self.span().end;
+            if !ended && !(listed() && self.accept(Kind::Comma)) {
                 return Err(self.unexpected("the end of the statement"));
             }
         }

@@ -24,6 +24,14 @@ impl fmt::Display for Model {
     }
 }
 
+/// The objective of `model` on one line, after the definitions that it needs.
+#[cfg(feature = "python")]
+pub(crate) fn objective_text(model: &Model) -> String {
+    let names: Vec<String> = model.variables.iter().map(|variable| variable.name.clone()).collect();
+    let mut printer = Printer::new(&names, model.expressions());
+    printer.definitions(&model.objective).into_iter().chain([printer.text(&model.objective)]).join("; ")
+}
+
 /// A name as a single word of the language.
 fn word(name: &str) -> String {
     let plain = is_plain_name(name)
@@ -40,7 +48,7 @@ fn array_of(name: &str) -> Option<&str> {
 }
 
 /// How each variable is written. A quantified one is renamed if a name in its scope is the same.
-pub(crate) fn spellings(model: &Model) -> Vec<String> {
+fn spellings(model: &Model) -> Vec<String> {
     let mut names: Vec<String> = model.variables.iter().map(|variable| variable.name.clone()).collect();
     let all: FxHashSet<&str> = model.variables.iter().map(|variable| &*variable.name).collect();
     let outer: FxHashSet<&str> = model.reported().iter().map(|&i| &*model.variables[i].name).collect();
@@ -173,4 +181,73 @@ fn label(label: &Option<String>) -> String {
     label
         .as_deref()
         .map_or(String::new(), |name| if array_of(name).is_some() { name.into() } else { word(name) } + ": ")
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use crate::model::{Builder, Model};
+
+    fn expression() -> impl Strategy<Value = String> {
+        let leaf =
+            prop::sample::select(&["x", "y[2]", "`in`", "u", "pi", "2", "0.1", "1e-30", "(1/3)", "(-7)"][..]);
+        leaf.prop_map(String::from).prop_recursive(5, 40, 2, |inner| {
+            let shapes = [
+                "(A+B)", "(A-B)", "(A*B)", "(A/B)", "(-A)", "(A^3)", "(A^-2)", "(A^B)", "sin(A)", "max(A,B)",
+            ];
+            (prop::sample::select(shapes.to_vec()), inner.clone(), inner)
+                .prop_map(|(shape, a, b)| shape.replace('A', &a).replace('B', &b))
+        })
+    }
+
+    /// What a model states, with its expressions by their enclosures at one point.
+    fn assert_same(a: &Model, b: &Model) {
+        let variables =
+            |m: &Model| m.variables.iter().map(|v| (v.name.clone(), v.integer, v.start)).collect::<Vec<_>>();
+        assert_eq!((variables(a), a.class(), a.maximize), (variables(b), b.class(), b.maximize));
+        assert_eq!(a.expressions().count(), b.expressions().count());
+        let point = [0.7, 1.3, 2.1, 0.4].map(crate::interval::Interval::point);
+        for (p, q) in a.expressions().zip(b.expressions()) {
+            let (p, q) = (p.range(&point), q.range(&point));
+            assert!(p.is_empty() || q.is_empty() || !p.intersect(q).is_empty(), "{p:?} {q:?}\n{a}\n{b}");
+        }
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(1), ..Default::default() })]
+
+        #[test]
+        fn printing_and_reading_gives_the_model_back(e in expression(), f in expression(), sense in 0..3usize) {
+            let (objective, relation) = [("minimize", "<="), ("maximize", ">="), ("maximize", "==")][sense];
+            let text = format!(
+                "var x integer in [-3, inf] start 2, y[2..2] in [0.1, 1/3], `in`; {objective} x - y[2]
+                 forall u in [x, 2] where let w = {e}, -1 <= w <= 1 {{ cap: {f} {relation} w*w }}"
+            );
+            if let Ok(model) = Model::parse(&text) {
+                assert_same(&model, &Model::parse(&model.to_string()).unwrap());
+                assert_same(&model, &Builder::from(&model).build().unwrap());
+            }
+        }
+    }
+
+    #[test]
+    fn shared_parts_are_written_once() {
+        let model = Model::parse(
+            "var x[0..0]; let y[0] = x[0]; let y[i in 1..60] = y[i-1]*(1 - y[i-1]); minimize y[60]",
+        )
+        .unwrap();
+        assert!(model.to_string().len() < 5000);
+        assert_same(&model, &Model::parse(&model.to_string()).unwrap());
+    }
+
+    #[test]
+    fn a_free_binder_does_not_take_the_range_of_the_next() {
+        let model =
+            Model::parse("var x; forall u in [-inf, inf], v in [0, 1] { x <= u^2 + v }; var u; u >= 0")
+                .unwrap();
+        let copy = Model::parse(&model.to_string()).unwrap();
+        let bound = &copy.variables[copy.foralls[0].set.variables[0]];
+        assert!(bound.low.is_none() && bound.name == "u_2");
+    }
 }

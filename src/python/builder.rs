@@ -1,0 +1,166 @@
+//! Expressions and the builder.
+
+use pyo3::prelude::*;
+use rustc_hash::FxHashMap;
+
+use super::model::Model;
+use crate::error::{Error, Result};
+use crate::format::{number, sip};
+use crate::model::{self, Arithmetic, Block, Constraint, Domain, Expr, Function, Op, Var};
+
+/// An expression in the handles of some builder.
+#[pyclass(frozen, from_py_object, module = "polysip._native")]
+#[derive(Clone)]
+pub(super) struct Node(pub Expr);
+
+#[pymethods]
+impl Node {
+    /// The operator or function `name` of `operands`. Nothing is checked until a model is built.
+    #[new]
+    fn new(name: &str, operands: Vec<Node>) -> PyResult<Self> {
+        let operands: Vec<Expr> = operands.into_iter().map(|node| node.0).collect();
+        let combined =
+            |op| itertools::Itertools::tree_reduce(operands.iter().cloned(), |a, b| Expr::apply(op, &[a, b]));
+        let result = match (name, &operands[..]) {
+            ("pi", []) => Some(Expr::pi()),
+            ("+", _) => Some(operands.iter().sum()),
+            ("*", _) => combined(&Op::Mul),
+            ("min", _) => combined(&Op::Min),
+            ("max", _) => combined(&Op::Max),
+            ("-", [a]) => Some(-a),
+            ("-", [a, b]) => Some(a - b),
+            // A fraction becomes one literal at once, so that it can serve as an exponent.
+            ("/", [a, b]) if a.is_literal() && b.is_literal() => {
+                Some(Arithmetic::default().apply(&Op::Div, &operands)?)
+            }
+            ("/", [a, b]) => Some(a / b),
+            ("^", [a, b]) => Some(crate::limits::NESTING.check(b.depth()).map(|()| a.pow(b))?),
+            (_, [a]) => Function::ALL.into_iter().find(|f| f.name() == name).map(|f| a.call(f)),
+            _ => None,
+        };
+        Ok(Self(
+            result.ok_or_else(|| {
+                Error::invalid(format!("`{name}` does not take {} operands", operands.len()))
+            })?,
+        ))
+    }
+
+    #[staticmethod]
+    fn number(literal: &str) -> PyResult<Self> {
+        Ok(Self(number::extended(literal)?))
+    }
+}
+
+impl Node {
+    pub fn handle(&self) -> Result<Var> {
+        match self.0.op() {
+            Op::Var(handle) => Ok(Var(*handle)),
+            _ => Err(Error::invalid("expected a variable, found another expression")),
+        }
+    }
+}
+
+/// The body of a constraint, and whether it is an equation.
+pub(super) type Row = (Node, bool);
+
+/// Variables, the constraints of a `where`, and a label.
+type Parts = (Vec<Node>, Vec<Row>, Option<String>);
+
+pub(super) fn constraints(rows: Vec<Row>) -> impl Iterator<Item = Constraint> {
+    rows.into_iter().map(
+        |(body, equation)| if equation { Constraint::zero(body.0) } else { Constraint::nonnegative(body.0) },
+    )
+}
+
+fn domain((variables, rows, label): Parts) -> Result<Domain> {
+    let domain = Domain::of(variables.iter().map(Node::handle).collect::<Result<Vec<_>>>()?);
+    Ok(label.into_iter().fold(constraints(rows).fold(domain, Domain::such_that), Domain::labelled))
+}
+
+fn block((parts, body): (Parts, Vec<Row>)) -> Result<Block> {
+    Ok(Block { domain: domain(parts)?, body: constraints(body).collect(), exists: Vec::new() })
+}
+
+#[pyclass(module = "polysip._native")]
+pub(super) struct Builder {
+    pub inner: model::Builder,
+    /// The first variable of each name.
+    named: FxHashMap<String, Var>,
+}
+
+#[pymethods]
+impl Builder {
+    #[new]
+    #[pyo3(signature = (model = None))]
+    fn new(model: Option<&Model>) -> Self {
+        let inner = model.map_or_else(Default::default, |model| model::Builder::from(&model.0));
+        let named = inner.names().rev().map(|(name, handle)| (name.into(), handle)).collect();
+        Self { inner, named }
+    }
+
+    fn declare(&mut self, name: String, low: Node, high: Node, integer: bool, start: Option<f64>) -> Node {
+        let handle = if integer {
+            self.inner.integer_in(&name, low.0, high.0)
+        } else {
+            self.inner.var_in(&name, low.0, high.0)
+        };
+        if let Some(start) = start {
+            self.inner.start(handle, start);
+        }
+        self.named.entry(name).or_insert(handle);
+        Node(handle.into())
+    }
+
+    fn variable(&self, name: &str) -> Option<Node> {
+        self.named.get(name).map(|handle| Node(handle.into()))
+    }
+
+    fn objective(&mut self, maximize: bool, over: Option<Parts>, value: Node) -> PyResult<()> {
+        self.inner.objective(maximize, over.map(domain).transpose()?, value.0);
+        Ok(())
+    }
+
+    fn follower(&mut self, maximize: bool, over: Parts, value: Node) -> PyResult<()> {
+        let choose = if maximize { model::Builder::argmax } else { model::Builder::argmin };
+        choose(&mut self.inner, domain(over)?, value.0);
+        Ok(())
+    }
+
+    fn subject_to(&mut self, rows: Vec<Row>, label: Option<String>) {
+        for constraint in constraints(rows) {
+            self.inner.subject_to(Constraint { label: label.clone(), ..constraint });
+        }
+    }
+
+    fn forall(&mut self, outer: (Parts, Vec<Row>), exists: Vec<(Parts, Vec<Row>)>) -> PyResult<()> {
+        let exists = exists.into_iter().map(block).collect::<Result<_>>()?;
+        self.inner.blocks.push(Block { exists, ..block(outer)? });
+        Ok(())
+    }
+
+    fn build(&self) -> PyResult<Model> {
+        Ok(Model(self.inner.build()?))
+    }
+
+    fn describe(&self, node: Node) -> String {
+        match self.inner.isolate(&node.0) {
+            Ok((model, _)) => sip::objective_text(&model),
+            Err(error) => format!("<{error}>"),
+        }
+    }
+
+    fn evaluate(&self, node: Node, point: &Bound<'_, PyAny>) -> PyResult<f64> {
+        let (model, _) = self.inner.isolate(&node.0)?;
+        let values = model.variables.iter().map(|variable| point.get_item(&variable.name)?.extract());
+        Ok(model.objective.value(&values.collect::<PyResult<Vec<f64>>>()?))
+    }
+
+    fn derivative(&self, node: Node, variable: Node) -> PyResult<Node> {
+        let ((model, handles), variable) = (self.inner.isolate(&node.0)?, variable.handle()?);
+        let slope = handles
+            .iter()
+            .position(|&handle| handle == variable)
+            .map_or(0.into(), |i| model.objective.derivative(i));
+        Ok(Node(slope.substitute(&handles.iter().map(Expr::from).collect::<Vec<_>>())))
+    }
+}

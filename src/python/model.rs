@@ -1,0 +1,68 @@
+//! A checked model, and what can be asked of it. Results cross over as JSON.
+
+use std::path::PathBuf;
+
+use pyo3::exceptions::PyBaseException;
+use pyo3::prelude::*;
+
+use super::watch::watch;
+use crate::error::Result;
+use crate::settings::Settings;
+
+/// Names and values, as the command line would give them.
+pub(super) type Pairs = Vec<(String, String)>;
+
+fn borrowed(pairs: &Pairs) -> Vec<(&str, &str)> {
+    pairs.iter().map(|(name, value)| (&**name, &**value)).collect()
+}
+
+pub(super) fn settings(pairs: &Pairs) -> Result<Settings> {
+    let mut settings = Settings::default();
+    pairs.iter().try_for_each(|(name, value)| crate::cli::settings::set(&mut settings, name, value))?;
+    settings.validate().map(|()| settings)
+}
+
+#[pyclass(frozen, module = "polysip._native")]
+pub(super) struct Model(pub crate::Model);
+
+#[pymethods]
+impl Model {
+    #[staticmethod]
+    fn parse(py: Python<'_>, text: &str, parameters: Pairs) -> PyResult<Self> {
+        Ok(Self(py.detach(|| crate::Model::parse_with(text, &borrowed(&parameters)))?))
+    }
+
+    #[staticmethod]
+    fn read(py: Python<'_>, path: PathBuf, parameters: Pairs) -> PyResult<Self> {
+        Ok(Self(py.detach(|| crate::Model::read_with(path, &borrowed(&parameters)))?))
+    }
+
+    fn text(&self) -> String {
+        self.0.to_string()
+    }
+
+    fn problem_class(&self) -> String {
+        self.0.class().to_string()
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        self.0.warnings().to_vec()
+    }
+
+    /// The result, its certificate, and the exception that ended the solve early.
+    fn solve(
+        &self,
+        py: Python<'_>,
+        options: Pairs,
+        certify: bool,
+        observer: Py<PyAny>,
+    ) -> PyResult<(String, Option<String>, Option<Py<PyBaseException>>)> {
+        let settings = Settings { certify, ..settings(&options)? };
+        let (outcome, raised) =
+            watch(py, Some(&observer), |line| self.0.solve_with(&settings, |event| line.observe(event)))?;
+        let outcome = outcome?;
+        let mut json = outcome.json();
+        json["_report"] = outcome.to_string().into();
+        Ok((json.to_string(), None, raised.map(|error| error.into_value(py))))
+    }
+}

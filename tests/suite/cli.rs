@@ -1,0 +1,148 @@
+//! The command as a user meets it: streams, files, signals and exit codes.
+
+use std::fs;
+use std::io::Write;
+use std::path::PathBuf;
+use std::process::{Child, Command, Stdio};
+
+use serde_json::Value;
+
+const DISC: &str = "param r = 1; var x, y in [-2, 2]; maximize x + y; x^2 + y^2 <= r^2";
+
+/// Far too many local minima and dimensions to close the gap.
+const HARD: &str = "var x[1..40] in [-9, 9]; minimize sum(i in 1..39, j in i+1..40, sin(i*x[i]*x[j] + j))";
+
+fn start(arguments: &[&str]) -> Child {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_polysip"));
+    command
+        .args(arguments)
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap()
+}
+
+fn feed(child: &mut Child, input: &str) {
+    // A command that refuses its arguments does not read its input.
+    child.stdin.take().unwrap().write_all(input.as_bytes()).ok();
+}
+
+/// The exit code, standard output and standard error.
+fn finish(child: Child) -> (i32, String, String) {
+    let output = child.wait_with_output().unwrap();
+    (
+        output.status.code().unwrap(),
+        String::from_utf8(output.stdout).unwrap(),
+        String::from_utf8(output.stderr).unwrap(),
+    )
+}
+
+fn run(arguments: &[&str], input: &str) -> (i32, String, String) {
+    let mut child = start(arguments);
+    feed(&mut child, input);
+    finish(child)
+}
+
+fn json(text: &str) -> Value {
+    serde_json::from_str(text).unwrap()
+}
+
+fn folder(name: &str) -> PathBuf {
+    let path = PathBuf::from(env!("CARGO_TARGET_TMPDIR")).join(name);
+    fs::remove_dir_all(&path).ok();
+    fs::create_dir_all(&path).unwrap();
+    path
+}
+
+#[test]
+fn a_result_goes_to_standard_output_alone() {
+    let (code, out, err) = run(&["solve", "-", "--json", "--set", "r=1/2", "--gap", "1e-6"], DISC);
+    let result = json(&out);
+    assert_eq!((code, &*err, &result["status"], &result["class"]), (0, "", &"optimal".into(), &"pop".into()));
+    assert!((result["bound"].as_f64().unwrap() - 0.5f64.sqrt()).abs() < 1e-5);
+    assert!(run(&["solve", "-"], DISC).1.starts_with("status       optimal\nobjective    1.41"));
+}
+
+#[test]
+fn an_empty_range_is_infeasible_and_named() {
+    let (code, out, err) = run(&["solve", "-", "--json"], "var x in [2, 1]; minimize x");
+    assert_eq!((code, &json(&out)["status"]), (0, &"infeasible".into()));
+    assert!(err.contains("[2, 1] of `x`"));
+    assert_eq!(run(&["solve", "-", "-q"], "var x in [2, 1]; minimize x").2, "");
+}
+
+#[test]
+fn bad_input_has_exit_code_two_and_says_why_in_its_first_line() {
+    for (arguments, input, why) in [
+        (&["solve", "-"][..], "var x\nminimize 2x", "<stdin>:2:11"),
+        (&["solve", "missing.sip"], "", "cannot read missing.sip"),
+        (&["solve", "-", "--gap", "-1"], DISC, "gap"),
+        (&["solve", "-", "--time-limit", "nan"], DISC, "seconds"),
+        (&["solve", "-", "--order", "1000"], DISC, "relaxation order"),
+        (&["solve", "-", "--option", "colour=red"], DISC, "colour"),
+        (&["solve", "-", "--method", "bilevel"], DISC, "bilevel"),
+        (&["convert", "-", "-o", "no/such/folder.sip"], DISC, "cannot write"),
+    ] {
+        let (code, out, err) = run(arguments, input);
+        assert_eq!((code, &*out), (2, ""), "{arguments:?}");
+        assert!(err.lines().next().unwrap().contains(why), "{err}");
+    }
+}
+
+#[test]
+fn a_time_limit_ends_undecided() {
+    let (code, out, _) = run(&["solve", "-", "--json", "--time-limit", "0.05"], HARD);
+    assert_eq!((code, &json(&out)["stopped_by"]), (3, &"time".into()));
+}
+
+#[cfg(unix)]
+#[test]
+fn an_interrupt_ends_with_the_best_result() {
+    let mut child = start(&["solve", "-", "--json", "-v", "--time-limit", "60"]);
+    feed(&mut child, HARD);
+    std::io::Read::read_exact(child.stderr.as_mut().unwrap(), &mut [0]).unwrap();
+    assert!(
+        Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success()
+    );
+    let (code, out, _) = finish(child);
+    assert_eq!((code, &json(&out)["stopped_by"]), (3, &"interrupt".into()));
+}
+
+#[test]
+fn a_closed_pipe_is_quiet() {
+    let mut child = start(&["convert", "-"]);
+    drop(child.stdout.take());
+    feed(&mut child, HARD);
+    assert_eq!(finish(child), (0, String::new(), String::new()));
+}
+
+#[test]
+fn a_file_is_written_whole_or_not_at_all() {
+    let folder = folder("convert");
+    let path = folder.join("out.sip");
+    let target = path.to_str().unwrap();
+    assert_eq!(run(&["convert", "-", "-o", target], DISC).0, 0);
+    let written = fs::read_to_string(&path).unwrap();
+    assert_eq!(run(&["convert", "-", "-o", target], "minimize ?").0, 2);
+    assert_eq!(run(&["convert", target, "-o", target], "").0, 2);
+    assert_eq!((fs::read_to_string(&path).unwrap(), fs::read_dir(&folder).unwrap().count()), (written, 1));
+    assert_eq!(json(&run(&["check", target, "--json"], "").1)["degree"], 2);
+}
+
+#[test]
+fn the_help_lists_every_option() {
+    let help = run(&["solve", "--help"], "").1;
+    assert!(polysip::Settings::options().iter().all(|option| help.contains(&option.name)));
+}
+
+#[test]
+fn the_ampl_protocol_answers_in_a_sol_file() {
+    let stub = folder("ampl").join("stub");
+    let problem = "g3 1 1 0\n1 0 1 0 0\n0 0\n0 0\n0 0 0\n0 0 0 1\n0 1 0 0 0\n0 1\n0 0\n0 0 0 0 0\nO0 1\nn0\nb\n0 0 2.5\nG0 1\n0 1\n";
+    fs::write(stub.with_extension("nl"), problem).unwrap();
+    assert_eq!(run(&[stub.to_str().unwrap(), "-AMPL", "time_limit=60", "gap", "1e-6"], "").0, 0);
+    let answer = fs::read_to_string(stub.with_extension("sol")).unwrap();
+    assert!(answer.ends_with("\n\nOptions\n3\n1\n1\n0\n0\n0\n1\n1\n2.0\nobjno 0 0\n"), "{answer}");
+    assert_eq!(run(&[stub.to_str().unwrap(), "-AMPL", "colour=red"], "").0, 2);
+}

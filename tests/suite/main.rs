@@ -1,0 +1,7 @@
+//! The integration tests, in one binary: a file per topic.
+
+mod builder;
+mod cli;
+mod formats;
+mod language;
+mod limits;
