@@ -79,6 +79,7 @@ mod python;
 pub mod sdp;
 pub mod settings;
 mod solve;
+mod tape;
 
 pub use context::{Event, Progress};
 pub use error::{Error, ErrorKind, Location, Result};

@@ -5,6 +5,7 @@
 
 mod functions;
 pub(crate) mod round;
+pub(crate) mod system;
 #[cfg(test)]
 mod tests;
 

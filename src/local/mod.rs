@@ -1,8 +1,32 @@
 //! Local solves with exact derivatives and multipliers, and the test of a point.
-#![allow(unused)]
+
+mod check;
+mod enclose;
+mod kinks;
+mod lagrangian;
+mod linearize;
+mod multistart;
+mod qp;
+mod skyline;
+mod sqp;
+#[cfg(test)]
+mod tests;
+
+use std::ops::Range;
+use std::sync::OnceLock;
+
+pub(crate) use skyline::Skyline;
+
 use crate::context::Context;
-use crate::interval::Interval;
-use crate::problem::Problem;
+use crate::model::Relation;
+use crate::problem::{Domain, Problem};
+use crate::tape::Tape;
+
+/// Above this many variables, the dense steps of SQP give way to banded Newton steps.
+const MOST_DENSE: usize = 150;
+
+/// A local solve that gets this far is running off to infinity.
+const FAR: f64 = 1e18;
 
 /// A point that passed [`Nlp::check`].
 #[derive(Clone, Debug)]
@@ -11,6 +35,8 @@ pub(crate) struct Candidate {
     pub value: f64,
     /// A bound on the largest violation that accounts for rounding; zero if every constraint holds outright.
     pub violation: f64,
+    /// As in [`Solution`], where a local solve led here; otherwise empty.
+    pub multipliers: Vec<f64>,
 }
 
 impl Candidate {
@@ -36,34 +62,97 @@ pub(crate) struct Solution {
     pub effort: f64,
 }
 
-/// A finite problem, compiled for evaluation.
-pub(crate) struct Nlp {}
+/// A finite problem, compiled for evaluation. Its rows are [`Problem::all_constraints`].
+pub(crate) struct Nlp {
+    /// The objective, then the rows.
+    pub tape: Tape,
+    pub domains: Vec<Domain>,
+    pub relations: Vec<Relation>,
+    /// The rows before this one belong to no disjunction.
+    pub plain: usize,
+    /// For each disjunction, the rows of each alternative.
+    pub disjunctions: Vec<Vec<Range<usize>>>,
+    problem: Problem,
+    lifted: OnceLock<Option<Box<kinks::Lifted>>>,
+}
 
 impl Nlp {
     pub fn new(problem: &Problem) -> Self {
-        todo!()
+        let bodies = std::iter::once(&problem.objective).chain(problem.all_constraints().map(|c| &c.body));
+        let mut next = problem.constraints.len();
+        let mut rows_of = |count: usize| {
+            next += count;
+            next - count..next
+        };
+        Self {
+            tape: Tape::new(bodies, problem.domains.len()),
+            domains: problem.domains.clone(),
+            relations: problem.all_constraints().map(|c| c.relation).collect(),
+            plain: problem.constraints.len(),
+            disjunctions: problem.disjunctions.iter().map(|d| d.0.iter().map(|a| rows_of(a.len())).collect()).collect(),
+            problem: problem.clone(),
+            lifted: OnceLock::new(),
+        }
     }
-    /// A local minimizer near `start`, by SQP. Integers stay at their rounded start, and each
-    /// disjunction at the alternative that `start` violates least.
+
+    /// The objective's node on the tape.
+    pub fn objective(&self) -> usize {
+        self.tape.outputs[0]
+    }
+
+    /// The node of `row` on the tape.
+    pub fn node(&self, row: usize) -> usize {
+        self.tape.outputs[row + 1]
+    }
+
+    /// By how much `value` violates `row`; infinite if it is undefined.
+    pub fn miss(&self, row: usize, value: f64) -> f64 {
+        match self.relations[row] {
+            _ if value.is_nan() => f64::INFINITY,
+            Relation::Zero => value.abs(),
+            Relation::Positive if value == 0.0 => f64::MIN_POSITIVE,
+            _ => (-value).max(0.0),
+        }
+    }
+
+    /// The plain rows, and of each disjunction the alternative whose largest `miss` is least.
+    fn rows_for(&self, miss: impl Fn(usize) -> f64) -> Vec<usize> {
+        let worst = |rows: &Range<usize>| rows.clone().map(&miss).fold(f64::NEG_INFINITY, f64::max);
+        let chosen = self.disjunctions.iter().filter_map(|d| d.iter().min_by(|a, b| worst(a).total_cmp(&worst(b))));
+        (0..self.plain).chain(chosen.flat_map(Range::clone)).collect()
+    }
+
+    /// The point of the domains nearest to `x`, with missing coordinates filled in.
+    pub fn project(&self, x: &[f64]) -> Vec<f64> {
+        let nearest = |(i, domain): (usize, &Domain)| {
+            let given = x.get(i).copied().filter(|x| x.is_finite());
+            let value = given.map_or(domain.inner.mid(), |x| x.clamp(-FAR, FAR));
+            if domain.integer { domain.inner.integers().clamp(value.round()) } else { domain.inner.clamp(value) }
+        };
+        self.domains.iter().enumerate().map(nearest).collect()
+    }
+
+    /// A local minimizer near `start`. Integers stay at their rounded start, and each disjunction
+    /// at the alternative that `start` violates least.
     pub fn solve(&self, start: &[f64], context: &Context) -> Solution {
-        todo!()
+        let x = self.project(start);
+        if let Some(lifted) = self.lifted.get_or_init(|| kinks::lift(&self.problem, &self.tape)) {
+            return lifted.solve(self, x, context);
+        }
+        let mut values = Vec::new();
+        self.tape.evaluate(&x, &mut values);
+        // Among alternatives that hold, the one with most room hinders least.
+        let rows = self.rows_for(|row| match self.miss(row, values[self.node(row)]) {
+            0.0 => -values[self.node(row)],
+            miss => miss,
+        });
+        if x.len() > MOST_DENSE { lagrangian::minimize(self, x, &rows, context) } else { sqp::minimize(self, x, &rows, context) }
     }
-    /// `x` as a candidate, if it is defined and feasible within `tolerance`, strict inequalities
-    /// outright, and the step that would repair it is as small and buys no objective.
-    pub fn check(&self, x: &[f64], tolerance: f64) -> Option<Candidate> {
-        todo!()
-    }
+
     /// A local solve, a nudge inside where needed, and the check; with the effort spent.
     pub fn polish(&self, start: &[f64], tolerance: f64, context: &Context) -> (Option<Candidate>, f64) {
-        todo!()
-    }
-    /// Distinct local minimizers from the problem's starts and the best of a seeded sample, best first; `count` local solves.
-    pub fn multistart(&self, count: usize, seed: u64, tolerance: f64, context: &Context) -> Vec<Candidate> {
-        todo!()
-    }
-    /// A tiny box near `x` that provably contains an exactly feasible point (a single point where
-    /// there is no equation). Use `Expr::within` on it for a rigorous cut.
-    pub fn enclose(&self, x: &[f64]) -> Option<Vec<Interval>> {
-        todo!()
+        let solution = self.solve(start, context);
+        let candidate = self.settle(&solution.x, tolerance);
+        (candidate.map(|found| Candidate { multipliers: solution.multipliers, ..found }), 1.3 * solution.effort)
     }
 }

@@ -1,0 +1,150 @@
+//! The test that every point must pass, and the nudge that helps it pass outright.
+//!
+//! A tolerance on violations alone would lie at a cusp or under a tiny scale factor. So the step
+//! that repairs them, to first order, must be as small, and must not cost objective either.
+
+use super::linearize::Linearization;
+use super::qp::Row;
+use super::{Candidate, Nlp};
+use crate::interval::Interval;
+use crate::linalg::{dot, max_norm};
+use crate::model::Relation;
+use crate::tape::Regularity;
+
+/// What an equation may miss by even at tolerance zero, since doubles rarely satisfy one.
+const EQUATION_FLOOR: f64 = 1e-9;
+
+/// The repair step is a dense problem. Past this many variables, only rounding errors are forgiven.
+const MOST_REPAIRED: usize = 2000;
+
+/// A strict inequality is kept by this many rounding errors, so that others find it strict too.
+const STRICT_MARGIN: f64 = 1e4;
+
+/// A point under rigorous evaluation.
+pub(super) struct Evaluation {
+    /// The enclosure of each node.
+    pub values: Vec<Interval>,
+    /// The rows that the point is held to.
+    pub rows: Vec<usize>,
+    /// For each of them, a bound on its violation.
+    pub misses: Vec<f64>,
+}
+
+impl Nlp {
+    /// Evaluates at `x`; `None` if it is outside the domains or the objective may be undefined.
+    pub(super) fn examine(&self, x: &[f64]) -> Option<Evaluation> {
+        let inside = |(x, d): (&f64, &crate::problem::Domain)| x.is_finite() && d.range.contains(*x) && (!d.integer || x.fract() == 0.0);
+        if x.len() != self.domains.len() || !x.iter().zip(&self.domains).all(inside) {
+            return None;
+        }
+        let values = self.tape.enclose(x);
+        let regularity = self.tape.regularity(&values);
+        let defined = |node: usize| regularity[node] >= Regularity::Defined;
+        let miss = |row: usize| match values[self.node(row)] {
+            value if !defined(self.node(row)) || self.relations[row] == Relation::Positive && value.lo <= 0.0 => {
+                1.0 + self.miss(row, if defined(self.node(row)) { value.lo } else { f64::NAN })
+            }
+            value => self.miss(row, value.lo).max(self.miss(row, value.hi)),
+        };
+        let rows = self.rows_for(miss);
+        let misses = rows.iter().map(|&row| miss(row)).collect();
+        let possible = self.disjunctions.iter().all(|alternatives| !alternatives.is_empty());
+        (possible && defined(self.objective()) && values[self.objective()].is_bounded()).then_some(Evaluation { values, rows, misses })
+    }
+
+    /// `x` as a candidate, if it is defined and feasible within `tolerance`, strict inequalities
+    /// outright, and the step that would repair it is as small and buys no objective.
+    pub fn check(&self, x: &[f64], tolerance: f64) -> Option<Candidate> {
+        self.judge(x, &self.examine(x)?, tolerance)
+    }
+
+    fn judge(&self, x: &[f64], at: &Evaluation, tolerance: f64) -> Option<Candidate> {
+        let floored = tolerance.max(EQUATION_FLOOR);
+        let allowed = |row: usize| match self.relations[row] {
+            Relation::Nonnegative => tolerance,
+            Relation::Zero => floored,
+            Relation::Positive => 0.0,
+        };
+        if !at.rows.iter().zip(&at.misses).all(|(&row, &miss)| miss <= allowed(row)) {
+            return None;
+        }
+        // A value that cancellation has blurred is reported at its worst.
+        let objective = at.values[self.objective()];
+        let sharp = objective.width() <= 1e-12 * objective.magnitude().max(1.0);
+        let value = if sharp { objective.mid() } else { objective.hi };
+        let violation = max_norm(&at.misses);
+        (violation == 0.0 || self.is_repairable(x, at, floored))
+            .then(|| Candidate { x: x.to_vec(), value, violation, multipliers: Vec::new() })
+    }
+
+    fn is_repairable(&self, x: &[f64], at: &Evaluation, tolerance: f64) -> bool {
+        // The value that is surely missed. An enclosure that underflowed proves nothing.
+        let sure = |row: usize, miss: f64| match at.values[self.node(row)] {
+            value if miss > 0.0 && value.magnitude() < 1e-200 => f64::NAN,
+            value if self.relations[row] == Relation::Zero => value.clamp(0.0),
+            value => value.hi,
+        };
+        let values: Vec<f64> = at.rows.iter().zip(&at.misses).map(|(&row, &miss)| sure(row, miss)).collect();
+        if at.rows.iter().zip(&values).all(|(&row, &value)| self.miss(row, value) == 0.0) {
+            return true;
+        }
+        let here = Linearization::new(self, x.to_vec());
+        let rows: Vec<Row> = at.rows.iter().zip(&values).map(|(&row, &value)| here.row(row, value)).collect();
+        if values.iter().any(|value| value.is_nan()) {
+            return false;
+        }
+        if x.len() > MOST_REPAIRED {
+            return at.misses.iter().zip(&rows).all(|(&miss, row)| miss <= row.noise);
+        }
+        here.shortest_step(rows).is_some_and(|step| {
+            let gain = dot(&here.dense_slopes(self.objective()), &step.d);
+            max_norm(&step.d) <= tolerance && gain <= tolerance * here.objective().abs().max(1.0)
+        })
+    }
+
+    /// [`Nlp::check`] on `x`, or preferably on a point next to it that meets every inequality outright.
+    pub fn settle(&self, x: &[f64], tolerance: f64) -> Option<Candidate> {
+        let Some(at) = self.examine(x) else { return self.off_the_edge(x, tolerance) };
+        let outright = |at: &Evaluation| {
+            at.rows.iter().zip(&at.misses).all(|(&row, &miss)| miss == 0.0 || self.relations[row] == Relation::Zero)
+        };
+        if at.misses.contains(&f64::INFINITY) {
+            return self.off_the_edge(x, tolerance);
+        }
+        let nudged = |room: f64| {
+            let moved = self.nudge(x, &at, room)?;
+            self.judge(&moved, &self.examine(&moved).filter(outright)?, tolerance)
+        };
+        let inside = if outright(&at) { None } else { [0.25, 100.0].into_iter().find_map(nudged) };
+        inside.or_else(|| self.judge(x, &at, tolerance))
+    }
+
+    /// A feasible point a hair from `x`, at which rounding leaves it open whether a function is defined.
+    fn off_the_edge(&self, x: &[f64], tolerance: f64) -> Option<Candidate> {
+        let hair = |(x, domain): (&f64, &crate::problem::Domain)| {
+            if domain.integer { *x } else { x + 1e-14 * (domain.inner.mid() - x) }
+        };
+        self.check(&x.iter().zip(&self.domains).map(hair).collect::<Vec<_>>(), tolerance)
+    }
+
+    /// The nearest point that keeps the inequalities, to first order, by `room` rounding errors.
+    pub(super) fn nudge(&self, x: &[f64], at: &Evaluation, room: f64) -> Option<Vec<f64>> {
+        /// A longer step is no nudge, and may cost objective.
+        const LONGEST: f64 = 1e-7;
+        if x.len() > MOST_REPAIRED {
+            return None;
+        }
+        let here = Linearization::new(self, x.to_vec());
+        let with_margin = |&row: &usize| {
+            let value = at.values[self.node(row)];
+            let error = here.noise(row) + 4.0 * value.width();
+            match self.relations[row] {
+                Relation::Zero => here.row(row, value.mid()),
+                Relation::Nonnegative => here.row(row, value.lo - room * error),
+                Relation::Positive => here.row(row, value.lo - room * STRICT_MARGIN * error),
+            }
+        };
+        let step = here.shortest_step(at.rows.iter().map(with_margin).collect())?;
+        (max_norm(&step.d) <= LONGEST).then(|| here.after(&step.d, 1.0))
+    }
+}
