@@ -155,6 +155,13 @@ impl<'a> Context<'a> {
     }
 }
 
+/// An SDP that is solved for a context ends when that must stop.
+impl crate::sdp::Monitor for &Context<'_> {
+    fn is_interrupted(&mut self) -> bool {
+        self.stop().is_some()
+    }
+}
+
 /// The free memory of the machine or its container, or 4 GiB where the system does not tell.
 fn available_memory() -> f64 {
     let read = |path: &str| std::fs::read_to_string(path).unwrap_or_default();

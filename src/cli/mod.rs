@@ -9,6 +9,7 @@ mod convert;
 mod input;
 pub(crate) mod output;
 mod progress;
+mod relax;
 mod sdp;
 pub(crate) mod settings;
 mod solve;
@@ -44,6 +45,8 @@ enum Command {
     Solve(Box<solve::Args>),
     /// Show a model's class, sizes and structure, and the method it would get
     Check(check::Args),
+    /// Write a moment relaxation in SDPA sparse format
+    Relax(relax::Args),
     /// Write any model that can be read in the model language
     Convert(convert::Args),
     /// Solve a semidefinite program in SDPA sparse format
@@ -65,6 +68,7 @@ fn dispatch(arguments: &[OsString]) -> Result<Exit> {
     match Command::try_parse_from(arguments) {
         Ok(Command::Solve(args)) => solve::run(*args),
         Ok(Command::Check(args)) => check::run(args),
+        Ok(Command::Relax(args)) => relax::run(args),
         Ok(Command::Convert(args)) => convert::run(args),
         Ok(Command::Sdp(args)) => sdp::run(args),
         Err(usage) => {

@@ -12,7 +12,7 @@ use crate::context::{Context, Event};
 use crate::error::{Error, Result};
 use crate::format::text;
 use crate::outcome::Stop;
-use crate::sdp::{Backend, Monitor, Options, Sdp, Solution, Status};
+use crate::sdp::{Backend, Options, Sdp, Solution, Status};
 use crate::settings::Settings;
 
 #[derive(clap::Args)]
@@ -43,14 +43,6 @@ fn positive(text: &str) -> Result<f64, &'static str> {
         .ok_or("expected a positive number")
 }
 
-struct Deadline<'a>(&'a Context<'a>);
-
-impl Monitor for Deadline<'_> {
-    fn is_interrupted(&mut self) -> bool {
-        self.0.stop().is_some()
-    }
-}
-
 pub(super) fn run(args: Args) -> Result<Exit> {
     let settings = Settings { threads: args.threads, time_limit: args.time_limit, ..Settings::default() };
     let watcher = Watcher::new(false, false);
@@ -63,7 +55,7 @@ pub(super) fn run(args: Args) -> Result<Exit> {
     };
     let (threads, memory_limit) = (context.threads(), context.memory() as usize);
     let options = Options { backend: args.sdp, gap: args.gap, threads, memory_limit, ..Options::default() };
-    let Solution { status, iterate } = sdp.solve_with(&options, &mut Deadline(&context));
+    let Solution { status, iterate } = sdp.solve_with(&options, &mut &context);
     let (stop, seconds) = (context.stop(), context.seconds());
     drop(context);
     watcher.finish();

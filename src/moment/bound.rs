@@ -8,6 +8,8 @@
 //! `p - ε Σ d`, with `d` the diagonal entries of the moment matrix, so that `r` is `ε Σ d` up to
 //! rounding; and each other term is charged to two of those by `2 |mₐ m_b| ≤ mₐ² + m_b²`.
 
+use itertools::Itertools;
+
 use super::Basis;
 use super::cone::{Cone, Localizing, Terms, packed, upper_triangle};
 use crate::interval::Interval;
@@ -110,6 +112,32 @@ impl Identity {
 
     /// A lower bound on the residual, where the basis function of each column lies in `ranges`.
     pub fn least_residual(&self, cone: &Cone, ranges: &[Interval]) -> f64 {
+        least(&self.minorant(cone, ranges), ranges)
+    }
+
+    /// By variable, a range that holds where `p ≤ ceiling`, for `q = 1`; empty if nothing follows.
+    /// There the residual is at most `ceiling - λ`, which limits each of its positive terms `c xᵢᵉ`.
+    pub fn sublevel_box(&self, cone: &Cone, ranges: &[Interval], ceiling: f64) -> Vec<Interval> {
+        let minorant = self.minorant(cone, ranges);
+        let (least, mut found) = (least(&minorant, ranges), Vec::new());
+        if !least.is_finite() {
+            return found;
+        }
+        let room = Interval::point(ceiling) - Interval::point(self.constant(cone)) - Interval::point(least);
+        for column in
+            (0..ranges.len()).filter(|&k| ranges[k] == Interval::NONNEGATIVE && minorant[k].lo > 0.0)
+        {
+            if let Ok((i, e)) = cone.monomials[column].powers().exactly_one() {
+                let radius = (Interval::point(room.hi.max(0.0)) / minorant[column]).root(e).hi;
+                found.resize(found.len().max(i + 1), Interval::ENTIRE);
+                found[i] = found[i].intersect(Interval::new(-radius, radius));
+            }
+        }
+        found
+    }
+
+    /// A polynomial below the residual in which only guards are unbounded, if the guards cover the rest.
+    fn minorant(&self, cone: &Cone, ranges: &[Interval]) -> Vec<Interval> {
         let mut residual = self.residual.clone();
         if !ranges.iter().all(|range| range.is_bounded()) {
             let mut is_charged = vec![false; ranges.len()];
@@ -128,8 +156,7 @@ impl Identity {
                 }
             }
         }
-        let terms = residual.iter().zip(ranges).filter(|(r, _)| **r != Interval::ZERO);
-        terms.map(|(&r, &range)| r * range).sum::<Interval>().lo
+        residual
     }
 
     /// The identity in polynomials, for a set with this many equations.
@@ -147,6 +174,11 @@ impl Identity {
         }
         Decomposition { constant: self.constant(cone), squares: squares.collect(), multipliers }
     }
+}
+
+fn least(coefficients: &[Interval], ranges: &[Interval]) -> f64 {
+    let terms = coefficients.iter().zip(ranges).filter(|(c, _)| **c != Interval::ZERO);
+    terms.map(|(&c, &range)| c * range).sum::<Interval>().lo
 }
 
 /// The range of the basis function `index` where variable `i` lies in `range(i)`.

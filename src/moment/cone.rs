@@ -44,6 +44,16 @@ pub(super) struct Multiple {
     pub terms: Terms,
 }
 
+/// The value of `L` at some polynomial.
+#[derive(Default)]
+pub(super) struct Functional {
+    pub constant: f64,
+    /// By variable of the SDP.
+    pub linear: Sparse,
+    /// By column, the moments that occur in no matrix. No sum of squares can match these terms.
+    pub unmatched: Sparse,
+}
+
 pub(super) struct Cone {
     pub basis: Basis,
     pub order: u32,
@@ -230,15 +240,17 @@ impl Cone {
         Some(blocks)
     }
 
-    /// `L(terms)` as a constant and a combination of the SDP's variables, and whether that is all of
-    /// it: moments that occur in no matrix are left out.
-    pub fn functional(&self, terms: &Terms) -> (f64, Sparse, bool) {
-        let reduced = self.reduce(terms, &mut Accumulator::default());
-        let constant = reduced.iter().find(|&&(column, _)| column == UNIT).map(|&(_, c)| c);
-        let linear: Sparse =
-            reduced.iter().filter_map(|&(column, c)| Some((self.variables[column]?, c))).collect();
-        let is_whole = linear.len() + usize::from(constant.is_some()) == reduced.len();
-        (constant.unwrap_or(0.0), linear, is_whole)
+    /// `L(terms)` in the variables of the SDP.
+    pub fn functional(&self, terms: &Terms) -> Functional {
+        let mut functional = Functional::default();
+        for (column, c) in self.reduce(terms, &mut Accumulator::default()) {
+            match self.variables[column] {
+                Some(variable) => functional.linear.push((variable, c)),
+                None if column == UNIT => functional.constant = c,
+                None => functional.unmatched.push((column, c)),
+            }
+        }
+        functional
     }
 
     /// The moments for the values `y` of the SDP's variables, scaled to mass 1.

@@ -8,7 +8,7 @@
 //! ```
 //!
 //! Its dual looks for [`Moments`] `y_α`, which stand for the integrals of `x^α` over a probability
-//! measure on the minimizers.
+//! measure on the minimizers. An [`SosProgram`] asks for the same identity with unknown coefficients.
 //!
 //! ```
 //! use polysip::moment::{Relaxation, Set};
@@ -31,22 +31,28 @@ mod cone;
 mod echelon;
 mod extraction;
 mod layout;
+mod model;
 mod moments;
 mod plan;
 mod relaxation;
 mod set;
+mod sos;
 mod sparsity;
 #[cfg(test)]
 mod tests;
+mod unknown;
 
 pub use basis::Basis;
 pub use bound::{Decomposition, Squares};
+pub(crate) use model::{check_expansion, unit_box};
 pub use moments::Moments;
 pub(crate) use plan::Plan;
 pub use plan::{Size, Structure};
 pub(crate) use relaxation::Objective;
 pub use relaxation::{Relaxation, Solution};
 pub use set::{Real, Set};
+pub use sos::{Nonnegativity, SosProgram, SosSolution, SosStatus};
+pub use unknown::Unknown;
 
 /// A polynomial whose coefficients are known to lie in intervals.
 pub(crate) type Enclosed = crate::poly::Polynomial<crate::interval::Interval>;

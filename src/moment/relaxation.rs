@@ -125,11 +125,10 @@ impl Relaxation {
             self.shift.extend(columns.into_iter().map(|column| (column, each)));
         }
         let lowered = self.shift.iter().map(|&(column, c)| (column, -c));
-        let cost;
-        (self.offset, cost, self.is_whole) =
-            self.cone.functional(&lowered.chain(self.cone.targets[0].clone()).collect());
+        let cost = self.cone.functional(&lowered.chain(self.cone.targets[0].clone()).collect());
+        (self.offset, self.is_whole) = (cost.constant, cost.unmatched.is_empty());
         self.sdp.cost.fill(0.0);
-        cost.iter().for_each(|&(variable, c)| self.sdp.cost[variable] = c / self.weight);
+        cost.linear.iter().for_each(|&(variable, c)| self.sdp.cost[variable] = c / self.weight);
     }
 
     /// The order.
@@ -153,6 +152,13 @@ impl Relaxation {
             impossible.add(None, 0, 0, -1.0);
             sdp.blocks.push(impossible);
         }
+        if !self.is_whole {
+            // A moment of the objective is in no matrix, and can fall without limit.
+            let mut falling = sdp::Block::new(1);
+            falling.add(Some(sdp.cost.len()), 0, 0, 1.0);
+            sdp.cost.push(-1.0);
+            sdp.blocks.push(falling);
+        }
         sdp
     }
 
@@ -160,10 +166,9 @@ impl Relaxation {
     ///
     /// If a variable has no range, a second solve of a slightly lower objective seeks the bound.
     pub fn solve(mut self, options: &sdp::Options) -> Solution {
-        let mut solved = self.sdp.solve(options);
+        let mut solved = self.solve_watched(options, &mut ());
         let (status, moments) = (solved.status, self.moments(&solved.iterate));
         let value = match status {
-            _ if self.cone.is_contradictory => f64::INFINITY,
             Status::PrimalInfeasible => f64::INFINITY,
             Status::DualInfeasible => f64::NEG_INFINITY,
             Status::TooLarge | Status::Invalid => f64::NAN,
@@ -204,9 +209,30 @@ impl Relaxation {
         self.cone.moments(&iterate.y)
     }
 
-    /// The lower bound that `iterate` proves; `-∞` if none.
-    pub(crate) fn bound(&self, iterate: &Iterate) -> f64 {
-        self.identity(iterate, false).map_or(f64::NEG_INFINITY, |identity| self.bound_from(&identity))
+    pub(crate) fn is_contradictory(&self) -> bool {
+        self.cone.is_contradictory
+    }
+
+    /// Solves the SDP, unless there is nothing to solve.
+    pub(crate) fn solve_watched(
+        &self,
+        options: &sdp::Options,
+        monitor: &mut dyn sdp::Monitor,
+    ) -> sdp::Solution {
+        if self.cone.is_contradictory {
+            return sdp::Solution { status: Status::PrimalInfeasible, iterate: Iterate::default() };
+        }
+        self.sdp.solve_with(options, monitor)
+    }
+
+    /// The lower bound that `iterate` proves, or `-∞`. With it, if variables are free and the
+    /// denominator is 1, a range for each variable where the objective is at most `ceiling`.
+    pub(crate) fn bound(&self, iterate: &Iterate, ceiling: Option<f64>) -> (f64, Vec<Interval>) {
+        let Some(identity) = self.identity(iterate, false) else { return (f64::NEG_INFINITY, Vec::new()) };
+        let is_polynomial = self.cone.targets[1] == [(ONE, Interval::ONE)];
+        let ceiling = ceiling.filter(|ceiling| ceiling.is_finite() && is_polynomial && self.needs_margin());
+        let ranges = ceiling.map(|ceiling| identity.sublevel_box(&self.cone, &self.ranges, ceiling));
+        (self.bound_from(&identity), ranges.unwrap_or_default())
     }
 
     /// Whether the equations, or the Gram matrices of `iterate` taken as a ray, prove the set empty.

@@ -137,3 +137,37 @@ proptest! {
         prop_assert!(bound.unwrap_or(f64::MIN) <= grid.fold(f64::INFINITY, f64::min));
     }
 }
+
+#[test]
+fn an_sos_program_finds_the_best_line_through_a_parabola() {
+    let mut program = SosProgram::new();
+    let (line, error) = (program.polynomial(&basis(&[0], 1)), program.number());
+    let unit = Set::new().range(0, 0.0, 1.0);
+    program.nonnegative(&error - &line + x(0).pow(2), &unit).nonnegative(&error + &line - x(0).pow(2), &unit);
+    let solution = program.minimize(&error).solve(&Options::default()).unwrap();
+    assert_eq!(solution.status, SosStatus::Optimal);
+    assert_abs_diff_eq!(solution.objective, 0.125, epsilon = 1e-6);
+    assert_abs_diff_eq!(solution.value(&line).evaluate(&[1.0]), 0.875, epsilon = 1e-4);
+    assert!(solution.constraints.iter().all(|constraint| constraint.bound.unwrap().abs() < 1e-6));
+    assert_abs_diff_eq!(solution.constraints[0].moments.mean(&x(0)), 0.5, epsilon = 1e-4);
+
+    let through_origin = program.zero(line.at(&[0.0])).solve(&Options::default()).unwrap();
+    assert_abs_diff_eq!(through_origin.objective, 3.0 - 8f64.sqrt(), epsilon = 1e-6);
+}
+
+#[test]
+fn sos_programs_tell_infeasible_from_unbounded() {
+    let status = |p: &P, sign: f64| {
+        let mut program = SosProgram::new();
+        let t = program.number();
+        program
+            .nonnegative(&t + p, &Set::new())
+            .minimize(&t * sign)
+            .solve(&Options::default())
+            .unwrap()
+            .status
+    };
+    assert_eq!(status(&x(0).pow(3), 1.0), SosStatus::Infeasible);
+    assert_eq!(status(&-x(0).pow(2), 1.0), SosStatus::Infeasible);
+    assert_eq!(status(&x(0).pow(2), -1.0), SosStatus::Unbounded);
+}

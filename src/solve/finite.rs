@@ -10,6 +10,9 @@ use crate::problem::Derivation;
 
 pub(super) fn solve(model: &Model, context: &Context) -> Result<Answer> {
     let upper = Derivation::upper_level(model);
+    if context.settings.subsolver == crate::Subsolver::Moment {
+        crate::moment::check_expansion(&upper.problem)?;
+    }
     let query = Query { top_level: true, ..Query::new(context.settings) };
     let enclosure = global::minimize(&upper.problem, &query, context);
     let incumbent = enclosure.best().map(|best| Incumbent {

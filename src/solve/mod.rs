@@ -2,6 +2,7 @@
 
 mod finite;
 mod report;
+mod sos;
 
 use std::ops::ControlFlow;
 
@@ -67,8 +68,7 @@ fn dispatch(model: &Model, method: Method, context: &Context) -> Result<Answer> 
         }
 
         // bilevel, esip
-
-        // sos
+        (Method::Sos, Class::Sip | Class::Minmax) => sos::solve(model, context),
 
         // reduction
         (_, class) => {

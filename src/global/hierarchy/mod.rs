@@ -1,0 +1,255 @@
+//! The Moment-SOS subsolver: Lasserre's hierarchy, and branching where a higher order costs more.
+//!
+//! Two things can close a gap, and neither is always cheaper. The *trunk* is the whole region at a
+//! rising order; the *tree* splits it at a fixed order, lowest bound first. The trunk moves up
+//! whenever that costs about as much as all work so far. If it then does clearly better than the
+//! tree, the tree starts afresh at the new order.
+
+mod attempt;
+mod chart;
+mod curve;
+mod lift;
+mod minimizers;
+mod node;
+mod presolve;
+mod region;
+mod relax;
+mod split;
+
+use std::collections::BinaryHeap;
+
+use super::state::State;
+use crate::outcome::{Guarantee, Stop};
+use crate::problem::Problem;
+use chart::Chart;
+use lift::Ratio;
+use node::{Node, Progress};
+use presolve::Presolved;
+use region::Region;
+use relax::Finding;
+
+/// The estimated seconds of the first step, before anything is known.
+const FIRST_STEP_SECONDS: f64 = 1e-4;
+
+/// The trunk rises when that costs at most so many times the work so far: while rising has paid,
+/// and once it has not.
+const EAGER: f64 = 6.0;
+const RELUCTANT: f64 = 0.5;
+
+/// The orders beyond the lowest that the trunk tries. Higher ones lose more digits than they gain.
+const EXTRA_ORDERS: u32 = 5;
+
+/// The local solves after a relaxation of the trunk.
+const TRUNK_POINTS: usize = 4;
+
+/// In the tree, a local solve follows every so many relaxations once a point is known.
+const POLISH_PERIOD: usize = 4;
+
+/// A bound that is only believed is accepted once the work has grown by this factor in search of a proof.
+const PATIENCE: f64 = 12.0;
+
+/// The most estimated seconds to spend on that search.
+const LONGEST_PATIENCE: f64 = 0.1;
+
+/// The polynomial form of the problem.
+struct Lifted {
+    problem: Problem,
+    objective: Ratio,
+    presolved: Presolved,
+    /// By variable, the width against which the widths of parts are measured.
+    widths: Vec<f64>,
+}
+
+/// The search on one problem.
+pub(super) struct Hierarchy {
+    lifted: Lifted,
+    steps: usize,
+    /// The estimated seconds of all steps.
+    spent: f64,
+    /// The whole region, until no higher order is worth trying.
+    trunk: Option<Node>,
+    eagerness: f64,
+    /// The open parts; `None` before the first split.
+    tree: Option<BinaryHeap<Node>>,
+    /// The least bound of the parts that have left the tree, and how it is known.
+    finished: (f64, Guarantee),
+    /// The value of `spent` from which believed bounds are accepted.
+    believing_from: f64,
+    /// Why some part could not be finished.
+    stuck: Option<Stop>,
+    has_sought_curve: bool,
+}
+
+impl Hierarchy {
+    /// The search for the problem of `state`; `None` if that is not polynomial, even after lifts.
+    pub fn new(state: &State) -> Option<Self> {
+        let (problem, objective) = lift::lift(state.problem, &state.problem.ranges())?;
+        Some(Self {
+            lifted: Lifted { problem, objective, presolved: Presolved::default(), widths: Vec::new() },
+            steps: 0,
+            spent: 0.0,
+            trunk: None,
+            eagerness: if state.problem.disjunctions.is_empty() { EAGER } else { RELUCTANT },
+            tree: None,
+            finished: (f64::INFINITY, Guarantee::Rigorous),
+            believing_from: f64::INFINITY,
+            stuck: None,
+            has_sought_curve: false,
+        })
+    }
+
+    /// The estimated seconds of the next step, or why there can be none.
+    pub fn next_cost(&self, state: &State) -> Result<f64, Stop> {
+        let next = if self.is_trunk_due(state) { self.trunk.as_ref() } else { self.lowest_part(state) };
+        match next {
+            _ if self.steps == 0 => Ok(FIRST_STEP_SECONDS),
+            Some(node) => Ok(node.cost),
+            None => Err(self.stuck.unwrap_or(Stop::Numerical)),
+        }
+    }
+
+    /// Solves at most one relaxation.
+    pub fn step(&mut self, state: &mut State) {
+        let before = state.enclosure.effort;
+        if self.steps == 0 {
+            self.start(state);
+        }
+        if self.is_trunk_due(state) {
+            self.step_trunk(state);
+        } else {
+            self.step_tree(state);
+        }
+        if let Some(tree) = &self.tree {
+            let (finished, guarantee) = self.finished;
+            state.raise(tree.peek().map_or(finished, |lowest| lowest.bound.min(finished)), guarantee);
+        }
+        self.steps += 1;
+        self.spent += state.enclosure.effort - before;
+    }
+
+    /// Once the gap is closed, lists all minimizers if that takes at most `effort` estimated seconds.
+    pub fn list_minimizers(&mut self, state: &mut State, effort: f64) {
+        if self.steps == 0 {
+            self.lifted.presolved = Presolved::new(&self.lifted.problem, &self.lifted.problem.ranges());
+        }
+        minimizers::list(&self.lifted, state, effort);
+    }
+
+    fn start(&mut self, state: &mut State) {
+        let mut region = Region::new(self.lifted.problem.clone(), self.lifted.problem.ranges());
+        region.ranges[..state.ranges.len()].copy_from_slice(&state.ranges);
+        let is_empty = region.tighten(state.ceiling()).is_none();
+        self.lifted.presolved = Presolved::new(&self.lifted.problem, &region.ranges);
+        self.lifted.widths =
+            region.ranges.iter().map(|r| if r.is_bounded() { r.width() } else { 1.0 }).collect();
+        if is_empty || self.lifted.presolved.is_infeasible {
+            state.raise(f64::INFINITY, Guarantee::Rigorous);
+        } else {
+            self.trunk = Some(Node::new(region, state.context.settings.order.unwrap_or(1)));
+        }
+    }
+
+    fn lowest_part(&self, state: &State) -> Option<&Node> {
+        self.tree.as_ref()?.peek().filter(|node| node.bound < state.goal())
+    }
+
+    fn is_trunk_due(&self, state: &State) -> bool {
+        let is_due =
+            |trunk: &Node| trunk.cost <= self.eagerness * self.spent || self.lowest_part(state).is_none();
+        self.trunk.as_ref().is_some_and(is_due)
+    }
+
+    fn step_trunk(&mut self, state: &mut State) {
+        let Some(mut trunk) = self.trunk.take() else { return };
+        let before = state.enclosure.lower;
+        let progress = trunk.step(&self.lifted, state, TRUNK_POINTS);
+        state.raise(trunk.bound, Guarantee::Rigorous);
+        if !matches!(progress, Progress::Closed) {
+            let shared = state.ranges.len();
+            state.ranges.copy_from_slice(&trunk.region.ranges[..shared]);
+        }
+        let is_bottomless =
+            trunk.bound == f64::NEG_INFINITY && (trunk.has_tried() || matches!(progress, Progress::Stuck(_)));
+        if is_bottomless
+            && state.problem.is_polynomial()
+            && !std::mem::replace(&mut self.has_sought_curve, true)
+        {
+            state.enclosure.unbounded = curve::is_unbounded(state, &self.lifted.presolved);
+        }
+        match progress {
+            Progress::Closed => {}
+            Progress::Open => self.trunk = Some(trunk),
+            Progress::Stuck(stop) => self.stuck = Some(stop),
+            Progress::Exhausted(result) => {
+                let (chart, finding) = *result;
+                let is_better = trunk.bound > before && trunk.bound >= 0.5 * before + 0.5 * state.goal();
+                if self.tree.is_none() || is_better {
+                    (self.tree, self.finished) =
+                        (Some(BinaryHeap::new()), (f64::INFINITY, Guarantee::Rigorous));
+                    self.split(&trunk, &chart, finding.as_ref(), state);
+                } else if !chart.is_unbounded() {
+                    self.eagerness = RELUCTANT;
+                }
+                if trunk.believed >= state.goal() {
+                    self.believe(state);
+                    let tree = self.tree.take().into_iter().flatten();
+                    self.tree = Some(tree.map(|node| node.believing(trunk.believed)).collect());
+                }
+                let may_gain = chart.is_unbounded() || finding.is_none_or(|finding| finding.is_weak);
+                if state.context.settings.order.is_some() {
+                    self.stuck = Some(Stop::Order);
+                } else if may_gain && trunk.order < chart.lowest_order() + EXTRA_ORDERS {
+                    trunk.raise_order(&chart, state);
+                    self.trunk = trunk.cost.is_finite().then_some(trunk);
+                }
+            }
+        }
+    }
+
+    fn step_tree(&mut self, state: &mut State) {
+        let Some(mut node) = self.tree.as_mut().and_then(BinaryHeap::pop) else { return };
+        if node.believed >= state.goal() && self.spent >= self.believe(state) {
+            self.finished = (self.finished.0.min(node.believed), Guarantee::Numerical);
+            return;
+        }
+        let points = usize::from(state.enclosure.best().is_none() || self.steps % POLISH_PERIOD == 0);
+        match node.step(&self.lifted, state, points) {
+            Progress::Closed => self.finish(&node, None),
+            Progress::Open => self.tree.get_or_insert_default().push(node),
+            Progress::Stuck(stop) => self.finish(&node, Some(stop)),
+            Progress::Exhausted(result) => self.split(&node, &result.0, result.1.as_ref(), state),
+        }
+    }
+
+    /// Notes that some bound is believed, and returns the work from which it is accepted.
+    fn believe(&mut self, state: &State) -> f64 {
+        let patience = if state.query.top_level { PATIENCE } else { 1.0 };
+        self.believing_from =
+            self.believing_from.min(self.spent + (patience * self.spent).min(LONGEST_PATIENCE));
+        self.believing_from
+    }
+
+    fn split(&mut self, node: &Node, chart: &Chart, finding: Option<&Finding>, state: &State) {
+        let may_cut = state.context.settings.order.is_none();
+        match split::split(
+            &self.lifted,
+            &node.region,
+            chart,
+            finding.and_then(|f| f.moments.as_ref()),
+            may_cut,
+        ) {
+            Some(parts) => {
+                self.tree.get_or_insert_default().extend(parts.into_iter().map(|part| node.part(part)))
+            }
+            None if node.believed >= state.goal() => {
+                self.finished = (self.finished.0.min(node.believed), Guarantee::Numerical)
+            }
+            None => self.finish(node, Some(if may_cut { Stop::Numerical } else { Stop::Order })),
+        }
+    }
+
+    fn finish(&mut self, node: &Node, stuck: Option<Stop>) {
+        self.finished.0 = self.finished.0.min(node.bound);
+        self.stuck = self.stuck.or(stuck);
+    }
+}

@@ -1,0 +1,207 @@
+//! A region with its bound, and the relaxations that it tries at one order.
+
+use std::cmp::Ordering;
+
+use super::Lifted;
+use super::attempt::{Attempt, Kind, Program};
+use super::chart::Chart;
+use super::region::Region;
+use super::relax::{Finding, Wish, relax};
+use crate::global::state::State;
+use crate::interval::Interval;
+use crate::outcome::Stop;
+
+/// Up to this cost, in estimated seconds, no constraint is left out for its degree.
+const CHEAP_SECONDS: f64 = 0.005;
+
+/// From this cost on, term sparsity is tried first, if it is so many times cheaper.
+const EXPENSIVE_SECONDS: f64 = 0.05;
+const LEAST_GAIN_FROM_TERMS: f64 = 8.0;
+
+/// The work on a node apart from its SDP, in estimated seconds: once, and for each term.
+const NODE_SECONDS: f64 = 2e-5;
+const TERM_SECONDS: f64 = 1e-6;
+
+const KINDS: [Kind; 5] = [Kind::TermSparse, Kind::BoundedPart, Kind::Full, Kind::Coercive, Kind::Plain];
+
+#[derive(Clone)]
+pub(super) struct Node {
+    pub region: Region,
+    /// A proved lower bound on the feasible points of the region that are below the ceiling.
+    pub bound: f64,
+    /// A lower bound that is only believed; see [`Finding::believed`].
+    pub believed: f64,
+    pub order: u32,
+    /// How many of [`KINDS`] are done at this order.
+    tried: usize,
+    /// The estimated seconds of its next relaxation.
+    pub cost: f64,
+}
+
+/// How a step on a node ended.
+pub(super) enum Progress {
+    /// Its bound has reached the goal.
+    Closed,
+    /// It has more to try at this order.
+    Open,
+    /// This order has nothing more to give.
+    Exhausted(Box<(Chart, Option<Finding>)>),
+    /// No relaxation of this order can be built.
+    Stuck(Stop),
+}
+
+impl Node {
+    pub fn new(region: Region, order: u32) -> Self {
+        Self { region, bound: f64::NEG_INFINITY, believed: f64::NEG_INFINITY, order, tried: 0, cost: 0.0 }
+    }
+
+    /// The node of a part of this one's region.
+    pub fn part(&self, region: Region) -> Self {
+        Self { region, tried: 0, ..*self }
+    }
+
+    /// This node, with a believed bound from a larger region.
+    pub fn believing(self, believed: f64) -> Self {
+        Self { believed: self.believed.max(believed), ..self }
+    }
+
+    /// Whether a relaxation of the whole problem has been solved at this order.
+    pub fn has_tried(&self) -> bool {
+        KINDS[..self.tried].contains(&Kind::Full)
+    }
+
+    /// Moves on to the next order, and estimates its cost on `chart`.
+    pub fn raise_order(&mut self, chart: &Chart, state: &State) {
+        (self.order, self.tried) = (self.order + 1, 0);
+        self.cost = self.next_attempt(chart, state).map_or(f64::INFINITY, |(.., cost)| cost);
+    }
+
+    /// Tightens the region and solves its next relaxation, with local solves from so many `points`.
+    /// If that turns out far dearer than `cost` said, only `cost` is corrected.
+    pub fn step(&mut self, lifted: &Lifted, state: &mut State, points: usize) -> Progress {
+        self.region
+            .ranges
+            .iter_mut()
+            .zip(&state.ranges)
+            .for_each(|(own, &shared)| *own = own.intersect(shared));
+        self.bound = self.bound.max(self.region.tighten(state.ceiling()).unwrap_or(f64::INFINITY));
+        state.enclosure.effort += NODE_SECONDS;
+        if self.bound >= state.goal() {
+            return Progress::Closed;
+        }
+        let best = state.enclosure.best().map(|best| &best.x[..]);
+        let Some(chart) = Chart::new(lifted, &self.region, best) else {
+            return Progress::Stuck(Stop::Memory);
+        };
+        let polynomials = chart.inequalities.iter().chain(&chart.equations).chain([&chart.numerator]);
+        state.enclosure.effort += TERM_SECONDS * polynomials.map(|p| p.term_count()).sum::<usize>() as f64;
+        let range =
+            chart.range(&chart.numerator) / chart.range(&chart.denominator).intersect(Interval::NONNEGATIVE);
+        self.bound = self.bound.max(if chart.is_empty { f64::INFINITY } else { range.lo });
+        if !chart.is_empty && chart.variables().next().is_none() {
+            state.polish(&chart.point(&[])[..state.ranges.len()]);
+            return if self.bound >= state.goal() {
+                Progress::Closed
+            } else {
+                Progress::Stuck(Stop::Numerical)
+            };
+        } else if self.bound >= state.goal() {
+            return Progress::Closed;
+        }
+
+        let Some((index, program, cost)) = self.next_attempt(&chart, state) else {
+            return Progress::Exhausted(Box::new((chart, None)));
+        };
+        if !cost.is_finite() {
+            return Progress::Stuck(if u64::from(program.order) > crate::limits::ORDER.most {
+                Stop::Order
+            } else {
+                Stop::Memory
+            });
+        } else if cost > 2.0 * std::mem::replace(&mut self.cost, cost) + CHEAP_SECONDS / 10.0 {
+            return Progress::Open;
+        }
+        let finding = program.planned(|plan| relax(state, &chart, plan, KINDS[index], Wish::Points(points)));
+        let Some(finding) = finding else { return Progress::Open };
+        (self.order, self.tried) = (program.order, index + 1);
+        (self.bound, self.believed) = (self.bound.max(finding.bound), self.believed.max(finding.believed));
+        if self.bound >= state.goal() {
+            Progress::Closed
+        } else if self.confine(&chart, &finding.ranges) {
+            self.tried = 0;
+            Progress::Open
+        } else if KINDS[self.tried..].iter().any(|&kind| chart.suits(Attempt { order: self.order, kind })) {
+            Progress::Open
+        } else {
+            Progress::Exhausted(Box::new((chart, Some(finding))))
+        }
+    }
+
+    /// Takes over the `ranges` of the chart's variables; `true` if one was free and is no longer.
+    fn confine(&mut self, chart: &Chart, ranges: &[Interval]) -> bool {
+        let mut is_confined = false;
+        for (i, x) in chart.image_of(ranges).enumerate() {
+            if chart.is_free(i) && x.is_bounded() {
+                self.region.ranges[i] = self.region.ranges[i].intersect(x);
+                is_confined = true;
+            }
+        }
+        is_confined
+    }
+
+    /// The place in [`KINDS`], the program and the cost of the next relaxation at this order. The cost
+    /// is infinite if it does not fit.
+    fn next_attempt(&self, chart: &Chart, state: &State) -> Option<(usize, Program, f64)> {
+        let backend = state.context.settings.sdp;
+        let priced = |order, kind| {
+            let program = Program::new(chart, Attempt { order, kind });
+            let cost = program.planned(|plan| {
+                let seconds = plan.size.seconds(backend);
+                let fits = seconds < CHEAP_SECONDS || plan.size.bytes(backend) < state.context.memory();
+                if fits && plan.check().is_ok() { seconds } else { f64::INFINITY }
+            });
+            (program, cost)
+        };
+        let (mut order, lowest) = (self.order.max(chart.objective_order()), chart.lowest_order());
+        if order < lowest
+            && state.context.settings.order.is_none()
+            && priced(lowest, Kind::Full).1 < CHEAP_SECONDS
+        {
+            order = lowest;
+        }
+        let mut kinds =
+            (self.tried..KINDS.len()).filter(|&index| chart.suits(Attempt { order, kind: KINDS[index] }));
+        let mut index = kinds.next()?;
+        let is_sparse = KINDS[index] == Kind::TermSparse;
+        if is_sparse {
+            index = kinds.next()?;
+        }
+        let (program, cost) = priced(order, KINDS[index]);
+        let sparse = (is_sparse && cost > EXPENSIVE_SECONDS).then(|| priced(order, Kind::TermSparse));
+        Some(match sparse.filter(|(_, less)| LEAST_GAIN_FROM_TERMS * less < cost) {
+            Some((program, cost)) => (0, program, cost),
+            None => (index, program, cost),
+        })
+    }
+}
+
+/// The node with the lowest bound is the greatest, and leaves a heap first.
+impl Ord for Node {
+    fn cmp(&self, other: &Self) -> Ordering {
+        other.bound.total_cmp(&self.bound).then(self.tried.cmp(&other.tried))
+    }
+}
+
+impl PartialOrd for Node {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Node {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for Node {}

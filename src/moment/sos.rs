@@ -1,0 +1,324 @@
+//! SOS programs: minimize `c'a` over unknowns `a` such that some `p₀ + Σ aⱼ pⱼ` are nonnegative on sets.
+//!
+//! Each such polynomial is required to lie in the cone of its set. The SDP is posed in the dual,
+//! one moment functional `L` for each: minimize `Σ L(p₀)` subject to `Σ L(pⱼ) = cⱼ`. The unknowns are
+//! the multipliers of those equations.
+
+use std::collections::BTreeMap;
+
+use super::bound::{Identity, range_of};
+use super::cone::{Cone, Functional, Terms};
+use super::echelon::{Echelon, Sparse};
+use super::set::enclose;
+use super::{Basis, Decomposition, Enclosed, Moments, Plan, Set, Structure, Unknown};
+use crate::error::{Error, Result};
+use crate::interval::Interval;
+use crate::poly::{Monomial, Polynomial};
+use crate::sdp::{self, Equation, Iterate, Monitor, Sdp, Status};
+
+/// Unknown polynomials, constraints that they are nonnegative on sets, and a linear objective.
+///
+/// ```
+/// use polysip::moment::{Set, SosProgram};
+/// use polysip::poly::Polynomial;
+///
+/// // The least t with t ≥ x - x² on [0, 1].
+/// let x = Polynomial::<f64>::variable(0);
+/// let mut program = SosProgram::new();
+/// let t = program.number();
+/// program.nonnegative(&t - (&x - x.pow(2)), &Set::new().range(0, 0.0, 1.0));
+/// program.minimize(&t);
+/// let solution = program.solve(&Default::default())?;
+/// assert!((solution.objective - 0.25).abs() < 1e-6);
+/// # Ok::<(), polysip::Error>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+pub struct SosProgram {
+    unknowns: usize,
+    /// What is minimized.
+    objective: Unknown,
+    is_maximum: bool,
+    nonnegative: Vec<(Unknown, Set, Option<u32>)>,
+    zero: Vec<Unknown>,
+    /// The basis of the Gram matrices.
+    pub(crate) basis: Basis,
+}
+
+/// How the solve of an SOS program ended, as far as floating point can tell.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum SosStatus {
+    /// The unknowns are optimal. Without an objective, they are feasible.
+    Optimal,
+    /// There are no such sums of squares at these orders. Higher ones may exist.
+    Infeasible,
+    /// If the program is feasible, its objective has no bound.
+    Unbounded,
+    /// The SDP solver did not reach its accuracy.
+    Unknown,
+}
+
+/// What is known about one constraint that a polynomial is nonnegative.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Nonnegativity {
+    /// A lower bound on the set for the polynomial at the unknowns found, with all rounding errors
+    /// accounted for; a little below zero for an active constraint. Usually `None` if a variable has no range.
+    pub bound: Option<f64>,
+    /// The polynomial as sums of squares.
+    pub decomposition: Option<Decomposition>,
+    /// The dual measure, which sits where the constraint is active.
+    pub moments: Moments,
+}
+
+/// What the solve of an SOS program found.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct SosSolution {
+    /// How the solve ended.
+    pub status: SosStatus,
+    /// The objective at the unknowns found.
+    pub objective: f64,
+    /// For each call of [`SosProgram::nonnegative`], in order.
+    pub constraints: Vec<Nonnegativity>,
+    /// The number 1, and then the unknowns.
+    values: Vec<f64>,
+}
+
+impl SosSolution {
+    fn none(status: SosStatus) -> Self {
+        Self { status, objective: f64::NAN, constraints: Vec::new(), values: vec![1.0] }
+    }
+
+    /// The polynomial that `unknown` turned out to be.
+    pub fn value(&self, unknown: &Unknown) -> Polynomial<f64> {
+        unknown.parts.iter().map(|(&j, p)| p.scale(self.values.get(j).unwrap_or(&f64::NAN))).sum()
+    }
+}
+
+/// One constraint, written down.
+struct Posed {
+    cone: Cone,
+    /// The unknown, or 0, that multiplies each target of the cone, and `L` of that target.
+    parts: Vec<(usize, Functional)>,
+    first_variable: usize,
+    first_block: usize,
+}
+
+impl SosProgram {
+    /// A program without unknowns, constraints or objective.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// A new unknown number.
+    pub fn number(&mut self) -> Unknown {
+        self.polynomial(&[Monomial::one()])
+    }
+
+    /// A new polynomial with an unknown coefficient for each of `monomials`; see [`basis`](crate::poly::basis).
+    pub fn polynomial(&mut self, monomials: &[Monomial]) -> Unknown {
+        let terms = monomials.iter().map(|m| Polynomial::term(m.clone(), 1.0));
+        let parts = (self.unknowns + 1..).zip(terms).collect();
+        self.unknowns += monomials.len();
+        Unknown { parts }
+    }
+
+    /// Requires `p ≥ 0` on `set`, by sums of squares of the lowest order that holds all terms.
+    pub fn nonnegative(&mut self, p: impl Into<Unknown>, set: &Set) -> &mut Self {
+        self.nonnegative.push((p.into(), set.clone(), None));
+        self
+    }
+
+    /// Requires `p ≥ 0` on `set`, by an identity of degree `2 * order`. A higher order allows more.
+    pub fn nonnegative_at_order(&mut self, p: impl Into<Unknown>, set: &Set, order: u32) -> &mut Self {
+        self.nonnegative.push((p.into(), set.clone(), Some(order)));
+        self
+    }
+
+    /// Requires `p` to be the zero polynomial.
+    pub fn zero(&mut self, p: impl Into<Unknown>) -> &mut Self {
+        self.zero.push(p.into());
+        self
+    }
+
+    /// Seeks the least value of `objective`, in which no variable may occur.
+    pub fn minimize(&mut self, objective: impl Into<Unknown>) -> &mut Self {
+        (self.objective, self.is_maximum) = (objective.into(), false);
+        self
+    }
+
+    /// Seeks the largest value of `objective`, in which no variable may occur.
+    pub fn maximize(&mut self, objective: impl Into<Unknown>) -> &mut Self {
+        (self.objective, self.is_maximum) = (-objective.into(), true);
+        self
+    }
+
+    /// Solves the program.
+    ///
+    /// Fails if the objective is not a number, an order is too low, or a size is past a [limit](crate::limits).
+    pub fn solve(&self, options: &sdp::Options) -> Result<SosSolution> {
+        self.solve_with(options, &mut ())
+    }
+
+    /// [`SosProgram::solve`] under the eyes of a monitor, which can end the solve early.
+    pub fn solve_with(&self, options: &sdp::Options, monitor: &mut dyn Monitor) -> Result<SosSolution> {
+        self.validate()?;
+        let mut sdp = Sdp::default();
+        let mut posed = Vec::new();
+        for constraint in &self.nonnegative {
+            let Some(next) = self.pose(constraint, &mut sdp, monitor)? else {
+                return Ok(SosSolution::none(SosStatus::Unknown));
+            };
+            posed.push(next);
+        }
+        let Some(forms) = self.solve_linear(&posed) else {
+            return Ok(SosSolution::none(SosStatus::Infeasible));
+        };
+
+        // By unknown that is left free, the equation `c - Σ L(p) = 0`; under 0, minus the cost.
+        let mut equations = BTreeMap::<usize, Equation>::new();
+        for (&j, c) in &self.objective.parts {
+            forms[j]
+                .iter()
+                .for_each(|&(free, d)| equations.entry(free).or_default().constant += d * c.constant_term());
+        }
+        for Posed { parts, first_variable, .. } in &posed {
+            for (&(free, d), functional) in
+                parts.iter().flat_map(|(j, l)| forms[*j].iter().map(move |form| (form, l)))
+            {
+                let terms =
+                    functional.linear.iter().map(|&(variable, c)| (first_variable + variable, -d * c));
+                equations.entry(free).or_default().terms.extend(terms);
+            }
+        }
+        equations
+            .remove(&0)
+            .unwrap_or_default()
+            .terms
+            .iter()
+            .for_each(|&(variable, c)| sdp.cost[variable] -= c);
+        let free: Vec<usize>;
+        (free, sdp.equations) = equations.into_iter().unzip();
+
+        let solved = sdp.solve_with(options, monitor);
+        let status = match solved.status {
+            Status::Optimal => SosStatus::Optimal,
+            Status::DualInfeasible => SosStatus::Infeasible,
+            Status::PrimalInfeasible => SosStatus::Unbounded,
+            _ => SosStatus::Unknown,
+        };
+        let mut chosen = vec![0.0; forms.len()];
+        chosen[0] = 1.0;
+        free.iter().zip(&solved.iterate.multipliers).for_each(|(&j, &value)| chosen[j] = value);
+        let values = forms.iter().map(|form| form.iter().map(|&(j, d)| d * chosen[j]).sum()).collect();
+        let mut solution = SosSolution { values, ..SosSolution::none(status) };
+        if matches!(status, SosStatus::Optimal | SosStatus::Unknown) {
+            solution.objective =
+                solution.value(&self.objective).constant_term() * if self.is_maximum { -1.0 } else { 1.0 };
+        }
+        let report = |(posed, (p, set, _)): (&Posed, &(Unknown, Set, _))| {
+            posed.report(&solution.value(p), set, &solved.iterate)
+        };
+        solution.constraints = posed.iter().zip(&self.nonnegative).map(report).collect();
+        Ok(solution)
+    }
+
+    fn validate(&self) -> Result<()> {
+        if self.objective.degree() > 0 {
+            let error = Error::invalid("the objective of an SOS program must be a number, not a polynomial");
+            return Err(error.with_help("evaluate it at a point, or take a coefficient"));
+        }
+        let all = self.nonnegative.iter().map(|(p, ..)| p).chain(&self.zero).chain([&self.objective]);
+        for (&j, p) in all.flat_map(|p| &p.parts) {
+            if j > self.unknowns {
+                return Err(Error::invalid("an unknown belongs to another SOS program"));
+            } else if !p.terms().all(|(_, c)| c.is_finite()) {
+                return Err(Error::invalid("a coefficient is not a finite number"));
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds the moments and matrices of a constraint to `sdp`; `None` if interrupted.
+    fn pose(
+        &self,
+        (p, set, order): &(Unknown, Set, Option<u32>),
+        sdp: &mut Sdp,
+        monitor: &mut dyn Monitor,
+    ) -> Result<Option<Posed>> {
+        let parts: Vec<Enclosed> = p.parts.values().map(enclose).collect();
+        let targets: Vec<&Enclosed> = parts.iter().collect();
+        let lowest =
+            parts.iter().chain([&Enclosed::one()]).map(|part| set.lowest_order(part)).fold(1, u32::max);
+        let structure = Structure { correlative_sparsity: false, basis: self.basis, ..Structure::reduced() };
+        let plan = Plan::new(set, &targets, order.unwrap_or(lowest), structure);
+        plan.check()?;
+        let monitor = std::cell::RefCell::new(monitor);
+        let Some((cone, mut blocks)) = Cone::new(&plan, false, &|| monitor.borrow_mut().is_interrupted())
+        else {
+            return Ok(None);
+        };
+        let (first_variable, first_block) = (sdp.cost.len(), sdp.blocks.len());
+        for entry in blocks.iter_mut().flat_map(|block| &mut block.entries) {
+            entry.variable = entry.variable.map(|variable| first_variable + variable);
+        }
+        sdp.cost.resize(first_variable + cone.variable_count, 0.0);
+        sdp.blocks.append(&mut blocks);
+        let parts =
+            p.parts.keys().zip(&cone.targets).map(|(&j, terms)| (j, cone.functional(terms))).collect();
+        Ok(Some(Posed { cone, parts, first_variable, first_block }))
+    }
+
+    /// The number 1 and each unknown in terms of those that the linear conditions leave free; `None`
+    /// if these contradict each other. A term that no sum of squares can match must vanish too.
+    fn solve_linear(&self, posed: &[Posed]) -> Option<Vec<Sparse>> {
+        let mut rows = BTreeMap::<(usize, Monomial), Sparse>::new();
+        for (k, (&j, part)) in
+            self.zero.iter().enumerate().flat_map(|(k, p)| p.parts.iter().map(move |part| (k, part)))
+        {
+            part.terms().for_each(|(m, &c)| rows.entry((k, m.clone())).or_default().push((j, c)));
+        }
+        for (k, Posed { cone, parts, .. }) in (self.zero.len()..).zip(posed) {
+            for (j, &(column, c)) in
+                parts.iter().flat_map(|(j, l)| l.unmatched.iter().map(move |term| (*j, term)))
+            {
+                rows.entry((k, cone.monomials[column].clone())).or_default().push((j, c));
+            }
+        }
+        let mut echelon = Echelon::default();
+        let largest = |row: &Sparse| {
+            row.iter()
+                .copied()
+                .filter(|&(j, _)| j > 0)
+                .max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()))
+                .unwrap_or(row[0])
+        };
+        let is_consistent = rows.values().all(|row| echelon.insert(row, largest) != Some(0));
+        is_consistent.then(|| echelon.solve(self.unknowns + 1, &|| false))?
+    }
+}
+
+impl Posed {
+    /// What `iterate` shows about `p`, the constraint's polynomial at the unknowns found.
+    fn report(&self, p: &Polynomial<f64>, set: &Set, iterate: &Iterate) -> Nonnegativity {
+        let cone = &self.cone;
+        let coordinates = cone.basis.coordinates(&enclose(p));
+        let terms: Option<Terms> =
+            coordinates.terms().map(|(m, &c)| Some((*cone.columns.get(m)?, c))).collect();
+        let grams = iterate.x.get(self.first_block..self.first_block + cone.matrices.len());
+        let identity = terms
+            .zip(grams)
+            .and_then(|(terms, grams)| Identity::new(cone, &terms, &Terms::new(), grams, 1.0));
+        let ranges: Vec<Interval> =
+            cone.monomials.iter().map(|m| range_of(cone.basis, m, |i| set.range_of(i))).collect();
+        Nonnegativity {
+            bound: identity
+                .as_ref()
+                .map(|identity| identity.least_residual(cone, &ranges))
+                .filter(|bound| bound.is_finite()),
+            decomposition: identity.map(|identity| identity.decomposition(cone, set.equations.len())),
+            moments: cone.moments(iterate.y.get(self.first_variable..).unwrap_or_default()),
+        }
+    }
+}
