@@ -1,40 +1,192 @@
 //! The global subsolver: a finite problem to an enclosure of its minimum.
 //!
-//! Two searches can answer a [`Query`]: the Moment-SOS [`hierarchy`] and interval branch and bound.
+//! Two searches can answer a [`Query`]: the Moment-SOS hierarchy and interval branch and bound.
 //! They take turns by estimated cost, and share their points, ranges and bound.
 
+mod branch;
+mod hierarchy;
+mod lp;
+mod propagate;
 mod query;
 mod state;
+#[cfg(test)]
+mod tests;
+
+use std::sync::atomic::Ordering::Relaxed;
 
 pub(crate) use query::{Enclosure, Query};
-use state::State;
 
 use crate::context::Context;
 use crate::local::Nlp;
+use crate::outcome::{Guarantee, Stop};
 use crate::problem::Problem;
+use crate::settings::Subsolver;
+use branch::Search;
+use hierarchy::Hierarchy;
+use state::State;
 
-// Seam for `hierarchy` (to be removed once it exists):
-//   impl Hierarchy {
-//       /// `None` if the problem is not polynomial, even after lifts. Cheap: heavy work belongs in `step`.
-//       fn new(state: &State) -> Option<Self>;
-//       /// The estimated seconds of the next step, or why there can be none.
-//       fn next_cost(&mut self, state: &State) -> Result<f64, Stop>;
-//       /// One relaxation: calls `state.raise`, `state.polish`; may set `enclosure.{unbounded, minimizers}`; adds to `enclosure.effort`.
-//       fn step(&mut self, state: &mut State);
-//       /// After the gap has closed on the user's own problem: lists all minimizers while that costs at most `effort`.
-//       fn list_minimizers(&mut self, state: &mut State, effort: f64);
-//   }
+/// The work that intervals get before the hierarchy is even set up, in estimated seconds.
+const HEAD_START: f64 = 4e-4;
+
+/// The work that listing all minimizers may take after the gap has closed, in estimated seconds.
+const LISTING: f64 = 5e-3;
+
+/// The local solves of the first multistart, and the part of all work that later ones may take.
+const FIRST_STARTS: usize = 4;
+const MULTISTART_SHARE: f64 = 0.05;
+
+/// The work between two reports of progress, in estimated seconds.
+const REPORT_EVERY: f64 = 0.02;
 
 /// Minimizes `problem` globally, as far as `query` asks.
 pub(crate) fn minimize(problem: &Problem, query: &Query, context: &Context) -> Enclosure {
     let nlp = Nlp::new(problem);
-    let state = State {
-        problem,
-        nlp: &nlp,
-        query: *query,
-        context,
-        ranges: problem.ranges(),
-        enclosure: Enclosure::default(),
-    };
-    state.enclosure
+    let state = State { problem, nlp: &nlp, query: *query, context, ranges: problem.ranges(), enclosure: Enclosure::default() };
+    let mut portfolio = Portfolio { state, search: None, hierarchy: None, spent: [0.0; 3], by_moments: false, seed: 0 };
+    portfolio.state.enclosure.stopped_by = portfolio.run().err();
+    let counter = if portfolio.by_moments { &context.moment_solves } else { &context.interval_solves };
+    counter.fetch_add(1, Relaxed);
+    let Portfolio { state: State { mut enclosure, .. }, .. } = portfolio;
+    // A point clearly below a proved bound owes its value to the tolerance.
+    let lower = enclosure.lower;
+    enclosure.points.retain(|point| point.violation == 0.0 || point.value >= lower - query.gap_at(point.value).max(query.feasibility));
+    enclosure
+}
+
+/// Who takes a turn.
+#[derive(Clone, Copy, PartialEq)]
+enum Turn {
+    Intervals,
+    Moments,
+    Multistart,
+}
+
+struct Portfolio<'a> {
+    state: State<'a>,
+    search: Option<Search>,
+    /// `None` until it is needed, then `Some(None)` if the problem is not polynomial.
+    hierarchy: Option<Option<Hierarchy>>,
+    /// The work done, by [`Turn`].
+    spent: [f64; 3],
+    /// Whether the hierarchy gave the bound, or was the only one to try.
+    by_moments: bool,
+    seed: u64,
+}
+
+impl Portfolio<'_> {
+    fn run(&mut self) -> Result<(), Stop> {
+        let subsolver = self.state.context.settings.subsolver;
+        self.by_moments = subsolver == Subsolver::Moment && self.hierarchy().is_some();
+        self.begin();
+        if !self.by_moments {
+            self.search = Some(Search::new(&self.state));
+        }
+        let (mut steps, mut reported) = (0, 0.0);
+        while !self.state.is_done() {
+            self.state.context.stop().map_or(Ok(()), Err)?;
+            let (turn, before) = (self.next_turn(steps)?, (self.state.enclosure.effort, self.state.enclosure.lower));
+            match (turn, &mut self.search, &mut self.hierarchy) {
+                (Turn::Intervals, Some(search), _) => search.step(&mut self.state),
+                (Turn::Moments, _, Some(Some(hierarchy))) => hierarchy.step(&mut self.state),
+                _ => self.multistart(FIRST_STARTS),
+            }
+            let Enclosure { effort, lower, unbounded, .. } = self.state.enclosure;
+            self.spent[turn as usize] += effort - before.0;
+            if (lower > before.1 || unbounded) && turn != Turn::Multistart {
+                self.by_moments = turn == Turn::Moments;
+            }
+            steps += 1;
+            if self.state.query.top_level && (steps == 1 || effort > reported + REPORT_EVERY || self.state.is_done()) {
+                self.state.context.progress(steps, lower, self.state.enclosure.upper());
+                reported = effort;
+            }
+        }
+        let State { query, enclosure, .. } = &self.state;
+        if query.top_level && subsolver != Subsolver::Interval && enclosure.best().is_some() && !enclosure.unbounded {
+            self.hierarchy();
+            if let Some(Some(hierarchy)) = &mut self.hierarchy {
+                let effort = LISTING.max(self.state.enclosure.effort) * if subsolver == Subsolver::Moment { 10.0 } else { 1.0 };
+                hierarchy.list_minimizers(&mut self.state, effort);
+            }
+        }
+        Ok(())
+    }
+
+    fn hierarchy(&mut self) -> Option<&mut Hierarchy> {
+        self.hierarchy.get_or_insert_with(|| Hierarchy::new(&self.state)).as_mut()
+    }
+
+    /// Narrows the ranges, finds a first point, and narrows them again below its value.
+    fn begin(&mut self) {
+        if !self.narrow() {
+            return;
+        }
+        let state = &mut self.state;
+        let mut starts: Vec<_> = state.problem.starts.iter().map(|x| state.nlp.project(x)).collect();
+        starts.sort_by_cached_key(|x| {
+            let (value, violation) = state.nlp.measure(x);
+            // The order of the bits is that of the numbers, once the sign is dealt with.
+            let ordered = |x: f64| if x < 0.0 { !x.to_bits() } else { x.to_bits() | 1 << 63 };
+            (ordered(if violation > 1e-9 { violation } else { 0.0 }), ordered(value))
+        });
+        for start in starts.iter().take(FIRST_STARTS) {
+            if !state.is_done() && state.context.stop().is_none() {
+                state.polish(start);
+            }
+        }
+        if starts.is_empty() {
+            self.multistart(1);
+        }
+        if self.state.enclosure.best().is_some() {
+            self.narrow();
+        }
+    }
+
+    /// Propagates the constraints and the ceiling; false if that answers the query.
+    fn narrow(&mut self) -> bool {
+        let state = &mut self.state;
+        let (ceiling, mut ranges) = (state.ceiling(), state.ranges.clone());
+        let is_empty = ranges.iter().any(|range| range.is_empty());
+        let objective = if is_empty { None } else { propagate::contract(state.nlp, &mut ranges, ceiling) };
+        state.enclosure.effort += 2e-6 + 1e-7 * state.nlp.tape.size as f64;
+        state.raise(objective.map_or(f64::INFINITY, |range| range.lo), Guarantee::Rigorous);
+        if objective.is_some() {
+            state.ranges = ranges;
+        }
+        !state.is_done()
+    }
+
+    fn multistart(&mut self, count: usize) {
+        let state = &mut self.state;
+        self.seed += 1;
+        state.enclosure.effort += 1e-7 * (count * (30 + state.nlp.tape.size)) as f64;
+        for start in state.nlp.promising_starts(&state.ranges, count, self.seed) {
+            if !state.is_done() && state.context.stop().is_none() {
+                state.polish(&start);
+            }
+        }
+    }
+
+    /// The one who will have worked least after its next step, or why nobody can go on.
+    fn next_turn(&mut self, steps: usize) -> Result<Turn, Stop> {
+        let [intervals, moments, multistart] = self.spent;
+        let budget = self.state.query.effort - self.state.enclosure.effort;
+        let after = |spent: f64, cost: f64| if cost <= budget.max(0.0) || steps == 0 { Ok(spent + cost) } else { Err(Stop::Iterations) };
+        let by_intervals = self.search.as_ref().map(|search| after(intervals, search.next_cost(&self.state)?));
+        let wanted = self.state.context.settings.subsolver != Subsolver::Interval && !matches!(by_intervals, Some(Ok(..HEAD_START)));
+        let by_moments = match (wanted && self.hierarchy().is_some(), &mut self.hierarchy) {
+            (true, Some(Some(hierarchy))) => Some(hierarchy.next_cost(&self.state).and_then(|cost| after(moments, cost))),
+            _ => None,
+        };
+        let turn = match (by_intervals, by_moments) {
+            (Some(Ok(a)), Some(Ok(b))) if b < a => Turn::Moments,
+            (Some(Ok(_)), _) => Turn::Intervals,
+            (_, Some(Ok(_))) => Turn::Moments,
+            (Some(Err(stop)), None | Some(Err(Stop::Order | Stop::Numerical))) | (_, Some(Err(stop))) => return Err(stop),
+            (None, None) => return Err(Stop::Numerical),
+        };
+        // The first bound often settles it; only after that is a wider search for points worth it.
+        let is_due = steps > 0 && multistart <= MULTISTART_SHARE * (intervals + moments);
+        Ok(if is_due { Turn::Multistart } else { turn })
+    }
 }

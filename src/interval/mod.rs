@@ -18,7 +18,7 @@ use crate::poly::Rational;
 use round::{add_down, add_up, div_down, div_up, mul_down, mul_up};
 
 /// The real numbers from `lo` to `hi`; empty if `lo > hi`. An infinite end is not a member.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Interval {
     pub lo: f64,
     pub hi: f64,

@@ -21,11 +21,18 @@ fn draw(range: Interval, random: &mut fastrand::Rng) -> f64 {
 }
 
 impl Nlp {
+    /// The objective and the sum of the violations at `x`, in plain floating point.
+    pub fn measure(&self, x: &[f64]) -> (f64, f64) {
+        let mut values = Vec::with_capacity(self.tape.nodes.len());
+        self.tape.evaluate(x, &mut values);
+        let miss = |row: usize| self.miss(row, values[self.node(row)]);
+        (values[self.objective()], self.rows_for(miss).into_iter().map(miss).sum())
+    }
+
     /// Up to `count` starting points in `ranges`: the best of a sample by objective and violation,
     /// but none next to a better one.
     pub fn promising_starts(&self, ranges: &[Interval], count: usize, seed: u64) -> Vec<Vec<f64>> {
         let mut random = fastrand::Rng::with_seed(seed);
-        let mut values = Vec::new();
         let size = (count.saturating_mul(SAMPLES_PER_START)).min(MOST_COORDINATES / (1 + ranges.len())).max(1);
         let mut sample: Vec<(f64, f64, Vec<f64>)> = Vec::with_capacity(size);
         for k in 0..size {
@@ -37,11 +44,9 @@ impl Nlp {
                 None => draw(*range, &mut random),
             };
             let x = self.project(&ranges.iter().map(&mut coordinate).collect::<Vec<_>>());
-            self.tape.evaluate(&x, &mut values);
-            let miss = |row: usize| self.miss(row, values[self.node(row)]);
-            let violation: f64 = self.rows_for(miss).into_iter().map(miss).sum();
-            if (violation + values[self.objective()]).is_finite() {
-                sample.push((values[self.objective()], violation, x));
+            let (value, violation) = self.measure(&x);
+            if (value + violation).is_finite() {
+                sample.push((value, violation, x));
             }
         }
         // The weight at which the spread of the violations counts twice that of the objective.

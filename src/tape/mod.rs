@@ -96,10 +96,10 @@ impl Tape {
         values
     }
 
-    /// Which nodes the given outputs depend on.
-    pub fn needed_by(&self, outputs: impl IntoIterator<Item = usize>) -> Vec<bool> {
+    /// Which nodes the given ones depend on.
+    pub fn needed_by(&self, roots: impl IntoIterator<Item = usize>) -> Vec<bool> {
         let mut needed = vec![false; self.nodes.len()];
-        outputs.into_iter().for_each(|output| needed[self.outputs[output]] = true);
+        roots.into_iter().for_each(|root| needed[root] = true);
         for (k, node) in self.nodes.iter().enumerate().rev() {
             if needed[k] {
                 node.for_arguments(|a| needed[a] = true);

@@ -1,0 +1,178 @@
+//! Interval branch and bound, for any finite problem. Every bound accounts for rounding.
+//!
+//! Regions are taken best bound first, in batches whose size follows from the work done, so the
+//! same problem on the same number of threads gives the same tree.
+
+mod envelope;
+mod quadratic;
+mod region;
+mod relax;
+mod split;
+mod taylor;
+mod worker;
+
+use std::collections::BinaryHeap;
+
+use super::State;
+use crate::interval::Interval;
+use crate::outcome::{Guarantee, Stop};
+use region::Region;
+use split::Evidence;
+use worker::{Shared, Verdict, Worker};
+
+/// The work after which threads pay, and the work of one thread in a batch, in estimated seconds.
+const THREADS_AFTER: f64 = 0.02;
+const BATCH: f64 = 1e-3;
+
+/// The most regions that may turn out too small to split before the search gives up.
+const MOST_STUCK: usize = 200;
+
+/// The most rounds of tightening at the root.
+const MOST_TIGHTENINGS: usize = 6;
+
+/// A search in progress.
+pub(super) struct Search {
+    open: BinaryHeap<Region>,
+    root: Vec<Interval>,
+    /// The rounds that the root has had; `None` once it is split.
+    root_rounds: Option<usize>,
+    /// A bound on all that is no longer open.
+    closed: f64,
+    guarantee: Guarantee,
+    workers: Vec<Worker>,
+    regions: usize,
+    stuck: usize,
+    /// The work in local solves since the last one that found a better point.
+    fruitless: f64,
+    /// The cost of the last round at the root.
+    round_cost: f64,
+}
+
+impl Search {
+    pub fn new(state: &State) -> Self {
+        let columns = worker::relaxation_size(state.nlp).unwrap_or(0) as f64;
+        Self {
+            open: BinaryHeap::from([Region::root(state.nlp, state.ranges.clone())]),
+            root: Vec::new(),
+            root_rounds: Some(0),
+            closed: f64::INFINITY,
+            guarantee: Guarantee::Rigorous,
+            workers: vec![Worker::default()],
+            regions: 0,
+            stuck: 0,
+            fruitless: 0.0,
+            round_cost: 1e-5 + 2e-10 * columns.powi(3),
+        }
+    }
+
+    fn effort(&self) -> f64 {
+        self.workers.iter().map(|worker| worker.effort).sum()
+    }
+
+    /// The estimated seconds of the next step, or why there can be none.
+    pub fn next_cost(&self, state: &State) -> Result<f64, Stop> {
+        let next = self.open.peek().filter(|_| self.stuck <= MOST_STUCK).ok_or(Stop::Numerical)?;
+        let bytes = (next.bytes() * self.open.len()) as f64;
+        if bytes > 1e6 && 2.0 * bytes > state.context.memory() {
+            return Err(Stop::Memory);
+        }
+        Ok(if self.root_rounds.is_some() { self.round_cost } else { self.effort() / self.regions.max(1) as f64 })
+    }
+
+    /// Works on the root or on one batch of regions, and raises the bound.
+    pub fn step(&mut self, state: &mut State) {
+        let before = self.effort();
+        let verdicts = match self.root_rounds {
+            Some(rounds) => self.tighten_root(state, rounds).into_iter().collect(),
+            None => self.batch(state),
+        };
+        state.enclosure.effort += self.effort() - before;
+        if self.root_rounds.is_some() {
+            self.round_cost = self.effort() - before;
+        }
+        for Verdict { children, bound, guarantee, hint } in verdicts {
+            self.stuck += usize::from(children.is_empty() && bound < state.goal());
+            (self.closed, self.guarantee) = (self.closed.min(bound), self.guarantee.min(guarantee));
+            if let Some(hint) = hint {
+                self.try_point(state, &hint, !children.is_empty() || bound < state.goal());
+            }
+            self.open.extend(children);
+        }
+        state.raise(self.open.peek().map_or(self.closed, |lowest| lowest.bound.min(self.closed)), self.guarantee);
+    }
+
+    /// One round on the root that keeps every point below the ceiling, so that others gain by it too.
+    fn tighten_root(&mut self, state: &mut State, rounds: usize) -> Option<Verdict> {
+        let mut root = self.open.pop()?;
+        root.ranges.iter_mut().zip(&state.ranges).for_each(|(range, known)| *range = range.intersect(*known));
+        self.root = root.ranges.clone();
+        let shared = shared(state, &self.root, state.ceiling());
+        // A rigorous bound is worth a second try, after ranges have been sought for free variables.
+        let mut evidence = Evidence { insists_on_rigour: rounds < 2, ..Evidence::default() };
+        let worker = &mut self.workers[0];
+        let mut alive = worker.bound(&mut root, &shared, &mut evidence, false).is_some();
+        if alive && evidence.is_relaxed && rounds > 0 && !root.is_unconstrained() {
+            worker.tighten(&mut root, &shared);
+            alive = root.ranges.iter().all(|range| !range.is_empty());
+        }
+        let again = rounds == 0 || rounds < MOST_TIGHTENINGS && worker::has_shrunk(&self.root, &root.ranges);
+        self.root_rounds = again.then_some(rounds + 1);
+        let bound = if !alive && root.bound >= shared.goal { root.bound.min(shared.ceiling) } else { shared.ceiling };
+        if alive {
+            self.root = root.ranges.clone();
+            if evidence.guarantee.min(self.guarantee) == Guarantee::Rigorous {
+                state.ranges = root.ranges.clone();
+            }
+        }
+        Some(Verdict { children: alive.then_some(root).into_iter().collect(), bound, guarantee: evidence.guarantee, hint: evidence.point })
+    }
+
+    fn batch(&mut self, state: &State) -> Vec<Verdict> {
+        let shared = shared(state, &self.root, state.goal());
+        let effort = self.effort();
+        let threads = if effort > THREADS_AFTER { state.context.threads() } else { 1 };
+        let each = if threads > 1 { (BATCH * self.regions as f64 / effort).ceil().max(1.0) as usize } else { 1 };
+        self.workers.resize(threads.max(self.workers.len()), Worker::default());
+        let mut lots = vec![Vec::new(); threads];
+        for lot in (0..threads).cycle().take(threads * each) {
+            if self.open.peek().is_some_and(|next| next.bound < shared.goal) {
+                lots[lot].extend(self.open.pop());
+                self.regions += 1;
+            }
+        }
+        if lots[0].is_empty() {
+            // Only stuck regions keep the gap open.
+            self.stuck = usize::MAX / 2;
+        }
+        let work = |(worker, lot): (&mut Worker, Vec<Region>)| -> Vec<Verdict> {
+            lot.into_iter().map(|region| worker.process(region, &shared)).collect()
+        };
+        state.context.parallel(self.workers.iter_mut().zip(lots).collect(), work).into_iter().flatten().collect()
+    }
+
+    /// Polishes `hint` if it is plainly better than the incumbent, or if it comes from an open
+    /// region and local solves have not had their share of the work.
+    fn try_point(&mut self, state: &mut State, hint: &[f64], is_open: bool) {
+        let (x, upper) = (state.nlp.project(hint), state.enclosure.upper());
+        let (value, violation) = state.nlp.measure(&x);
+        self.workers[0].effort += 1e-7 + 4e-9 * state.nlp.tape.size as f64;
+        let margin = if upper.is_finite() { 0.05 * state.query.gap_at(upper) } else { 0.0 };
+        let is_better = violation <= 1e-9 && value < state.ceiling() - margin;
+        let share = if upper.is_finite() || state.query.cutoff.is_finite() { 0.1 } else { 0.5 };
+        let has_credit = self.fruitless <= share * self.effort() * if is_better { 10.0 } else { 1.0 };
+        if is_better {
+            state.offer(&x);
+        }
+        if has_credit && (is_better || is_open && violation > 0.0) {
+            let before = state.enclosure.effort;
+            state.polish(&x);
+            if !(state.enclosure.upper() < upper - margin) {
+                self.fruitless += state.enclosure.effort - before;
+            }
+        }
+    }
+}
+
+fn shared<'a>(state: &'a State, root: &'a [Interval], ceiling: f64) -> Shared<'a> {
+    Shared { nlp: state.nlp, context: state.context, goal: state.goal(), ceiling, incumbent: state.enclosure.best(), root }
+}

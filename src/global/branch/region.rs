@@ -1,0 +1,101 @@
+//! A node of the search tree: a box, and what is demanded in it.
+
+use std::cmp::Ordering;
+
+use crate::global::propagate::Demand;
+use crate::interval::Interval;
+use crate::local::Nlp;
+use crate::tape::Regularity;
+
+/// A part of the feasible set.
+#[derive(Clone, Debug)]
+pub(super) struct Region {
+    /// No point of it has a lower objective.
+    pub bound: f64,
+    pub ranges: Vec<Interval>,
+    /// The constraints that can still fail here.
+    pub demands: Vec<Demand>,
+    /// The disjunctions that are neither decided nor sure to hold.
+    pub disjunctions: Vec<usize>,
+    /// Whether every constraint that was dropped also holds a little outside the box.
+    pub has_slack: bool,
+    pub depth: usize,
+}
+
+impl Region {
+    pub fn root(nlp: &Nlp, ranges: Vec<Interval>) -> Self {
+        let demands = (0..nlp.plain).map(|row| Demand::of_row(nlp, row)).collect();
+        let disjunctions = (0..nlp.disjunctions.len()).collect();
+        Self { bound: f64::NEG_INFINITY, ranges, demands, disjunctions, has_slack: true, depth: 0 }
+    }
+
+    pub fn bytes(&self) -> usize {
+        2 * size_of::<Self>() + size_of_val(&self.ranges[..]) + size_of_val(&self.demands[..]) + 8 * self.disjunctions.len() + 64
+    }
+
+    pub fn is_unconstrained(&self) -> bool {
+        self.demands.is_empty() && self.disjunctions.is_empty()
+    }
+
+    /// The alternatives of `disjunction` that `values` do not refute.
+    pub fn alternatives(nlp: &Nlp, disjunction: usize, values: &[Interval]) -> Vec<Vec<Demand>> {
+        let possible = |rows: &&std::ops::Range<usize>| {
+            (*rows).clone().all(|row| !Demand::of_row(nlp, row).is_refuted(values[nlp.node(row)]))
+        };
+        let demands = |rows: &std::ops::Range<usize>| rows.clone().map(|row| Demand::of_row(nlp, row)).collect();
+        nlp.disjunctions[disjunction].iter().filter(possible).map(demands).collect()
+    }
+
+    /// Turns each disjunction with one alternative left into demands, and tells whether there was
+    /// one; `None` if a disjunction has none left.
+    pub fn decide(&mut self, nlp: &Nlp, values: &[Interval]) -> Option<bool> {
+        let before = self.disjunctions.len();
+        for disjunction in std::mem::take(&mut self.disjunctions) {
+            match &Self::alternatives(nlp, disjunction, values)[..] {
+                [] => return None,
+                [only] => self.demands.extend(only),
+                _ => self.disjunctions.push(disjunction),
+            }
+        }
+        Some(self.disjunctions.len() < before)
+    }
+
+    /// Forgets what holds on the whole box, over which the nodes have `values`.
+    pub fn drop_redundant(&mut self, nlp: &Nlp, values: &[Interval], regularity: &[Regularity]) {
+        let holds = |demand: &Demand| regularity[demand.node] >= Regularity::Defined && demand.is_met(values[demand.node]);
+        let has_slack = |demand: &Demand| {
+            let value = values[demand.node];
+            regularity[demand.node] == Regularity::Smooth && value.lo > demand.range.lo && value.hi < demand.range.hi
+        };
+        self.has_slack &= self.demands.iter().filter(|demand| holds(demand)).all(has_slack);
+        self.demands.retain(|demand| !holds(demand));
+        self.disjunctions.retain(|&disjunction| {
+            let mut alternatives = nlp.disjunctions[disjunction].iter().map(|rows| rows.clone().map(|row| Demand::of_row(nlp, row)));
+            let sure = alternatives.find(|demands| demands.clone().all(|demand| holds(&demand)));
+            self.has_slack &= sure.clone().is_none_or(|mut demands| demands.all(|demand| has_slack(&demand)));
+            sure.is_none()
+        });
+    }
+}
+
+/// The greatest region is the next to take: the lowest bound, and among equals the shallowest, so
+/// that no endless dive starves the rest.
+impl Ord for Region {
+    fn cmp(&self, other: &Self) -> Ordering {
+        other.bound.total_cmp(&self.bound).then(other.depth.cmp(&self.depth))
+    }
+}
+
+impl PartialOrd for Region {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Region {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other) == Ordering::Equal
+    }
+}
+
+impl Eq for Region {}

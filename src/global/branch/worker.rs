@@ -1,0 +1,272 @@
+//! Bounds one region: propagation, monotonicity, the Taylor form and the linear relaxation, in
+//! the order of their cost.
+
+use super::region::Region;
+use super::relax::Relaxation;
+use super::split::{self, Evidence};
+use super::taylor::{Slopes, Taylor};
+use crate::context::Context;
+use crate::global::propagate::{Demand, Propagator};
+use crate::interval::Interval;
+use crate::local::{Candidate, Nlp};
+use crate::outcome::Guarantee;
+use crate::tape::{Node, Regularity};
+
+/// The most variables for a Taylor form, whose Hessian is dense.
+const MOST_EXPANDED: usize = 400;
+
+/// The most columns of a linear relaxation, whose basis inverse is dense.
+const MOST_COLUMNS: usize = 1500;
+
+/// A box that has shrunk by this part in some direction is bounded again before it is split.
+const SHRUNK: f64 = 0.3;
+
+/// What the search knows while a batch of regions is worked on.
+pub(super) struct Shared<'a> {
+    pub nlp: &'a Nlp,
+    pub context: &'a Context<'a>,
+    /// A region whose bound reaches this is finished.
+    pub goal: f64,
+    /// Points above this may be cut from a region.
+    pub ceiling: f64,
+    pub incumbent: Option<&'a Candidate>,
+    /// The box that the search began with.
+    pub root: &'a [Interval],
+}
+
+/// What came of a region.
+#[derive(Debug)]
+pub(super) struct Verdict {
+    /// What is left of it.
+    pub children: Vec<Region>,
+    /// A bound on the rest.
+    pub bound: f64,
+    pub guarantee: Guarantee,
+    /// A start for a local solve.
+    pub hint: Option<Vec<f64>>,
+}
+
+/// Tries a costly test less often while it keeps failing.
+#[derive(Clone, Copy, Debug, Default)]
+struct Backoff {
+    failures: usize,
+    skipped: usize,
+}
+
+impl Backoff {
+    fn is_due(&mut self) -> bool {
+        self.skipped += 1;
+        self.skipped > (self.failures / 6).min(30)
+    }
+
+    fn record(&mut self, success: bool) {
+        *self = Self { failures: if success { self.failures / 3 } else { self.failures + 1 }, skipped: 0 };
+    }
+}
+
+/// One thread's workspace.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Worker {
+    propagator: Propagator,
+    over_box: Slopes,
+    at_centre: Slopes,
+    relaxation: Relaxation,
+    expanding: Backoff,
+    relaxing: Backoff,
+    /// The work so far, in estimated seconds.
+    pub effort: f64,
+}
+
+/// The columns that a relaxation of `nlp` can have, or none if that is too many.
+pub(super) fn relaxation_size(nlp: &Nlp) -> Option<usize> {
+    Some(nlp.tape.nodes.iter().filter(|node| !matches!(node, Node::Linear(_))).count()).filter(|&n| n <= MOST_COLUMNS)
+}
+
+/// Whether some range of `after` is much narrower than it was `before`.
+pub(super) fn has_shrunk(before: &[Interval], after: &[Interval]) -> bool {
+    let finite_ends = |range: &Interval| usize::from(range.lo.is_finite()) + usize::from(range.hi.is_finite());
+    before.iter().zip(after).any(|(old, new)| new.width() < (1.0 - SHRUNK) * old.width() || finite_ends(new) > finite_ends(old))
+}
+
+impl Worker {
+    /// Bounds `region` and splits what is left of it.
+    pub fn process(&mut self, mut region: Region, shared: &Shared) -> Verdict {
+        let mut evidence = Evidence::default();
+        let mut alive = true;
+        for _ in 0..3 {
+            evidence = Evidence { guarantee: evidence.guarantee, point: evidence.point, ..Evidence::default() };
+            let shrunk = self.bound(&mut region, shared, &mut evidence, true);
+            alive = shrunk.is_some();
+            if shrunk != Some(true) {
+                break;
+            }
+        }
+        let (guarantee, hint) = (evidence.guarantee, evidence.point.clone());
+        if !alive {
+            // Whatever was cut from it lay above the ceiling.
+            let bound = if region.bound >= shared.goal { region.bound.min(shared.ceiling) } else { shared.ceiling };
+            return Verdict { children: Vec::new(), bound, guarantee, hint };
+        }
+        let children = split::split(&region, shared, &evidence, &self.over_box, &self.propagator.values);
+        Verdict { bound: if children.is_some() { shared.ceiling } else { region.bound }, children: children.unwrap_or_default(), guarantee, hint }
+    }
+
+    /// Raises the bound of `region` and shrinks it, and tells whether that was by much; `None` if it
+    /// is finished. Unless `any_minimizer` will do, it keeps every point below the ceiling.
+    pub fn bound(&mut self, region: &mut Region, shared: &Shared, evidence: &mut Evidence, any_minimizer: bool) -> Option<bool> {
+        let (nlp, tape) = (shared.nlp, &shared.nlp.tape);
+        self.propagate(region, shared)?;
+        let before = region.ranges.clone();
+        tape.evaluate(&region.ranges, &mut self.over_box.values);
+        let regularity = tape.regularity(&self.over_box.values);
+        region.drop_redundant(nlp, &self.over_box.values, &regularity);
+        tape.differentiate(&self.over_box.values, &mut self.over_box.gradients);
+        self.effort += 5e-7 + 1.5e-8 * (tape.size + tape.gradient_size()) as f64;
+        if any_minimizer && self.descend(region, shared, &regularity)? {
+            evidence.point = Some(region.ranges.iter().map(|range| range.mid()).collect());
+            return Some(true);
+        }
+        let incumbent = shared.incumbent.filter(|best| region.ranges.iter().zip(&best.x).all(|(r, &x)| (*r + Interval::UNIT * 1e-9).contains(x)));
+        let centre: Vec<f64> = match incumbent {
+            Some(best) => region.ranges.iter().zip(&best.x).map(|(range, &x)| range.clamp(x)).collect(),
+            None => region.ranges.iter().map(|range| range.mid()).collect(),
+        };
+        evidence.point = Some(centre.clone());
+        let smooth = regularity[nlp.objective()] >= Regularity::Continuous;
+        if smooth && centre.len() <= MOST_EXPANDED && (incumbent.is_some() || region.is_unconstrained() || self.expanding.is_due()) {
+            self.expand(region, shared, &centre, &regularity, evidence)?;
+        }
+        let kinked = regularity[nlp.objective()] < Regularity::Smooth;
+        let wanted = !region.is_unconstrained() || (kinked || centre.len() > 2) && self.relaxing.is_due();
+        if wanted && relaxation_size(nlp).is_some() {
+            self.relax(region, shared, &centre, evidence)?;
+        }
+        region.ranges.iter().all(|range| !range.is_empty()).then(|| has_shrunk(&before, &region.ranges))
+    }
+
+    /// The region's bound becomes at least `bound`; `None` if that finishes it.
+    fn raise(region: &mut Region, bound: f64, shared: &Shared) -> Option<()> {
+        region.bound = region.bound.max(bound);
+        (region.bound < shared.goal).then_some(())
+    }
+
+    fn propagate(&mut self, region: &mut Region, shared: &Shared) -> Option<()> {
+        let nlp = shared.nlp;
+        loop {
+            region.demands.push(Demand::new(nlp.objective(), Interval::new(f64::NEG_INFINITY, shared.ceiling)));
+            let rounds = if region.depth == 0 { 10 } else if region.demands.len() == 1 { 1 } else { 4 };
+            let alive = self.propagator.contract(nlp, &region.demands, &mut region.ranges, rounds);
+            region.demands.pop();
+            self.effort += 3e-7 + 1.2e-8 * (std::mem::take(&mut self.propagator.sweeps) * nlp.tape.size) as f64;
+            Self::raise(region, alive.then(|| self.propagator.values[nlp.objective()].lo)?, shared)?;
+            if !region.decide(nlp, &self.propagator.values)? {
+                return Some(());
+            }
+        }
+    }
+
+    /// Moves each variable to the end at which neither the objective nor a constraint is worse, and
+    /// tells whether one moved; `None` if the box can hold no minimizer.
+    fn descend(&self, region: &mut Region, shared: &Shared, regularity: &[Regularity]) -> Option<bool> {
+        let (nlp, n) = (shared.nlp, region.ranges.len());
+        let objective = Demand::new(nlp.objective(), Interval::new(f64::NEG_INFINITY, 0.0));
+        let rows = region.disjunctions.iter().flat_map(|&d| nlp.disjunctions[d].iter().flat_map(Clone::clone));
+        let demands = region.demands.iter().copied().chain(rows.map(|row| Demand::of_row(nlp, row))).chain([objective]);
+        // By variable, whether a step down, and a step up, can do harm.
+        let mut harm = vec![[false; 2]; n];
+        for demand in demands {
+            for (i, slope) in nlp.tape.gradient(&self.over_box.gradients, demand.node) {
+                let slope = if regularity[demand.node] >= Regularity::Continuous { slope } else { Interval::ENTIRE };
+                let (floor, roof) = (demand.range.lo.is_finite(), demand.range.hi.is_finite());
+                harm[i][0] |= floor && slope.hi > 0.0 || roof && slope.lo < 0.0;
+                harm[i][1] |= floor && slope.lo < 0.0 || roof && slope.hi > 0.0;
+            }
+        }
+        if split::is_open(region, regularity[nlp.objective()]) {
+            // A minimizer is stationary along a variable unless it lies at an end of its domain.
+            let is_inner = |i: usize, end: f64| !nlp.domains[i].integer && nlp.domains[i].inner.lo < end && end < nlp.domains[i].inner.hi;
+            let mut slopes = nlp.tape.gradient(&self.over_box.gradients, nlp.objective());
+            if slopes.any(|(i, g)| g.lo > 0.0 && is_inner(i, region.ranges[i].lo) || g.hi < 0.0 && is_inner(i, region.ranges[i].hi)) {
+                return None;
+            }
+        }
+        let mut moved = false;
+        for (range, harm) in region.ranges.iter_mut().zip(harm).filter(|(range, _)| !range.is_point()) {
+            let ends = [range.lo, range.hi].into_iter().zip(harm);
+            if let Some((end, _)) = ends.clone().find(|&(end, harms)| !harms && end.is_finite()) {
+                (*range, moved) = (Interval::point(end), true);
+            }
+        }
+        Some(moved)
+    }
+
+    fn expand(&mut self, region: &mut Region, shared: &Shared, centre: &[f64], regularity: &[Regularity], evidence: &mut Evidence) -> Option<()> {
+        let (nlp, n) = (shared.nlp, centre.len() as f64);
+        let multiplier = |demand: &Demand| {
+            let y = *shared.incumbent?.multipliers.get(demand.row?)?;
+            let usable = y.is_finite() && (y > 0.0 || demand.range.is_point()) && regularity[demand.node] >= Regularity::Continuous;
+            usable.then_some((*demand, y))
+        };
+        let rows: Vec<(Demand, f64)> = region.demands.iter().filter_map(multiplier).collect();
+        if rows.is_empty() && !region.is_unconstrained() && region.depth > 0 {
+            return Some(());
+        }
+        let (tape, objective) = (&nlp.tape, nlp.objective());
+        let taylor = Taylor { tape, objective, rows: &rows, over_box: &self.over_box, centre, at_centre: &mut self.at_centre };
+        let found = taylor.bound(&mut region.ranges, shared.ceiling);
+        let dense = n * n * (4e-8 + 5e-9 * rows.len() as f64 + 1e-9 * n) * if rows.is_empty() { 1.0 } else { 2.0 };
+        self.effort += 1e-6 + dense + (2.5e-8 + 2e-9 * n.min(20.0)) * tape.gradient_size() as f64;
+        self.expanding.record(found.bound >= shared.goal);
+        if region.is_unconstrained() {
+            evidence.point = Some(found.point);
+            evidence.curvatures = found.curvatures;
+            evidence.is_open = split::is_open(region, regularity[objective]);
+            evidence.errors = found.errors;
+        }
+        Self::raise(region, found.bound, shared)?;
+        region.ranges.iter().all(|range| !range.is_empty()).then_some(())
+    }
+
+    fn relax(&mut self, region: &mut Region, shared: &Shared, centre: &[f64], evidence: &mut Evidence) -> Option<()> {
+        let (nlp, tape) = (shared.nlp, &shared.nlp.tape);
+        let mut guess = Vec::new();
+        tape.evaluate(centre, &mut guess);
+        self.propagator.values[..centre.len()].copy_from_slice(&region.ranges);
+        self.propagator.needed = tape.needed_by(region.demands.iter().map(|demand| demand.node).chain([nlp.objective()]));
+        self.relaxation.build(tape, nlp.objective(), &region.demands, &self.propagator, &guess);
+        let rounds = if region.depth == 0 { 24 } else { 5 };
+        let bound = self.relaxation.solve(tape, shared.goal, rounds, &|| shared.context.stop().is_some());
+        self.effort += 1e-6 + self.relaxation.take_effort();
+        if region.is_unconstrained() {
+            self.relaxing.record(bound.value - region.bound >= 0.5 * (shared.goal - region.bound));
+        }
+        evidence.is_relaxed = true;
+        if bound.value < f64::INFINITY {
+            evidence.point = Some((0..centre.len()).map(|i| self.relaxation.value(tape, i)).collect());
+            evidence.gaps = self.relaxation.errors(tape, &bound);
+        }
+        if bound.guarantee == Guarantee::Numerical && evidence.insists_on_rigour {
+            return Some(());
+        }
+        if bound.value > region.bound {
+            evidence.guarantee = evidence.guarantee.min(bound.guarantee);
+        }
+        Self::raise(region, bound.value, shared)?;
+        self.relaxation.reduce(&bound, shared.ceiling, &mut region.ranges);
+        Some(())
+    }
+
+    /// Tightens, by two linear programs each, the variables of `region` that are unbounded or in a
+    /// nonlinear term. It must follow a [`Worker::bound`] that solved the relaxation.
+    pub fn tighten(&mut self, region: &mut Region, shared: &Shared) {
+        let tape = &shared.nlp.tape;
+        let mut wanted: Vec<bool> = region.ranges.iter().map(|range| !range.is_bounded()).collect();
+        for k in (tape.variables..tape.nodes.len()).filter(|&k| !matches!(tape.nodes[k], Node::Linear(_))) {
+            tape.support(k).iter().for_each(|&i| wanted[i] = true);
+        }
+        let variables: Vec<usize> = (0..wanted.len()).filter(|&i| wanted[i] && !region.ranges[i].is_point()).collect();
+        let halt = || shared.context.stop().is_some();
+        self.relaxation.tighten(tape, shared.nlp.objective(), shared.ceiling, &variables, &mut region.ranges, &halt);
+        self.effort += self.relaxation.take_effort();
+    }
+}

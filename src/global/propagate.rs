@@ -1,0 +1,202 @@
+//! Forward-backward propagation of ranges along a tape (HC4).
+
+use crate::interval::Interval;
+use crate::local::Nlp;
+use crate::model::Relation;
+use crate::problem::Problem;
+use crate::tape::{Affine, Curve, Node, Tape};
+
+/// Another round follows while a variable loses more than this part of its range.
+const PROGRESS: f64 = 0.1;
+
+/// A node of the tape must lie in `range`.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Demand {
+    pub node: usize,
+    pub range: Interval,
+    /// Whether the lower end is excluded.
+    pub strict: bool,
+    /// The row of the problem that this is, if any.
+    pub row: Option<usize>,
+}
+
+impl Demand {
+    pub fn new(node: usize, range: Interval) -> Self {
+        Self { node, range, strict: false, row: None }
+    }
+
+    pub fn of_row(nlp: &Nlp, row: usize) -> Self {
+        let relation = nlp.relations[row];
+        let range = if relation == Relation::Zero { Interval::ZERO } else { Interval::NONNEGATIVE };
+        Self { node: nlp.node(row), range, strict: relation == Relation::Positive, row: Some(row) }
+    }
+
+    pub fn is_refuted(&self, value: Interval) -> bool {
+        value.intersect(self.range).is_empty() || self.strict && value.hi <= self.range.lo
+    }
+
+    /// Whether every one of `value` meets the demand.
+    pub fn is_met(&self, value: Interval) -> bool {
+        value.is_subset(self.range) && !(self.strict && value.lo <= self.range.lo)
+    }
+}
+
+/// The state of a propagation, kept to save allocations.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Propagator {
+    /// For each node, an enclosure of its values at the points that meet the demands.
+    pub values: Vec<Interval>,
+    /// The nodes that the demands depend on, which must therefore be defined.
+    pub needed: Vec<bool>,
+    narrowed: Vec<bool>,
+    suffixes: Vec<Interval>,
+    /// The sweeps over the tape so far.
+    pub sweeps: usize,
+}
+
+impl Propagator {
+    /// Shrinks `ranges` to the points that may meet `demands`; false if there is none.
+    pub fn contract(&mut self, nlp: &Nlp, demands: &[Demand], ranges: &mut [Interval], rounds: usize) -> bool {
+        let tape = &nlp.tape;
+        self.needed = tape.needed_by(demands.iter().map(|demand| demand.node));
+        self.values.clear();
+        self.values.extend_from_slice(ranges);
+        self.values.resize(tape.nodes.len(), Interval::ENTIRE);
+        for _ in 0..rounds {
+            self.sweeps += 2;
+            if self.sweep(tape, demands).is_none() {
+                return false;
+            }
+            let mut progress = false;
+            for (i, range) in ranges.iter_mut().enumerate() {
+                let new = if nlp.domains[i].integer { self.values[i].integers() } else { self.values[i] };
+                if new.is_empty() {
+                    return false;
+                }
+                let moved = |from: f64, to: f64| from != to && (from - to).abs() > PROGRESS * range.width().min(1.0 + to.abs());
+                progress |= moved(range.lo, new.lo) || moved(range.hi, new.hi);
+                (*range, self.values[i]) = (new, new);
+            }
+            if !progress {
+                break;
+            }
+        }
+        true
+    }
+
+    /// Intersects the value of `node` with `range`; `None` if nothing is left.
+    #[inline]
+    fn narrow(&mut self, node: usize, range: Interval) -> Option<()> {
+        if range.is_empty() {
+            return None;
+        }
+        if !self.values[node].is_subset(range) {
+            self.values[node] = self.values[node].intersect(range);
+            self.narrowed[node] = true;
+        }
+        (!self.values[node].is_empty()).then_some(())
+    }
+
+    fn sweep(&mut self, tape: &Tape, demands: &[Demand]) -> Option<()> {
+        self.narrowed.clear();
+        self.narrowed.resize(tape.nodes.len(), false);
+        for (k, node) in tape.nodes.iter().enumerate().skip(tape.variables) {
+            let before = self.values[k];
+            self.values[k] = node.value(&self.values, before);
+            if self.needed[k] {
+                self.narrow(k, before)?;
+            }
+        }
+        for demand in demands {
+            (!demand.is_refuted(self.values[demand.node])).then_some(())?;
+            self.narrow(demand.node, demand.range)?;
+        }
+        for (k, node) in tape.nodes.iter().enumerate().skip(tape.variables).rev() {
+            let y = self.values[k];
+            match *node {
+                Node::Unary(curve, a) if self.narrowed[k] => self.narrow(a, curve.preimage(y, self.values[a]))?,
+                Node::Unary(curve, a) if self.needed[k] => self.narrow(a, curve.domain())?,
+                _ if !self.narrowed[k] => {}
+                Node::Linear(ref sum) => self.distribute(sum, y)?,
+                Node::Product(a, b) => {
+                    self.narrow(a, quotient(y, self.values[b], self.values[a]))?;
+                    self.narrow(b, quotient(y, self.values[a], self.values[b]))?;
+                }
+                Node::Max(a, b) => {
+                    for (a, other) in [(a, b), (b, a)] {
+                        let lo = if self.values[other].hi < y.lo { y.lo } else { f64::NEG_INFINITY };
+                        self.narrow(a, Interval::new(lo, y.hi))?;
+                    }
+                }
+                _ => {}
+            }
+        }
+        // What the backward sweep left of a strict row can be just its excluded end.
+        let open = |demand: &Demand| {
+            !demand.strict || !demand.is_refuted(tape.nodes[demand.node].value(&self.values, self.values[demand.node]))
+        };
+        let is_pole = |(k, node): (usize, &Node)| {
+            matches!(*node, Node::Unary(Curve::Powi(..0), a) if self.needed[k] && self.values[a] == Interval::ZERO)
+        };
+        (demands.iter().all(open) && !tape.nodes.iter().enumerate().any(is_pole)).then_some(())
+    }
+
+    /// Narrows each term of `sum`, whose value is `y`, by the ranges of all others.
+    fn distribute(&mut self, sum: &Affine, y: Interval) -> Option<()> {
+        use crate::tape::Real;
+        self.suffixes.clear();
+        self.suffixes.push(Interval::ZERO);
+        for (count, &(a, c)) in sum.terms.iter().skip(1).rev().enumerate() {
+            self.suffixes.push(self.suffixes[count] + self.values[a].scaled(c));
+        }
+        let mut rest = y - sum.constant;
+        for &(a, c) in &sum.terms {
+            let (allowed, term) = (rest - self.suffixes.pop()?, self.values[a].scaled(c));
+            if !term.is_subset(allowed) {
+                self.narrow(a, quotient(allowed, c, self.values[a]))?;
+            }
+            rest -= term;
+        }
+        Some(())
+    }
+}
+
+/// An enclosure of the members of `a` whose product with some member of `b` is in `y`.
+#[inline]
+fn quotient(y: Interval, b: Interval, a: Interval) -> Interval {
+    if !b.contains(0.0) {
+        y / b
+    } else if y.contains(0.0) {
+        a
+    } else {
+        a.intersect(y / Interval::new(b.lo, 0.0)).hull(a.intersect(y / Interval::new(0.0, b.hi)))
+    }
+}
+
+/// The plain constraints of `nlp`, and an objective of at most `ceiling`.
+pub(super) fn plain_demands(nlp: &Nlp, ceiling: f64) -> Vec<Demand> {
+    let objective = Demand::new(nlp.objective(), Interval::new(f64::NEG_INFINITY, ceiling));
+    (0..nlp.plain).map(|row| Demand::of_row(nlp, row)).chain([objective]).collect()
+}
+
+/// Propagation over the plain constraints of one problem.
+pub(super) struct Contractor(Nlp);
+
+impl Contractor {
+    pub fn new(problem: &Problem) -> Self {
+        Self(Nlp::new(problem))
+    }
+
+    /// See [`contract`].
+    pub fn contract(&self, ranges: &mut [Interval], ceiling: f64) -> Option<Interval> {
+        contract(&self.0, ranges, ceiling)
+    }
+}
+
+/// Shrinks `ranges` around the feasible points with an objective of at most `ceiling`, and returns
+/// the range of that objective; `None` if there is no such point.
+pub(super) fn contract(nlp: &Nlp, ranges: &mut [Interval], ceiling: f64) -> Option<Interval> {
+    const ROUNDS: usize = 20;
+    let mut propagator = Propagator::default();
+    propagator.contract(nlp, &plain_demands(nlp, ceiling), ranges, ROUNDS).then(|| propagator.values[nlp.objective()])
+}
