@@ -73,9 +73,9 @@ pub mod moment;
 mod outcome;
 pub mod poly;
 mod problem;
-mod quantifier;
 #[cfg(feature = "python")]
 mod python;
+mod quantifier;
 pub mod sdp;
 pub mod settings;
 mod solve;

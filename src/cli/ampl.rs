@@ -2,14 +2,16 @@
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
-use std::time::Instant;
+use std::sync::Arc;
 
+use super::guard::Guard;
 use super::output::{self, Output};
 use super::progress::Watcher;
 use super::{Exit, settings};
 use crate::error::{Error, Result};
 use crate::format::nl::sol;
 use crate::format::{self, text};
+use crate::outcome::Outcome;
 use crate::settings::Settings;
 
 /// The variable of the environment in which AMPL and Pyomo pass options.
@@ -34,26 +36,28 @@ Options, as NAME=VALUE; `polysip solve --help` explains them:
   outlev (1 for a log)";
 
 fn run(stub: &Path, options: &[OsString]) -> Result<Exit> {
-    let started = Instant::now();
     let mut problem = PathBuf::from(stub);
     if problem.extension().is_none_or(|extension| extension != "nl") {
         problem.as_mut_os_string().push(".nl");
     }
     let phrases = std::env::var_os(OPTIONS).into_iter().chain(options.iter().cloned());
-    let (mut settings, verbose) =
+    let (settings, verbose) =
         read_options(&phrases.collect::<Vec<_>>().join(" ".as_ref()).to_string_lossy())?;
-    let bytes = text::read_bytes(&problem)?;
-    let model = format::from_bytes(bytes.clone(), &problem, &[])
-        .map_err(|error| error.in_file(problem.display().to_string()))?;
+    let bytes = text::unpack(text::read_bytes(&problem)?)?;
+    let in_file = |error: Error| error.in_file(problem.display().to_string());
+    let (form, file) = (sol::Form::of(&bytes).map_err(in_file)?, Output::new(problem.with_extension("sol"))?);
+    let answer = Arc::new(move |outcome: &Outcome| {
+        file.write(form.fill(outcome))?;
+        // The status is in the file; the caller takes any other exit code for a crash.
+        output::print(&(sol::message(outcome) + "\n")).map(|()| Exit::Decided)
+    });
+    let last_words = Arc::clone(&answer);
+    let guard = Guard::start(&settings, move |outcome, _| last_words(outcome));
+    let model = format::from_bytes(bytes, &problem, &[]).map_err(in_file)?;
     model.warnings().iter().for_each(|warning| output::warn(warning));
-    let answer = Output::new(problem.with_extension("sol"))?;
-    settings.time_limit = settings.time_limit.map(|limit| limit.saturating_sub(started.elapsed()));
-
-    let watcher = Watcher::new(verbose, true);
-    let outcome = model.solve_with(&settings, |event| watcher.observe(event))?;
-    answer.write(sol::write(bytes, &outcome)?)?;
-    // The status is in the file; the caller takes any other exit code for a crash.
-    output::print(&(sol::message(&outcome) + "\n")).map(|()| Exit::Decided)
+    let outcome = guard.solve(&model, &settings, &Watcher::new(verbose, true))?;
+    drop(guard);
+    answer(&outcome)
 }
 
 /// The settings in `NAME=VALUE` or `NAME VALUE` phrases, and whether they ask for a log.

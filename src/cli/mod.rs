@@ -6,6 +6,7 @@
 mod ampl;
 mod check;
 mod convert;
+mod guard;
 mod input;
 pub(crate) mod output;
 mod progress;

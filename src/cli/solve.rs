@@ -1,12 +1,14 @@
 //! `polysip solve`
 
-use std::time::Instant;
+use itertools::Itertools;
 
+use super::guard::Guard;
 use super::input::ModelArgs;
 use super::progress::Watcher;
 use super::settings::{SettingsArgs, options_help};
 use super::{Exit, output};
 use crate::error::Result;
+use crate::outcome::Outcome;
 
 #[derive(clap::Args)]
 #[command(after_long_help = options_help())]
@@ -31,23 +33,34 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<Exit> {
-    let started = Instant::now();
-    let mut settings = args.settings.settings()?;
+    let (settings, json) = (args.settings.settings()?, args.json);
+    let guard = Guard::start(&settings, move |outcome, is_read| report(outcome, is_read, &[], json));
     let model = if args.quiet { args.model.read_quietly() } else { args.model.read() }?;
-    settings.time_limit = settings.time_limit.map(|limit| limit.saturating_sub(started.elapsed()));
 
     let watcher = Watcher::new(args.verbose > 0, args.quiet);
-    let outcome = model.solve_with(&settings, |event| watcher.observe(event));
+    let outcome = guard.solve(&model, &settings, &watcher);
+    drop(guard);
     watcher.finish();
     let outcome = outcome?;
 
-    let report = if args.json {
+    let exit = report(&outcome, true, model.warnings(), json);
+    // Freeing a huge model would only delay the exit.
+    std::mem::forget(model);
+    exit
+}
+
+/// Prints `outcome`, without a class unless the model `is_read`.
+fn report(outcome: &Outcome, is_read: bool, warnings: &[String], json: bool) -> Result<Exit> {
+    let text = if json {
         let mut json = outcome.json();
-        json["warnings"] = model.warnings().into();
-        format!("{json:#}\n")
+        json["warnings"] = warnings.into();
+        if !is_read {
+            json["class"].take();
+        }
+        format!("{json:#}")
     } else {
-        format!("{outcome}\n")
+        outcome.to_string().lines().filter(|line| is_read || !line.starts_with("class")).join("\n")
     };
-    output::print(&report)?;
+    output::print(&(text + "\n"))?;
     Ok(if outcome.status.is_decided() { Exit::Decided } else { Exit::Undecided })
 }

@@ -103,8 +103,10 @@ fn list<'a>(value: &'a Value, what: &str) -> Result<&'a [Value]> {
 }
 
 fn integer(value: &Value, what: &str) -> Result<u64> {
-    let number =
-        value.as_str().map(number::parse).transpose()?.filter(|q| q.is_integer() && *q.numer() >= 0.into());
+    let number = value
+        .as_str()
+        .and_then(|text| number::parse(text).ok())
+        .filter(|q| q.is_integer() && *q.numer() >= 0.into());
     let number =
         number.ok_or_else(|| Error::invalid(format!("{what} must be a whole number, zero or more")))?;
     Ok(number.numer().try_into().unwrap_or(u64::MAX))

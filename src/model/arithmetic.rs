@@ -3,7 +3,8 @@
 //! Rational constants are folded exactly as they arise, so that none can grow out of sight, and
 //! each step is checked against the stated limits.
 
-use num_traits::{Signed, ToPrimitive, Zero};
+use num_rational::Ratio;
+use num_traits::{CheckedAdd, CheckedDiv, CheckedMul, Signed, ToPrimitive, Zero};
 
 use super::{Constraint, Expr, Op};
 use crate::error::{Error, Result};
@@ -67,12 +68,11 @@ impl Arithmetic {
         match (op, args) {
             (Op::Powi(n), _) => limits::EXPONENT.check(n.unsigned_abs())?,
             (Op::Pow, [base, exponent]) => {
-                if let Some(q) = exponent.literal() {
+                if let Some(n) = exponent.float().filter(|&n| n == f64::from(n as i32)) {
+                    return self.apply(&Op::Powi(n as i32), std::slice::from_ref(base));
+                } else if let Some(q) = exponent.literal() {
                     limits::EXPONENT
                         .check(q.abs().ceil().to_u64().ok_or_else(|| limits::EXPONENT.exceeded())?)?;
-                    if let Some(n) = q.to_i32().filter(|_| q.is_integer()) {
-                        return self.apply(&Op::Powi(n), std::slice::from_ref(base));
-                    }
                 } else if exponent.is_constant()
                     && !(exponent.range(&[]).mignitude() <= limits::EXPONENT.most as f64)
                 {
@@ -83,6 +83,11 @@ impl Arithmetic {
                 return Err(Error::invalid("division by zero"));
             }
             _ => {}
+        }
+        if let (Op::Neg, [a]) = (op, args)
+            && let Op::Ratio(q, range) = a.op()
+        {
+            return Ok(Expr::apply(&Op::Ratio(Box::new(-&**q), -*range), &[]));
         }
         let result = Expr::apply(op, args);
         if !result.is_literal()
@@ -161,10 +166,12 @@ impl Arithmetic {
 
     /// The value of `op` on literals, where that is rational whatever they are.
     fn exact(&mut self, op: &Op, args: &[Expr]) -> Result<Option<Rational>> {
+        if let Some(value) = small(op, args) {
+            return Ok(Some(Rational::new_raw((*value.numer()).into(), (*value.denom()).into())));
+        }
         let mut values = args.iter().filter_map(Expr::literal);
         let Some(mut value) = values.next() else { return Ok(None) };
         match op {
-            Op::Neg => return Ok(Some(-value)),
             Op::Powi(n) if *n >= 0 || !value.is_zero() => {
                 self.admit((bits(&value) - 1).saturating_mul(n.unsigned_abs().into()), 1)?;
                 return Ok(Some(value.pow(*n)));
@@ -191,6 +198,24 @@ impl Arithmetic {
         limits::DIGITS.check((size as f64 * std::f64::consts::LOG10_2) as u64)?;
         self.charge((size * passes / SQUARED_BITS_PER_OPERATION + size / 64) as usize)
     }
+}
+
+/// `op` of literals in machine integers, if they suffice. That is the usual case, and many times faster.
+fn small(op: &Op, args: &[Expr]) -> Option<Ratio<i64>> {
+    let value = |e: &Expr| match e.op() {
+        Op::Float(x) if *x == f64::from(*x as i32) => Some(Ratio::from_integer(*x as i64)),
+        _ => e
+            .literal()
+            .and_then(|q| Some(Ratio::new_raw(q.numer().to_i32()?.into(), q.denom().to_i32()?.into()))),
+    };
+    let combine = match op {
+        Op::Sum => CheckedAdd::checked_add,
+        Op::Mul => CheckedMul::checked_mul,
+        Op::Div => CheckedDiv::checked_div,
+        _ => return None,
+    };
+    let (first, others) = args.split_first()?;
+    others.iter().try_fold(value(first)?, |left, right| combine(&left, &value(right)?))
 }
 
 fn bits(q: &Rational) -> u64 {

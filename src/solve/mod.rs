@@ -1,7 +1,7 @@
 //! Chooses and runs a method: [`Settings`] in, [`Outcome`] out.
 
 mod finite;
-mod report;
+pub(crate) mod report;
 mod sos;
 
 use std::ops::ControlFlow;

@@ -6,7 +6,7 @@ use crate::model::Model;
 use crate::outcome::{Outcome, Status, Stop};
 use crate::settings::Method;
 
-pub(super) fn outcome(model: &Model, method: Method, mut answer: Answer, context: &Context) -> Outcome {
+pub(crate) fn outcome(model: &Model, method: Method, mut answer: Answer, context: &Context) -> Outcome {
     let upper = answer.upper();
     // Only a point that lives off the tolerance can lie clearly below a valid bound.
     if upper < answer.bound - context.settings.gap.max(context.settings.feasibility) * upper.abs().max(1.0) {

@@ -96,6 +96,16 @@ fn a_time_limit_ends_undecided() {
     assert_eq!((code, &json(&out)["stopped_by"]), (3, &"time".into()));
 }
 
+#[test]
+fn the_limits_hold_while_a_huge_model_is_read() {
+    let huge = "var x[1..2000000] in [0, 1]; minimize sum(i in 1..2000000, (x[i] - 1/i)^2)";
+    let limits = [("--time-limit", "0", "time"), ("--memory-limit", "20M", "memory")];
+    for (flag, value, cause) in limits.into_iter().take(if cfg!(target_os = "linux") { 2 } else { 1 }) {
+        let (code, out, _) = run(&["solve", "-", "--json", flag, value], huge);
+        assert_eq!((code, &json(&out)["stopped_by"], &json(&out)["class"]), (3, &cause.into(), &Value::Null));
+    }
+}
+
 #[cfg(unix)]
 #[test]
 fn an_interrupt_ends_with_the_best_result() {

@@ -32,30 +32,44 @@ pub(crate) fn message(outcome: &Outcome) -> String {
     parts.into_iter().flatten().join("; ")
 }
 
-/// The answer to the `.nl` file `problem`. It has no dual values: a global optimum need not have any.
-pub(crate) fn write(problem: Vec<u8>, outcome: &Outcome) -> Result<String> {
-    let problem = text::unpack(problem)?;
-    let problem = if super::is_binary(&problem) { problem } else { text::decode(problem)?.into_bytes() };
-    let header = Header::read(&mut Scanner::new(&problem))?;
-    let count: usize = header.options.first().and_then(|count| count.parse().ok()).unwrap_or(0);
-    let options = header.options.get(1..=count).unwrap_or_default();
-    // A second option of 3 announces a tolerance, which goes back after the sizes and counts as two.
-    let tolerance =
-        options.get(1).filter(|option| *option == "3").and_then(|_| header.options.get(count + 1));
-    let values: Vec<String> =
-        outcome.point.iter().flat_map(|point| point.iter()).map(|(_, x)| format!("{x:?}")).collect();
+/// What an answer repeats of its `.nl` file.
+pub(crate) struct Form(Header);
 
-    let mut lines = vec![message(outcome), String::new()];
-    if !options.is_empty() {
-        lines.extend(["Options".into(), (options.len() + 2 * usize::from(tolerance.is_some())).to_string()]);
-        lines.extend_from_slice(options);
-        lines.extend([header.constraints, 0, header.variables, values.len()].map(|size| size.to_string()));
-        lines.extend(tolerance.cloned());
-    } else if !values.is_empty() {
-        // Without the sizes, a reader expects a dual value for every constraint.
-        lines.extend(std::iter::repeat_n("0".into(), header.constraints));
+impl Form {
+    pub fn of(problem: &[u8]) -> Result<Self> {
+        if super::is_binary(problem) {
+            return Header::read(&mut Scanner::new(problem)).map(Self);
+        }
+        Header::read(&mut Scanner::new(text::decode(problem.to_vec())?.as_bytes())).map(Self)
     }
-    lines.extend(values);
-    lines.push(format!("objno 0 {}\n", code(outcome)));
-    Ok(lines.join("\n"))
+
+    /// The answer. It has no dual values: a global optimum need not have any.
+    pub fn fill(&self, outcome: &Outcome) -> String {
+        let header = &self.0;
+        let count: usize = header.options.first().and_then(|count| count.parse().ok()).unwrap_or(0);
+        let options = header.options.get(1..=count).unwrap_or_default();
+        // A second option of 3 announces a tolerance, which goes back after the sizes and counts as two.
+        let tolerance =
+            options.get(1).filter(|option| *option == "3").and_then(|_| header.options.get(count + 1));
+        let values: Vec<String> =
+            outcome.point.iter().flat_map(|point| point.iter()).map(|(_, x)| format!("{x:?}")).collect();
+
+        let mut lines = vec![message(outcome), String::new()];
+        if !options.is_empty() {
+            lines.extend([
+                "Options".into(),
+                (options.len() + 2 * usize::from(tolerance.is_some())).to_string(),
+            ]);
+            lines.extend_from_slice(options);
+            lines
+                .extend([header.constraints, 0, header.variables, values.len()].map(|size| size.to_string()));
+            lines.extend(tolerance.cloned());
+        } else if !values.is_empty() {
+            // Without the sizes, a reader expects a dual value for every constraint.
+            lines.extend(std::iter::repeat_n("0".into(), header.constraints));
+        }
+        lines.extend(values);
+        lines.push(format!("objno 0 {}\n", code(outcome)));
+        lines.join("\n")
+    }
 }
