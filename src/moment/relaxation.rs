@@ -165,8 +165,14 @@ impl Relaxation {
     /// Solves the relaxation and checks the result.
     ///
     /// If a variable has no range, a second solve of a slightly lower objective seeks the bound.
-    pub fn solve(mut self, options: &sdp::Options) -> Solution {
-        let mut solved = self.solve_watched(options, &mut ());
+    pub fn solve(self, options: &sdp::Options) -> Solution {
+        self.solve_with(options, &mut ())
+    }
+
+    /// [`Relaxation::solve`] under the eyes of a monitor, which can end the solve early. The bound is
+    /// valid even then.
+    pub fn solve_with(mut self, options: &sdp::Options, monitor: &mut dyn sdp::Monitor) -> Solution {
+        let mut solved = self.solve_watched(options, monitor);
         let (status, moments) = (solved.status, self.moments(&solved.iterate));
         let value = match status {
             Status::PrimalInfeasible => f64::INFINITY,
@@ -182,7 +188,7 @@ impl Relaxation {
             );
             let mut finer = options.clone();
             finer.gap /= MARGIN_IN_GAPS;
-            solved = self.sdp.solve(&finer);
+            solved = self.sdp.solve_with(&finer, monitor);
             identity =
                 self.identity(&solved.iterate, false).filter(|i| self.bound_from(i).is_finite()).or(identity);
         }
