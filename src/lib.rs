@@ -80,6 +80,8 @@ pub mod sdp;
 pub mod settings;
 mod solve;
 mod tape;
+#[cfg(test)]
+mod testing;
 
 pub use context::{Event, Progress};
 pub use error::{Error, ErrorKind, Location, Result};

@@ -8,6 +8,7 @@ mod hierarchy;
 mod lp;
 mod propagate;
 mod query;
+mod ray;
 mod state;
 #[cfg(test)]
 mod tests;
@@ -44,6 +45,11 @@ pub(crate) fn minimize(problem: &Problem, query: &Query, context: &Context) -> E
     let state = State { problem, nlp: &nlp, query: *query, context, ranges: problem.ranges(), enclosure: Enclosure::default() };
     let mut portfolio = Portfolio { state, search: None, hierarchy: None, spent: [0.0; 3], by_moments: false, seed: 0 };
     portfolio.state.enclosure.stopped_by = portfolio.run().err();
+    if query.top_level {
+        let [intervals, moments, multistart] = portfolio.spent.map(|seconds| 1e3 * seconds);
+        let regions = portfolio.search.as_ref().map_or(0, |search| search.regions);
+        context.log(|| format!("estimated work: {intervals:.2} ms on {regions} boxes, {moments:.2} ms on moments, {multistart:.2} ms on multistart"));
+    }
     let counter = if portfolio.by_moments { &context.moment_solves } else { &context.interval_solves };
     counter.fetch_add(1, Relaxed);
     let Portfolio { state: State { mut enclosure, .. }, .. } = portfolio;
@@ -51,6 +57,14 @@ pub(crate) fn minimize(problem: &Problem, query: &Query, context: &Context) -> E
     let lower = enclosure.lower;
     enclosure.points.retain(|point| point.violation == 0.0 || point.value >= lower - query.gap_at(point.value).max(query.feasibility));
     enclosure
+}
+
+/// Whether Moment-SOS can take `problem`, if need be with new variables for roots and kinks.
+pub(crate) fn has_polynomial_form(problem: &Problem) -> bool {
+    let settings = crate::Settings::default();
+    let (nlp, context) = (Nlp::new(&Problem::default()), Context::new(&settings));
+    let state = State { problem, nlp: &nlp, query: Query::new(&settings), context: &context, ranges: problem.ranges(), enclosure: Enclosure::default() };
+    problem.is_polynomial() || Hierarchy::new(&state).is_some()
 }
 
 /// Who takes a turn.
@@ -81,7 +95,7 @@ impl Portfolio<'_> {
         if !self.by_moments {
             self.search = Some(Search::new(&self.state));
         }
-        let (mut steps, mut reported) = (0, 0.0);
+        let (mut steps, mut reported) = (0_usize, 0.0);
         while !self.state.is_done() {
             self.state.context.stop().map_or(Ok(()), Err)?;
             let (turn, before) = (self.next_turn(steps)?, (self.state.enclosure.effort, self.state.enclosure.lower));
@@ -96,6 +110,10 @@ impl Portfolio<'_> {
                 self.by_moments = turn == Turn::Moments;
             }
             steps += 1;
+            let State { problem, nlp, enclosure, .. } = &mut self.state;
+            if steps.is_power_of_two() && enclosure.lower == f64::NEG_INFINITY {
+                enclosure.unbounded |= enclosure.points.iter().take(3).any(|point| ray::is_unbounded(problem, nlp, &point.x));
+            }
             if self.state.query.top_level && (steps == 1 || effort > reported + REPORT_EVERY || self.state.is_done()) {
                 self.state.context.progress(steps, lower, self.state.enclosure.upper());
                 reported = effort;
@@ -105,7 +123,8 @@ impl Portfolio<'_> {
         if query.top_level && subsolver != Subsolver::Interval && enclosure.best().is_some() && !enclosure.unbounded {
             self.hierarchy();
             if let Some(Some(hierarchy)) = &mut self.hierarchy {
-                let effort = LISTING.max(self.state.enclosure.effort) * if subsolver == Subsolver::Moment { 10.0 } else { 1.0 };
+                let least = if subsolver == Subsolver::Moment { 100.0 * LISTING } else { LISTING };
+ let effort = least.max(self.state.enclosure.effort);
                 hierarchy.list_minimizers(&mut self.state, effort);
             }
         }

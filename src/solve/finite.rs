@@ -1,17 +1,22 @@
 //! A model without a quantifier is one question to the global subsolver.
 
-use crate::Result;
 use crate::answer::{Answer, Incumbent};
 use crate::context::Context;
 use crate::global::{self, Query};
 use crate::model::Model;
 use crate::outcome::Guarantee;
 use crate::problem::Derivation;
+use crate::settings::Method;
+use crate::{Error, Result};
 
 pub(super) fn solve(model: &Model, context: &Context) -> Result<Answer> {
     let upper = Derivation::upper_level(model);
     if context.settings.subsolver == crate::Subsolver::Moment {
         crate::moment::check_expansion(&upper.problem)?;
+    }
+    if context.settings.method == Method::Moment && !global::has_polynomial_form(&upper.problem) {
+        return Err(Error::unsuitable("method `moment` needs polynomials, or ratios, roots, `abs`, `min` and `max` of them")
+            .with_help("use `--method interval`, or leave the method at `auto`"));
     }
     let query = Query { top_level: true, ..Query::new(context.settings) };
     let enclosure = global::minimize(&upper.problem, &query, context);

@@ -5,3 +5,4 @@ mod cli;
 mod formats;
 mod language;
 mod limits;
+mod planted;

@@ -40,7 +40,8 @@ pub(super) struct Search {
     closed: f64,
     guarantee: Guarantee,
     workers: Vec<Worker>,
-    regions: usize,
+    /// The regions taken so far.
+    pub regions: usize,
     stuck: usize,
     /// The work in local solves since the last one that found a better point.
     fruitless: f64,

@@ -93,11 +93,12 @@ impl Worker {
     pub fn process(&mut self, mut region: Region, shared: &Shared) -> Verdict {
         let mut evidence = Evidence::default();
         let mut alive = true;
-        for _ in 0..3 {
+        for pass in 0.. {
             evidence = Evidence { guarantee: evidence.guarantee, point: evidence.point, ..Evidence::default() };
             let shrunk = self.bound(&mut region, shared, &mut evidence, true);
             alive = shrunk.is_some();
-            if shrunk != Some(true) {
+            // A box that has just become a point cannot be split, and must be judged as it is now.
+            if shrunk != Some(true) || pass >= 2 && !region.ranges.iter().all(|range| range.is_point()) {
                 break;
             }
         }
