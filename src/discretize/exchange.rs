@@ -7,7 +7,7 @@ use crate::answer::{Answer, Cut};
 use crate::context::Context;
 use crate::global::{self, Enclosure, Query};
 use crate::interval::Interval;
-use crate::model::Expr;
+use crate::model::{Constraint, Expr};
 use crate::outcome::Stop;
 use crate::problem::Problem;
 
@@ -24,6 +24,8 @@ pub(super) const FARTHEST: f64 = 1e12;
 pub(crate) struct Run<'a> {
     pub context: &'a Context<'a>,
     pub answer: Answer,
+    /// How far out the last point of an unbounded problem was taken.
+    radius: f64,
 }
 
 /// What became of a candidate point.
@@ -82,7 +84,7 @@ impl<C> UpperBounds<C> for () {
 
 impl<'a> Run<'a> {
     pub fn new(context: &'a Context<'a>) -> Self {
-        Self { context, answer: Answer::default() }
+        Self { context, answer: Answer::default(), radius: 1.0 }
     }
 
     pub fn is_decided(&self) -> bool {
@@ -106,6 +108,35 @@ impl<'a> Run<'a> {
         // A point must honour the cuts more closely than the check will ask.
         let feasibility = (0.01 * settings.feasibility).max(1e-12);
         Query { feasibility, ..Query::new(settings).with_gap(RELAXATION_SHARE * settings.gap) }
+    }
+
+    /// `problem`, with its objective held between the present bounds if the settings ask for that.
+    pub fn bracketed(&self, mut problem: Problem) -> Problem {
+        for (bound, sign) in [(self.answer.bound, 1), (self.answer.upper(), -1)] {
+            if bound.is_finite() && self.context.settings.discretization.bracket {
+                problem
+                    .constraints
+                    .push(Constraint::nonnegative((&problem.objective - Expr::number(bound)) * sign));
+            }
+        }
+        problem
+    }
+
+    /// A global solve that is wanted for its point only.
+    pub fn search(&mut self, problem: &Problem, query: Query) -> Enclosure {
+        let enclosure = global::minimize(problem, &query, self.context);
+        if enclosure.unbounded { self.search_far(problem, query) } else { enclosure }
+    }
+
+    /// The best point of an unbounded problem in a box that grows with each call. The box only
+    /// picks the point to examine; it decides no bound.
+    fn search_far(&mut self, problem: &Problem, query: Query) -> Enclosure {
+        let mut points = Vec::new();
+        while points.is_empty() && self.radius < FARTHEST && self.poll().is_ok() {
+            self.radius *= 2.0;
+            points = global::minimize(&confined(problem, self.radius), &query, self.context).points;
+        }
+        Enclosure { points, ..Enclosure::default() }
     }
 
     /// An error once the solve must end.
@@ -139,18 +170,17 @@ impl<'a> Run<'a> {
     }
 
     fn iterate<C: Cuts>(&mut self, cuts: &mut C, points: &mut impl UpperBounds<C>) -> Result<(), Stop> {
-        let mut radius = 1.0;
         let mut was_feasible = false;
         while !self.is_decided() {
             self.count()?;
-            let relaxation = cuts.problem(0.0);
+            let relaxation = self.bracketed(cuts.problem(0.0));
             // Once the relaxation's own point was feasible, only a closer solve can close the gap.
             let mut query = Query { cutoff: self.cutoff(), ..self.query() };
             if was_feasible {
                 query = query.with_gap(0.0);
             }
             let mut enclosure = cuts.solve(&relaxation, query, self);
-            self.answer.raise(enclosure.lower, enclosure.guarantee);
+            self.answer.raise(enclosure.lower.min(self.answer.upper()), enclosure.guarantee);
             if self.is_decided() {
                 self.report(|| "the relaxation decides".into());
                 break;
@@ -158,12 +188,7 @@ impl<'a> Run<'a> {
             self.poll()?;
             let unbounded = enclosure.unbounded;
             if unbounded {
-                // The box only picks the point to cut off; it decides no bound.
-                enclosure.points.clear();
-                while enclosure.points.is_empty() && radius < FARTHEST && self.context.stop().is_none() {
-                    radius *= 10.0;
-                    enclosure = global::minimize(&confined(&relaxation, radius), &query, self.context);
-                }
+                enclosure = self.search_far(&relaxation, query);
             }
             let best = enclosure.best().ok_or(enclosure.stopped_by.unwrap_or(Stop::Numerical))?;
             let upper = self.answer.upper();

@@ -4,6 +4,7 @@ use crate::answer::Cut;
 use crate::model::{Constraint, Expr, Relation};
 use crate::problem::{Disjunction, Problem};
 use crate::quantifier::{Instance, Program};
+use crate::tape::{Gradients, Tape};
 
 /// An instance, imposed on some conditions of its block.
 #[derive(Clone, Debug)]
@@ -20,6 +21,18 @@ pub(crate) struct Pool<'p> {
     pub members: Vec<Member>,
 }
 
+/// The largest partial derivative of `body` at `x` in size, or zero if there is none.
+pub(super) fn steepness(body: &Expr, x: &[f64]) -> f64 {
+    let tape = Tape::new([body], x.len());
+    let (mut values, mut gradients) = (Vec::new(), Gradients::default());
+    tape.evaluate(x, &mut values);
+    tape.differentiate(&values, &mut gradients);
+    tape.gradient(&gradients, tape.outputs[0])
+        .map(|(_, slope)| slope.abs())
+        .filter(|slope| slope.is_finite())
+        .fold(0.0, f64::max)
+}
+
 impl Member {
     pub fn new(program: &Program, instance: Instance, conditions: &[usize]) -> Self {
         Self { demand: program.impose(&instance, conditions), instance }
@@ -34,6 +47,16 @@ impl Member {
         };
         let least = |rows: &Vec<Constraint>| rows.iter().map(slack).fold(f64::INFINITY, f64::min);
         self.demand.0.iter().map(least).fold(f64::NEG_INFINITY, f64::max)
+    }
+
+    /// How far `x` is from meeting the demand, to first order.
+    pub fn distance(&self, x: &[f64]) -> f64 {
+        let distance = |c: &Constraint| match c.body.value(x) {
+            value if value >= 0.0 => 0.0,
+            value => Some(-value / steepness(&c.body, x)).filter(|d| !d.is_nan()).unwrap_or(f64::INFINITY),
+        };
+        let farthest = |rows: &Vec<Constraint>| rows.iter().map(distance).fold(0.0, f64::max);
+        self.demand.0.iter().map(farthest).fold(f64::INFINITY, f64::min)
     }
 
     /// Adds the demand to `problem`, each constraint to hold with its `margin` to spare.

@@ -89,7 +89,10 @@ impl Program {
                 Role::Constraint if witness.value >= -tolerance => {}
                 _ => return false,
             }
-            if let Some(instance) = self.at(witness) {
+            let moves = self.model.is_coupled(self.set(self.conditions[witness.condition].block));
+            if let Some(instance) =
+                if moves { Some(self.carried(witness, &self.point(x))) } else { self.at(witness) }
+            {
                 problem.constraints.append(&mut self.impose(&instance, &[witness.condition]).0[0]);
             }
         }

@@ -3,6 +3,7 @@
 //! This holds at every feasible x, whatever the map q, and so gives valid lower bounds. Outside
 //! means strictly outside: the closure of a GSIP's feasible set can have a lower optimum.
 
+use super::isolate::cancel_roots;
 use super::rewrite::{domain, negations};
 use super::{Program, Witness};
 use crate::answer::Cut;
@@ -76,8 +77,11 @@ impl Program {
             images[i] = image.substitute(&self.images);
         }
         let mut memo = Default::default();
-        let mut image =
-            |c: &Constraint| Constraint::new(c.body.substitute_with(&images, &mut memo), c.relation);
+        let has_roots = instance.map.iter().any(|image| !image.is_constant() && !image.is_total());
+        let mut image = |c: &Constraint| {
+            let body = c.body.substitute_with(&images, &mut memo);
+            Constraint::new(if has_roots { cancel_roots(&body) } else { body }, c.relation)
+        };
         let holds = conditions.iter().map(|&k| image(&self.conditions[k].body)).collect();
         Disjunction(
             std::iter::once(holds).chain(instance.exits.iter().map(|exit| vec![image(exit)])).collect(),

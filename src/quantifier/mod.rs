@@ -6,8 +6,11 @@
 //! every feasible point satisfies. [`Program::check`] is the one test of a point.
 
 mod check;
+mod ellipsoid;
 mod instance;
+mod isolate;
 mod lower;
+mod maps;
 mod program;
 mod rewrite;
 

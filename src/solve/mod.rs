@@ -63,9 +63,12 @@ fn dispatch(model: &Model, method: Method, context: &Context) -> Result<Answer> 
         }
 
         // disjunctive
-        (Method::Auto | Method::BlankenshipFalk, Class::Sip | Class::Gsip | Class::Minmax) => {
-            crate::discretize::solve(model, method, context)
-        }
+        (
+            Method::Auto | Method::BlankenshipFalk | Method::Rrhs | Method::Oracle | Method::Hybrid,
+            Class::Sip | Class::Gsip | Class::Minmax,
+        )
+        | (Method::GsipRrhs, Class::Sip | Class::Gsip)
+        | (Method::FalkHoffman, Class::Minmax) => crate::discretize::solve(model, method, context),
 
         // bilevel, esip
         (Method::Sos, Class::Sip | Class::Minmax) => sos::solve(model, context),

@@ -1,0 +1,120 @@
+//! Cuts from local searches of the lower level, and the global check once those find none.
+
+use super::Auto;
+use crate::discretize::Run;
+use crate::discretize::pool::Member;
+use crate::local::Nlp;
+use crate::outcome::Stop;
+use crate::quantifier::Witness;
+
+/// A parameter this large is running off: its lower level has no minimum.
+const RUNAWAY: f64 = 1e7;
+
+/// Descents in a row without a better point, after which cuts follow the worst case.
+const PATIENCE: usize = 4;
+
+/// What local searches found at a point.
+#[derive(Default)]
+pub(super) struct Finding {
+    /// The largest violation of a cut that was added.
+    pub violation: f64,
+    /// The largest first-order distance to such a cut.
+    pub distance: f64,
+}
+
+impl Auto<'_> {
+    /// Searches every lower level at `x`, and cuts `x` off where it is violated.
+    pub(super) fn search(&mut self, x: &[f64], run: &Run) -> Finding {
+        let point = self.program.point(x);
+        self.searches += 1;
+        let mut found = Vec::new();
+        for k in 0..self.program.conditions.len() {
+            let mut lower = self.program.lower_level(k, &point);
+            if lower.problem.domains.len() > 1 {
+                let recent = self.recent.iter().filter(|w| w.condition == k).take(x.len());
+                lower.problem.starts = recent.map(|w| w.u.clone()).collect();
+            }
+            lower.seed = self.searches;
+            found.extend(lower.search(run.context));
+        }
+        let finding = self.cut(&found, x, run);
+        self.recent = found;
+        finding
+    }
+
+    /// The global check of `x`, whose violators become cuts. Tells whether it is feasible.
+    pub(super) fn certify(&mut self, x: &[f64], run: &mut Run) -> bool {
+        let verdict = self.program.check_from(&self.program.point(x), &self.recent, self.effort, run.context);
+        if verdict.stopped_by == Some(Stop::Iterations) {
+            self.effort *= 4.0;
+        }
+        self.cut(&verdict.violators, x, run);
+        self.recent.splice(0..0, verdict.violators);
+        let feasible = verdict.incumbent.is_some();
+        verdict.incumbent.into_iter().for_each(|incumbent| run.answer.improve(incumbent));
+        run.context
+            .log(|| format!("  global check: {}", if feasible { "feasible" } else { "not shown feasible" }));
+        feasible
+    }
+
+    /// Adds a cut for each of `witnesses` that `x` violates.
+    fn cut(&mut self, witnesses: &[Witness], x: &[f64], run: &Run) -> Finding {
+        let (program, point) = (self.program, self.program.point(x));
+        let mut finding = Finding::default();
+        let mut followed = Vec::new();
+        for witness in witnesses.iter().filter(|w| program.is_violated(w)) {
+            let Some(member) = self.member(witness, &point, x, run) else { continue };
+            let distance = member.distance(x);
+            // The relaxation's own solves miss a cut by rounding errors too.
+            if distance <= 1e-13 * (1.0 + crate::linalg::max_norm(x)) && witness.value > -1e-12 {
+                continue;
+            }
+            finding.violation = finding.violation.max(-witness.value);
+            finding.distance = finding.distance.max(distance);
+            self.pool.members.push(member);
+            if self.fruitless >= PATIENCE
+                && self.fruitless.is_power_of_two()
+                && !followed.contains(&witness.condition)
+                && self.follow
+            {
+                followed.push(witness.condition);
+                if let Some(instance) = program.following(witness, &point, run.context) {
+                    self.pool.add(instance, &[witness.condition]);
+                }
+            }
+        }
+        self.follow &= followed.is_empty();
+        finding
+    }
+
+    /// The strongest instance at hand through `witness` that cuts off `x`.
+    fn member(&self, witness: &Witness, point: &[f64], x: &[f64], run: &Run) -> Option<Member> {
+        let program = self.program;
+        let member = |instance| Member::new(program, instance, &[witness.condition]);
+        let cuts = |member: &Member| member.slack(x) < 0.0;
+        if crate::linalg::max_norm(&witness.u) > RUNAWAY
+            && let Some(pursuit) = program.pursuing(witness, point).map(member).filter(cuts)
+        {
+            return Some(pursuit);
+        }
+        let fixed = || program.at(witness).map(member).filter(cuts);
+        if !program.model.is_coupled(program.set(program.conditions[witness.condition].block)) {
+            return fixed();
+        }
+        let carried = Some(member(program.carried(witness, point))).filter(cuts);
+        // Where the map leaves the set at once, a parameter from the interior cuts deeper.
+        if carried.as_ref().is_some_and(|member| member.slack(x) < 1e-3 * witness.value) {
+            return carried;
+        }
+        let nlp = Nlp::new(&program.depth_problem(witness.condition, point, None));
+        let start = [&witness.u[..], &[0.0]].concat();
+        let deep = nlp.solve(&start, run.context).x;
+        let deep = program.lower_level(witness.condition, point).witness(&deep[..witness.u.len()]);
+        let inner = [Some(program.carried(&deep, point)), program.at(&deep)]
+            .into_iter()
+            .flatten()
+            .map(member)
+            .filter(cuts);
+        carried.into_iter().chain(inner).min_by(|a, b| a.slack(x).total_cmp(&b.slack(x))).or_else(fixed)
+    }
+}
