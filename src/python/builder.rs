@@ -3,7 +3,8 @@
 use pyo3::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::model::Model;
+use super::model::{Model, Pairs, settings};
+use super::moment::{Condition, Solved, solve_sos};
 use crate::error::{Error, Result};
 use crate::format::{number, sip};
 use crate::model::{self, Arithmetic, Block, Constraint, Domain, Expr, Function, Op, Var};
@@ -45,6 +46,10 @@ impl Node {
         ))
     }
 
+    fn has_variables(&self) -> bool {
+        !self.0.is_constant()
+    }
+
     #[staticmethod]
     fn number(literal: &str) -> PyResult<Self> {
         Ok(Self(number::extended(literal)?))
@@ -83,7 +88,7 @@ fn block((parts, body): (Parts, Vec<Row>)) -> Result<Block> {
 
 #[pyclass(module = "polysip._native")]
 pub(super) struct Builder {
-    pub inner: model::Builder,
+    inner: model::Builder,
     /// The first variable of each name.
     named: FxHashMap<String, Var>,
 }
@@ -153,6 +158,16 @@ impl Builder {
         let (model, _) = self.inner.isolate(&node.0)?;
         let values = model.variables.iter().map(|variable| point.get_item(&variable.name)?.extract());
         Ok(model.objective.value(&values.collect::<PyResult<Vec<f64>>>()?))
+    }
+
+    fn substitute(&self, node: Node, images: FxHashMap<String, Node>) -> PyResult<Node> {
+        let (model, handles) = self.inner.isolate(&node.0)?;
+        let image = |(variable, handle): (&model::Variable, Var)| images.get(&variable.name).map_or(handle.into(), |image| image.0.clone());
+        Ok(Node(model.objective.substitute(&model.variables.iter().zip(handles).map(image).collect::<Vec<_>>())))
+    }
+
+    fn solve_sos(&self, py: Python<'_>, unknown: Vec<bool>, conditions: Vec<Condition>, options: Pairs) -> PyResult<Solved> {
+        solve_sos(py, &self.inner, &unknown, conditions, &settings(&options)?)
     }
 
     fn derivative(&self, node: Node, variable: Node) -> PyResult<Node> {

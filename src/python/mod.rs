@@ -2,6 +2,7 @@
 
 mod builder;
 mod model;
+mod moment;
 mod watch;
 
 use std::ffi::OsString;

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use pyo3::exceptions::PyBaseException;
 use pyo3::prelude::*;
 
+use super::moment::{Relaxed, relax};
 use super::watch::watch;
 use crate::error::Result;
 use crate::settings::Settings;
@@ -47,6 +48,10 @@ impl Model {
 
     fn warnings(&self) -> Vec<String> {
         self.0.warnings().to_vec()
+    }
+
+    fn relax(&self, py: Python<'_>, options: Pairs) -> PyResult<Relaxed> {
+        relax(py, &self.0, &settings(&options)?)
     }
 
     /// The result, its certificate, and the exception that ended the solve early.

@@ -1,0 +1,59 @@
+"""Global optimization of polynomial, semi-infinite, min-max and bilevel programs.
+
+>>> import polysip
+>>> model = polysip.Model()
+>>> x, u = model.var("x", 0, 2), model.var("u", 0, 1)
+>>> model.minimize(x)
+>>> model.forall(u, x >= u * (1 - u))
+>>> round(model.solve().objective, 3)
+0.25
+"""
+
+from ._native import __version__
+from .errors import Interrupted, LimitError, ModelError, ModelWarning, UnsuitableMethodError
+from .expression import Constraint, Expr, ExprArray, Variable, pi
+from .functions import atan, cos, cosh, exp, log, maximum, minimum, sin, sinh, sqrt, tan, tanh
+from .model import Exists, Model, exists
+from .relaxation import Relaxation, Squares
+from .result import Progress, Result, Verdict, WorstCase
+from .sos import SosProgram, SosResult
+from .sweep import Finished, solve_many
+
+__all__ = [
+    "Constraint",
+    "Exists",
+    "Expr",
+    "ExprArray",
+    "Finished",
+    "Interrupted",
+    "LimitError",
+    "Model",
+    "ModelError",
+    "ModelWarning",
+    "Progress",
+    "Relaxation",
+    "Result",
+    "SosProgram",
+    "SosResult",
+    "Squares",
+    "UnsuitableMethodError",
+    "Variable",
+    "Verdict",
+    "WorstCase",
+    "__version__",
+    "atan",
+    "cos",
+    "cosh",
+    "exists",
+    "exp",
+    "log",
+    "maximum",
+    "minimum",
+    "pi",
+    "sin",
+    "sinh",
+    "solve_many",
+    "sqrt",
+    "tan",
+    "tanh",
+]

@@ -1,0 +1,58 @@
+"""One moment relaxation of a polynomial model, with its matrices as arrays."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Squares:
+    """The sum of squares `basis' gram basis`, which multiplies the numbered `inequalities`."""
+
+    inequalities: list[int]
+    basis: list[str]
+    gram: NDArray[np.float64]
+
+    @classmethod
+    def _all(cls, listed: list[tuple[list[int], list[str], list[list[float]]]]) -> list[Squares]:
+        return [cls(inequalities, basis, np.array(gram)) for inequalities, basis, gram in listed]
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxation:
+    """A solved relaxation, in the model's own variables and sense."""
+
+    order: int
+    converged: bool
+    """Whether the SDP solver reached its accuracy."""
+    value: float
+    """The value as the SDP solver saw it, which is no bound."""
+    bound: float | None
+    """A bound on the model's optimum with all rounding errors accounted for, if one was proved."""
+    ranks: list[int]
+    """The numerical ranks of the moment matrices of degree 0, 1, …."""
+    atoms: list[dict[str, float]] | None
+    """The points of the measure if a moment matrix is flat. They are not checked against the constraints."""
+    variables: list[str] = field(repr=False)
+    exponents: NDArray[np.int_] = field(repr=False)
+    """For each row of the moment matrix, the exponents of `variables` in its monomial."""
+    moments: NDArray[np.float64] = field(repr=False)
+    squares: list[Squares] = field(repr=False)
+    """The sums of squares behind the bound."""
+
+    @classmethod
+    def _of(cls, fields: dict[str, Any]) -> Relaxation:
+        atoms = fields["atoms"] and [dict(zip(fields["variables"], atom, strict=True)) for atom in fields["atoms"]]
+        arrays: dict[str, Any] = {name: np.array(fields[name]) for name in ("exponents", "moments")}
+        return cls(**fields | arrays | {"atoms": atoms, "squares": Squares._all(fields["squares"])})
+
+    def moment_matrix(self, degree: int | None = None) -> NDArray[np.float64]:
+        """The moment matrix on the monomials up to `degree`; by default, the order."""
+        if degree is not None and not 0 <= degree <= self.order:
+            raise ValueError(f"a relaxation of order {self.order} has no moment matrix of degree {degree}")
+        rows = self.exponents.sum(axis=1) <= (self.order if degree is None else degree)
+        return np.array(self.moments[np.ix_(rows, rows)])

@@ -1,0 +1,181 @@
+//! Moment relaxations and SOS programs. Their results cross over as dictionaries of lists.
+
+use itertools::Itertools;
+use pyo3::prelude::*;
+
+use super::builder::{Row, constraints};
+use super::watch::watch;
+use crate::context::Context;
+use crate::error::{Error, Result};
+use crate::interval::Interval;
+use crate::linalg::Matrix;
+use crate::model::{Builder, Constraint, Expr, Model, Relation, Scalar};
+use crate::moment::{Decomposition, Relaxation, Set, SosProgram, Structure, Unknown};
+use crate::poly::{Polynomial, basis};
+use crate::sdp::{Monitor, Options, Status};
+use crate::settings::Settings;
+
+/// A sum of squares: the inequalities that it multiplies, its basis as text, and its Gram matrix.
+type Gram = (Vec<usize>, Vec<String>, Vec<Vec<f64>>);
+
+#[derive(IntoPyObject)]
+pub(super) struct Relaxed {
+    order: u32,
+    converged: bool,
+    value: f64,
+    bound: Option<f64>,
+    variables: Vec<String>,
+    exponents: Vec<Vec<u32>>,
+    moments: Vec<Vec<f64>>,
+    ranks: Vec<usize>,
+    atoms: Option<Vec<Vec<f64>>>,
+    squares: Vec<Gram>,
+}
+
+#[derive(IntoPyObject)]
+pub(super) struct Solved {
+    status: String,
+    objective: f64,
+    values: Vec<(String, f64)>,
+    constraints: Vec<(Option<f64>, Vec<Gram>)>,
+}
+
+struct Deadline<'a>(&'a Context<'a>);
+
+impl Monitor for Deadline<'_> {
+    fn is_interrupted(&mut self) -> bool {
+        self.0.stop().is_some()
+    }
+}
+
+/// Runs `work` with the SDP options of `settings`, until their time limit or Ctrl-C.
+fn run<T: Send>(py: Python<'_>, settings: &Settings, work: impl FnOnce(&Options, &mut Deadline<'_>) -> Result<T> + Send) -> PyResult<T> {
+    let (result, raised) = watch(py, None, |line| {
+        let observer = |event: &crate::Event<'_>| line.observe(event);
+        let context = Context::observed(settings, Some(&observer), 1.0);
+        let (threads, memory_limit) = (context.threads(), context.memory() as usize);
+        work(&Options { backend: settings.sdp, gap: settings.gap, threads, memory_limit, ..Options::default() }, &mut Deadline(&context))
+    })?;
+    raised.map_or(Ok(()), Err).and(result.map_err(PyErr::from))
+}
+
+fn rows(matrix: &Matrix) -> Vec<Vec<f64>> {
+    (0..matrix.columns()).map(|j| matrix.column(j).to_vec()).collect()
+}
+
+fn grams(decomposition: Option<&Decomposition>, names: &[String]) -> Vec<Gram> {
+    let squares = decomposition.iter().flat_map(|decomposition| &decomposition.squares);
+    squares.map(|s| (s.inequalities.clone(), s.basis.iter().map(|b| b.display(names).to_string()).collect(), rows(&s.gram()))).collect()
+}
+
+pub(super) fn relax(py: Python<'_>, model: &Model, settings: &Settings) -> PyResult<Relaxed> {
+    run(py, settings, |options, deadline| {
+        let relaxation = Relaxation::of_model(model, settings.order, Structure::default())?;
+        let order = relaxation.order();
+        let solution = relaxation.solve(options);
+        if solution.status == Status::TooLarge {
+            return Err(Error::limit("memory", format!("the relaxation of order {order} does not fit")));
+        }
+        let variables = model.variables.iter().map(|variable| variable.name.clone()).collect_vec();
+        let all = (0..variables.len()).collect_vec();
+        Ok(Relaxed {
+            order,
+            converged: matches!(solution.status, Status::Optimal | Status::PrimalInfeasible | Status::DualInfeasible),
+            value: model.sign() * solution.value,
+            bound: solution.bound.map(|bound| model.sign() * bound),
+            exponents: basis(&all, order).iter().map(|m| all.iter().map(|&i| m.exponent(i)).collect()).collect(),
+            moments: rows(&solution.moments.matrix(&all, order)),
+            ranks: solution.moments.ranks(),
+            atoms: solution.moments.atoms(),
+            squares: grams(solution.decomposition.as_ref(), &variables),
+            variables,
+        })
+    })
+}
+
+/// A polynomial that is nonnegative or zero, the constraints of its set, and the order.
+pub(super) type Condition = (Row, Vec<Row>, Option<u32>);
+
+/// The variables of a model, parted into the unknowns of an SOS program and the variables of its polynomials.
+struct Parts {
+    /// By variable of the model.
+    unknowns: Vec<Option<Unknown>>,
+    indeterminates: Vec<usize>,
+}
+
+impl Parts {
+    /// `p` in the indeterminates alone, numbered from 0.
+    fn known<C: Scalar>(&self, p: &Polynomial<C>) -> Result<Polynomial<C>> {
+        if p.degree_in(|i| self.unknowns[i].is_some()) > 0 {
+            return Err(Error::invalid("an unknown occurs in the description of a set"));
+        }
+        Ok(p.rename(|i| self.indeterminates.partition_point(|&j| j < i)))
+    }
+
+    fn affine(&self, expression: &Expr) -> Result<Unknown> {
+        let terms = expand::<f64>(expression)?.collect_in(|i| self.unknowns[i].is_some()).into_iter().map(|(outer, factor)| {
+            let factor = self.known(&factor)?;
+            match outer.variables().find_map(|i| self.unknowns[i].as_ref()) {
+                None => Ok(factor.into()),
+                Some(unknown) if outer.degree() == 1 => Ok(unknown * &factor),
+                Some(_) => Err(Error::invalid("unknowns are multiplied, but an SOS program is linear in them")),
+            }
+        });
+        terms.sum()
+    }
+
+    /// The set of `constraints`, cut by the ranges of the variables that occur in them or in `body`.
+    fn set(&self, model: &Model, body: &Expr, constraints: &[Constraint]) -> Result<Set> {
+        let mut set = Set::new();
+        for constraint in constraints {
+            let p = self.known(&expand::<Interval>(&constraint.body)?)?;
+            set = if constraint.relation == Relation::Zero { set.zero(&p) } else { set.nonnegative(&p) };
+        }
+        let occurring = constraints.iter().map(|c| &c.body).chain([body]).flat_map(Expr::variables).sorted().dedup();
+        for (k, i) in occurring.filter_map(|i| Some((self.indeterminates.binary_search(&i).ok()?, i))) {
+            let (low, high) = (&model.variables[i].low, &model.variables[i].high);
+            let end = |end: &Option<Expr>| end.as_ref().map_or(Interval::ENTIRE, |e| e.range(&[]));
+            set = set.range(k, end(low).lo, end(high).hi);
+        }
+        Ok(set)
+    }
+}
+
+fn expand<C: Scalar>(expression: &Expr) -> Result<Polynomial<C>> {
+    expression.degree().ok_or_else(|| Error::invalid("an SOS program takes only polynomials"))?;
+    expression.polynomial().ok_or_else(|| crate::limits::EXPANSION.exceeded())
+}
+
+/// Solves the SOS program with the variables and objective of `builder`, of which some are `unknown`.
+pub(super) fn solve_sos(py: Python<'_>, builder: &Builder, unknown: &[bool], conditions: Vec<Condition>, settings: &Settings) -> PyResult<Solved> {
+    // As the constraints of a model, all expressions are checked and numbered alike.
+    let mut builder = builder.clone();
+    for constraint in conditions.iter().flat_map(|(body, set, _)| constraints([std::slice::from_ref(body), set].concat())) {
+        builder.subject_to(constraint);
+    }
+    run(py, settings, |options, deadline| {
+        let (model, mut program) = (builder.build()?, SosProgram::new());
+        let unknowns = unknown.iter().map(|&is_unknown| is_unknown.then(|| program.number())).collect();
+        let parts = Parts { unknowns, indeterminates: unknown.iter().positions(|is_unknown| !is_unknown).collect() };
+        let mut rest = &model.constraints[..];
+        for ((_, is_equation), set, order) in &conditions {
+            let (body, constraints) = (&rest[0].body, &rest[1..=set.len()]);
+            rest = &rest[1 + set.len()..];
+            let (p, set) = (parts.affine(body)?, parts.set(&model, body, constraints)?);
+            match order {
+                _ if *is_equation => program.zero(p),
+                Some(order) => program.nonnegative_at_order(p, &set, *order),
+                None => program.nonnegative(p, &set),
+            };
+        }
+        let solution = program.minimize(parts.affine(&model.objective)?).solve_with(options, deadline)?;
+        let names = parts.indeterminates.iter().map(|&i| model.variables[i].name.clone()).collect_vec();
+        let value = |(variable, unknown): (&crate::model::Variable, &Option<Unknown>)| Some((variable.name.clone(), solution.value(unknown.as_ref()?).constant_term()));
+        Ok(Solved {
+            status: format!("{:?}", solution.status).to_lowercase(),
+            objective: model.sign() * solution.objective,
+            values: model.variables.iter().zip(&parts.unknowns).filter_map(value).collect(),
+            constraints: solution.constraints.iter().map(|c| (c.bound, grams(c.decomposition.as_ref(), &names))).collect(),
+        })
+    })
+}
