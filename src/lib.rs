@@ -57,6 +57,7 @@
 //! relaxations and sums of squares, and [`sdp`] for semidefinite programs.
 
 mod answer;
+mod certify;
 #[doc(hidden)]
 pub mod cli;
 mod context;
@@ -75,6 +76,7 @@ pub mod poly;
 mod problem;
 #[cfg(feature = "python")]
 mod python;
+mod proof;
 mod quantifier;
 pub mod sdp;
 pub mod settings;
@@ -87,4 +89,5 @@ pub use context::{Event, Progress};
 pub use error::{Error, ErrorKind, Location, Result};
 pub use model::{Builder, Class, Constraint, Domain, Expr, Model, Var};
 pub use outcome::{Branches, Guarantee, Outcome, Point, Status, Stop, Subproblems, WorstCase};
+pub use proof::{Theorem, Verdict, Witness};
 pub use settings::{Method, Settings, Subsolver};

@@ -64,3 +64,9 @@ pub const BLOCK_SIDE: Limit = Limit { name: "block side", most: 50_000 };
 pub(crate) fn too_large() -> Error {
     Error::limit("magnitude", format!("a constant is larger than {:.1e}", f64::MAX))
 }
+
+/// Degree of a monomial, and magnitude of a decimal exponent, as written in a certificate.
+pub const CERTIFICATE_EXPONENT: Limit = Limit { name: "exponents in a certificate", most: 400 };
+
+/// Operations on machine words to check a certificate. Each byte of it allows 5,000 more.
+pub const CERTIFICATE_WORK: Limit = Limit { name: "work to check a certificate", most: 2_000_000_000 };

@@ -14,6 +14,7 @@ mod relax;
 mod sdp;
 pub(crate) mod settings;
 mod solve;
+mod verify;
 
 use std::ffi::OsString;
 
@@ -44,6 +45,8 @@ As a solver for AMPL and Pyomo: polysip STUB -AMPL [NAME=VALUE]...";
 enum Command {
     /// Solve a model to global optimality
     Solve(Box<solve::Args>),
+        /// Check a certificate in exact arithmetic
+    Verify(verify::Args),
     /// Show a model's class, sizes and structure, and the method it would get
     Check(check::Args),
     /// Write a moment relaxation in SDPA sparse format
@@ -68,6 +71,7 @@ fn dispatch(arguments: &[OsString]) -> Result<Exit> {
     }
     match Command::try_parse_from(arguments) {
         Ok(Command::Solve(args)) => solve::run(*args),
+        Ok(Command::Verify(args)) => verify::run(args),
         Ok(Command::Check(args)) => check::run(args),
         Ok(Command::Relax(args)) => relax::run(args),
         Ok(Command::Convert(args)) => convert::run(args),

@@ -23,6 +23,10 @@ pub(super) struct Args {
     #[command(flatten)]
     settings: SettingsArgs,
 
+        /// Prove the result in rational arithmetic, and write the proof to this file
+    #[arg(long, value_name = "FILE")]
+    certificate: Option<std::path::PathBuf>,
+
     /// Log each step to standard error
     #[arg(short, long, action = clap::ArgAction::Count, conflicts_with = "quiet")]
     verbose: u8,
@@ -33,7 +37,9 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<Exit> {
-    let (settings, json) = (args.settings.settings()?, args.json);
+    let (mut settings, json) = (args.settings.settings()?, args.json);
+    let proof_file = args.certificate.map(|path| output::Output::apart_from(path, &args.model.path)).transpose()?;
+    settings.certify = proof_file.is_some();
     let guard = Guard::start(&settings, move |outcome, is_read| report(outcome, is_read, &[], json));
     let model = if args.quiet { args.model.read_quietly() } else { args.model.read() }?;
 
@@ -44,6 +50,7 @@ pub(super) fn run(args: Args) -> Result<Exit> {
     let outcome = outcome?;
 
     let exit = report(&outcome, true, model.warnings(), json);
+    proof_file.zip(outcome.certificate.as_ref()).map_or(Ok(()), |(file, proof)| file.write(proof))?;
     // Freeing a huge model would only delay the exit.
     std::mem::forget(model);
     exit

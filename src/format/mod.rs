@@ -3,6 +3,7 @@
 pub(crate) mod nl;
 pub(crate) mod number;
 mod poema;
+pub(crate) mod proof;
 pub(crate) mod report;
 mod sdpa;
 pub(crate) mod sip;

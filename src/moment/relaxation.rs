@@ -215,6 +215,11 @@ impl Relaxation {
         self.cone.moments(&iterate.y)
     }
 
+        /// The identity behind `iterate`: for the objective, or for 0 if it is taken as a ray.
+    pub(crate) fn decomposition(&self, iterate: &Iterate, as_ray: bool) -> Option<Decomposition> {
+        self.identity(iterate, as_ray).map(|identity| identity.decomposition(&self.cone, self.equations))
+    }
+
     pub(crate) fn is_contradictory(&self) -> bool {
         self.cone.is_contradictory
     }

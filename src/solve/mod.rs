@@ -51,8 +51,9 @@ impl Model {
         };
         let settings = Settings { subsolver, ..settings.clone() };
         let context = Context::observed(&settings, observer, self.sign());
-        let answer = dispatch(self, method, &context)?;
-        Ok(report::outcome(self, method, answer, &context))
+        let mut answer = dispatch(self, method, &context)?;
+        let certificate = settings.certify.then(|| crate::certify::certify(self, &mut answer, &context));
+        Ok(Outcome { certificate: certificate.flatten(), ..report::outcome(self, method, answer, &context) })
     }
 }
 

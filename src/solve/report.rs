@@ -49,6 +49,7 @@ pub(crate) fn outcome(model: &Model, method: Method, mut answer: Answer, context
         subproblems: context.subproblems(),
         branches: answer.branches,
         notes: answer.notes,
+        certificate: None,
         seconds: context.seconds(),
     }
 }

@@ -1,0 +1,162 @@
+//! The search for a refutation: narrow the box, relax, and where that falls short take a cut, raise the
+//! order or split.
+//!
+//! A higher order and splitting at the present one compete: splitting gets as much work as the higher order
+//! would take, and is undone if that is not enough.
+
+use super::leaf::{Framed, Level, Spread, is_fixed};
+use super::local::Restriction;
+use super::numbers::{Float, decimal, size_at};
+use super::tree::{End, Open, Tree};
+use crate::interval::Interval;
+use crate::local::Nlp;
+use crate::model::Relation;
+use crate::proof::{Claim, Poly, Step, Text};
+
+/// A relaxation of fewer estimated seconds is tried before any split; without a box, splits help less.
+const CHEAP: f64 = 2e-3;
+const CHEAP_WITHOUT_BOX: f64 = 0.2;
+
+/// The highest level that is tried before any split, and the highest of all.
+const EAGER_LEVEL: Level = 4;
+const TOP_LEVEL: Level = 12;
+
+/// The most steps inside one another, which bounds the recursion.
+const MOST_DEPTH: usize = 150;
+
+/// A counterexample satisfies a strict hypothesis by this fraction of its terms.
+const STRICTNESS: f64 = 1e-7;
+
+/// The limits of one attempt.
+#[derive(Clone, Copy)]
+pub(super) struct Effort {
+    /// The value of [`Tree::work`] at which it is given up.
+    pub until: f64,
+    /// The level at which it splits; `None` if it may choose.
+    level: Option<Level>,
+    depth: usize,
+}
+
+impl Effort {
+    pub fn until(until: f64) -> Self {
+        Self { until, level: None, depth: 0 }
+    }
+}
+
+impl Tree<'_> {
+    /// Closes the case, or tells why not. It never returns `Ok`.
+    pub fn refute(&mut self, mut effort: Effort) -> Open {
+        effort.depth += 1;
+        self.try_evident()?;
+        let mut level = 0;
+        loop {
+            if let Some(stop) = self.context.stop() {
+                return Err(End::Stopped(stop));
+            } else if self.work > effort.until || effort.depth > MOST_DEPTH {
+                return Err(End::Spent);
+            }
+            self.tighten()?;
+            let framed = self.framed(true)?;
+            if let Some(fixed) = effort.level.filter(|&fixed| level < fixed && self.cost(&framed, fixed) < CHEAP + 6.0 * self.cost(&framed, level)) {
+                level = fixed;
+            }
+            let spread = self.relax(&framed, level)?.ok_or(End::Spent)?;
+            if !framed.is_bounded() && self.centre.iter().any(|&x| x.abs() > 1e-6) {
+                self.relax(&self.framed(false)?, level)?;
+            }
+            if let Some(x) = self.counterexample(&framed, &spread) {
+                if self.exclude(&x, &mut |tree| tree.refute(effort))? {
+                    continue;
+                }
+                return Err(End::Counterexample);
+            }
+            match effort.level {
+                Some(fixed) if level < fixed => level = fixed,
+                Some(_) => {
+                    self.split(&framed, &spread, effort)?;
+                    (level, effort.depth) = (0, effort.depth + 1);
+                }
+                None => level = self.raise_or_split(&framed, &spread, level, effort)?,
+            }
+        }
+    }
+
+    /// Returns the next level, unless splitting closes the case for less than that would cost.
+    fn raise_or_split(&mut self, framed: &Framed, spread: &Spread, level: Level, effort: Effort) -> Open<Level> {
+        let next = framed.next(level);
+        let cost = if next > TOP_LEVEL { f64::INFINITY } else { self.cost(framed, next) };
+        if next <= EAGER_LEVEL && cost < if framed.is_bounded() { CHEAP } else { CHEAP_WITHOUT_BOX } {
+            return Ok(next);
+        }
+        // Each failed attempt doubles the next, also where the relaxations themselves stay cheap.
+        let until = effort.until.min(self.work + cost.max(CHEAP * 2f64.powi(level as i32)));
+        let (before, attempt) = (self.checkpoint(), Effort { until, level: Some(level), ..effort });
+        match self.split(framed, spread, attempt).and_then(|()| self.refute(attempt)) {
+            Err(End::Spent) if cost.is_finite() => self.undo(before),
+            other => other?,
+        }
+        Ok(next)
+    }
+
+    /// Splits where the moments are spread the most, closes one side and moves into the other.
+    fn split(&mut self, framed: &Framed, spread: &Spread, effort: Effort) -> Open {
+        let (ranges, influence) = (self.ranges(), framed.influence());
+        let score = |&i: &usize| match ranges[i] {
+            _ if self.node.integer[i] && (spread.mean[i] - spread.mean[i].round()).abs() > 0.01 => 2e3 + (spread.mean[i] - spread.mean[i].round()).abs(),
+            range if !range.is_bounded() => 1e3 + 1.0 / (1.0 + range.mignitude()) - f64::from(range != Interval::ENTIRE),
+            range => (0.05 + spread.deviation[i] / range.width()) * influence[i].sqrt(),
+        };
+        let &i = framed.variables.iter().max_by(|a, b| score(a).total_cmp(&score(b))).ok_or(End::Spent)?;
+        let (Interval { lo, hi }, mean) = (ranges[i], spread.mean[i]);
+        let near = self.centre.get(i).copied().unwrap_or(0.0);
+        let (at, precision) = match (lo.is_finite(), hi.is_finite()) {
+            (true, true) => (mean.clamp(lo + 0.25 * (hi - lo), hi - 0.25 * (hi - lo)), 0.04 * (hi - lo)),
+            (true, false) => (lo.max(near) + 2.0 * (1.0 + (lo - near).abs()), 0.5),
+            (false, true) => (hi.min(near) - 2.0 * (1.0 + (hi - near).abs()), 0.5),
+            (false, false) => (near - 2.0 * (1.0 + near.abs()), 0.5),
+        };
+        let (at, kind) = match self.node.integer[i] {
+            true if ranges[i].is_bounded() => (decimal((mean + 1e-9).ceil().min(hi.floor()).max(lo.floor() + 1.0), 0.0), Claim::Integer),
+            true => (decimal(at.round(), 0.0), Claim::Integer),
+            false => (decimal(at, precision), Claim::Nonnegative),
+        };
+        let step = Step::Split { claim: Text(Poly::variable(i) - Poly::constant(at)), kind };
+        if self.take(step, &mut |tree| tree.refute(effort))? { Ok(()) } else { Err(End::Spent) }
+    }
+
+    /// A point that seems to satisfy every hypothesis, by local solves from the moments.
+    fn counterexample(&mut self, framed: &Framed, spread: &Spread) -> Option<Vec<f64>> {
+        let ranges = self.ranges();
+        let near = |i: usize| self.centre.get(i).copied().unwrap_or(0.0);
+        // Only the search stays near the centre, where a cut is worth the most; the proof does not.
+        let trusted = |i: usize| ranges[i].intersect(Interval::point(ranges[i].clamp(near(i))) + Interval::UNIT * (10.0 * (1.0 + near(i).abs())));
+        let varying = framed.variables.iter().map(|&i| (i, if ranges[i].is_bounded() { ranges[i] } else { trusted(i) }, self.node.integer[i]));
+        let mut outer = Restriction::new(&spread.mean, varying);
+        let margin = |p: &Float| STRICTNESS * (1e-2 + size_at(p, &spread.mean));
+        for k in (0..self.shadows.len()).filter(|&k| Some(k) != self.goal) {
+            let (p, relation) = (self.float(k), self.node.hypotheses[k].relation);
+            let is_root = relation == Relation::Zero && self.shadows[k].occurrences.keys().all(|&i| is_fixed(ranges[i]) && !ranges[i].is_point());
+            let is_idle = self.shadows[k].is_range() && relation != Relation::Positive;
+            if !is_root && !is_idle && !outer.require(&(p - Float::constant(if relation == Relation::Positive { margin(p) } else { 0.0 })), relation) {
+                return None;
+            }
+        }
+        let goal = self.goal.map_or(Float::one(), |k| self.float(k).clone());
+        outer.minimize(&-&goal);
+        let nlp = Nlp::new(&outer.problem);
+        let mut random = fastrand::Rng::with_seed(self.steps.len() as u64);
+        for reach in [0.0, 1.0] {
+            let shifted = |(&i, domain): (&usize, &crate::problem::Domain)| {
+                domain.range.clamp(spread.mean[i] + reach * spread.deviation[i] * if random.bool() { 1.0 } else { -1.0 })
+            };
+            let start: Vec<f64> = framed.variables.iter().zip(&outer.problem.domains).map(shifted).collect();
+            let solution = nlp.solve(&start, self.context);
+            self.work += 1e-4 + solution.effort;
+            let x = outer.extend(&solution.x);
+            if solution.violation <= 1e-10 && goal.evaluate(&x) > 1e-12 * size_at(&goal, &x) {
+                return Some(x);
+            }
+        }
+        None
+    }
+}

@@ -1,0 +1,40 @@
+//! `polysip verify`: checks a certificate in exact arithmetic.
+
+use std::path::PathBuf;
+
+use super::input::ModelArgs;
+use super::{Exit, output};
+use crate::error::{Error, ErrorKind, Result};
+use crate::format::proof::{Notation, write_out};
+use crate::format::text;
+use crate::proof::Verdict;
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    #[command(flatten)]
+    model: ModelArgs,
+
+    /// The file that `solve --certificate` wrote
+    certificate: PathBuf,
+
+    /// Print the proof step by step, with its identities
+    #[arg(long, value_name = "NOTATION")]
+    show: Option<Notation>,
+}
+
+pub(super) fn run(args: Args) -> Result<Exit> {
+    let (model, certificate) = (args.model.read()?, text::read(&args.certificate)?);
+    let checked = match args.show {
+        Some(notation) => write_out(&model, &certificate, notation),
+        None => model.verify(&certificate).map(|verdict| (verdict, String::new())),
+    };
+    let blame = |error: Error| if error.kind() == ErrorKind::Unsuitable { error } else { error.in_file(args.certificate.display().to_string()) };
+    let (verdict, steps) = checked.map_err(blame)?;
+    let (summary, exit) = match verdict {
+        Verdict::Holds(theorem) => (theorem.to_string(), Exit::Decided),
+        Verdict::Fails(reason) => (format!("The certificate does not hold: {reason}."), Exit::Refuted),
+    };
+    let margin = if args.show == Some(Notation::Latex) { "% " } else { "" };
+    output::print(&(summary.lines().map(|line| format!("{margin}{line}\n")).collect::<String>() + &steps))?;
+    Ok(exit)
+}

@@ -1,0 +1,209 @@
+//! Exact fractions that are not kept in lowest terms.
+//!
+//! The numbers of a certificate are mostly decimals, so of two denominators one divides the other. A
+//! greatest common divisor at every step, as in [`Rational`], would take most of the time.
+
+use std::cmp::Ordering;
+use std::fmt;
+use std::ops::{Add, Div, Mul, Neg, Sub};
+use std::str::FromStr;
+
+use num_bigint::BigInt;
+use num_integer::Integer;
+use num_traits::{One, Signed, Zero};
+
+use crate::limits;
+use crate::poly::{Coefficient, Rational};
+
+/// `numerator / denominator`, with a positive denominator.
+#[derive(Clone, Debug)]
+pub(crate) struct Exact {
+    numerator: BigInt,
+    denominator: BigInt,
+}
+
+impl Exact {
+    /// `digits × 10^exponent`.
+    pub fn decimal(digits: impl Into<BigInt>, exponent: i32) -> Self {
+        let (digits, power) = (digits.into(), BigInt::from(10).pow(exponent.unsigned_abs()));
+        match exponent {
+            0.. => Self { numerator: digits * power, denominator: BigInt::one() },
+            _ => Self { numerator: digits, denominator: power },
+        }
+    }
+
+    pub fn parts(&self) -> (&BigInt, &BigInt) {
+        (&self.numerator, &self.denominator)
+    }
+
+    pub fn reduced(&self) -> Rational {
+        Rational::new(self.numerator.clone(), self.denominator.clone())
+    }
+
+    pub fn is_positive(&self) -> bool {
+        self.numerator.is_positive()
+    }
+
+    pub fn is_negative(&self) -> bool {
+        self.numerator.is_negative()
+    }
+
+    pub fn is_integer(&self) -> bool {
+        self.numerator.is_multiple_of(&self.denominator)
+    }
+
+    pub fn abs(&self) -> Self {
+        if self.is_negative() { -self.clone() } else { self.clone() }
+    }
+
+    /// Its length in 64-bit words.
+    pub fn words(&self) -> u64 {
+        1 + (self.numerator.bits() + self.denominator.bits()) / 64
+    }
+}
+
+impl Add for Exact {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        let (small, large) = match self.denominator.cmp(&other.denominator) {
+            Ordering::Equal => return Self { numerator: self.numerator + other.numerator, ..self },
+            Ordering::Less => (self, other),
+            Ordering::Greater => (other, self),
+        };
+        let (quotient, remainder) = large.denominator.div_rem(&small.denominator);
+        if remainder.is_zero() {
+            return Self { numerator: small.numerator * quotient + large.numerator, ..large };
+        }
+        // One step of Euclid's algorithm shortens the numbers for the binary one.
+        let common = remainder.gcd(&(&small.denominator % &remainder));
+        let (a, b) = (&large.denominator / &common, &small.denominator / &common);
+        Self { numerator: small.numerator * a + large.numerator * &b, denominator: large.denominator * b }
+    }
+}
+
+impl Neg for Exact {
+    type Output = Self;
+
+    fn neg(self) -> Self {
+        Self { numerator: -self.numerator, ..self }
+    }
+}
+
+impl Sub for Exact {
+    type Output = Self;
+
+    fn sub(self, other: Self) -> Self {
+        self + -other
+    }
+}
+
+impl Mul for Exact {
+    type Output = Self;
+
+    fn mul(self, other: Self) -> Self {
+        self.times(&other)
+    }
+}
+
+impl Div for &Exact {
+    type Output = Exact;
+
+    /// The quotient in lowest terms. The divisor must not be zero.
+    fn div(self, other: Self) -> Exact {
+        let quotient = Rational::new(&self.numerator * &other.denominator, &self.denominator * &other.numerator);
+        let (numerator, denominator) = quotient.into_raw();
+        Exact { numerator, denominator }
+    }
+}
+
+impl Zero for Exact {
+    fn zero() -> Self {
+        Self::from_int(0)
+    }
+
+    fn is_zero(&self) -> bool {
+        self.numerator.is_zero()
+    }
+}
+
+impl One for Exact {
+    fn one() -> Self {
+        Self::from_int(1)
+    }
+}
+
+impl Coefficient for Exact {
+    fn from_int(n: i64) -> Self {
+        Self { numerator: n.into(), denominator: BigInt::one() }
+    }
+
+    fn from_rational(r: &Rational) -> Self {
+        Self { numerator: r.numer().clone(), denominator: r.denom().clone() }
+    }
+
+    fn times(&self, other: &Self) -> Self {
+        Self { numerator: &self.numerator * &other.numerator, denominator: &self.denominator * &other.denominator }
+    }
+}
+
+impl Ord for Exact {
+    fn cmp(&self, other: &Self) -> Ordering {
+        (&self.numerator * &other.denominator).cmp(&(&other.numerator * &self.denominator))
+    }
+}
+
+impl PartialOrd for Exact {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Exact {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for Exact {}
+
+impl FromStr for Exact {
+    type Err = String;
+
+    /// Reads `-12`, `0.25`, `25e-2` or `1/4`.
+    fn from_str(text: &str) -> Result<Self, String> {
+        let natural = |digits: &str| -> Option<BigInt> { digits.bytes().all(|b| b.is_ascii_digit()).then(|| digits.parse().ok())? };
+        let unsigned = text.strip_prefix('-').unwrap_or(text);
+        let read = || {
+            if let Some((numerator, denominator)) = unsigned.split_once('/') {
+                return Some(Self { numerator: natural(numerator)?, denominator: natural(denominator).filter(|d| !d.is_zero())? });
+            }
+            let (mantissa, exponent) = unsigned.split_once('e').unwrap_or((unsigned, "0"));
+            let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
+            let exponent = exponent.parse::<i32>().ok().filter(|e| u64::from(e.unsigned_abs()) <= limits::CERTIFICATE_EXPONENT.most)?;
+            Some(Self::decimal(natural(&[whole, fraction].concat())?, exponent - fraction.len() as i32))
+        };
+        limits::DIGITS.check(text.len()).map_err(|error| error.to_string())?;
+        let value = read().ok_or_else(|| format!("{:?} is no number, or its exponent is too large", format!("{text:.40}")))?;
+        Ok(if text.starts_with('-') { -value } else { value })
+    }
+}
+
+impl fmt::Display for Exact {
+    /// A decimal if there is one, else a fraction in lowest terms.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let places = self.denominator.bits() as usize;
+        let (scaled, remainder) = (self.numerator.abs() * BigInt::from(10).pow(places as u32)).div_rem(&self.denominator);
+        if self.is_zero() || !remainder.is_zero() {
+            return write!(f, "{}", self.reduced());
+        }
+        let (sign, all) = (if self.is_negative() { "-" } else { "" }, scaled.to_string());
+        let digits = all.trim_end_matches('0');
+        match places.saturating_sub(all.len() - digits.len()) {
+            0 => write!(f, "{sign}{}", &all[..all.len() - places]),
+            after if after < digits.len() => write!(f, "{sign}{}.{}", &digits[..digits.len() - after], &digits[digits.len() - after..]),
+            after if after < digits.len() + 4 || after as u64 > limits::CERTIFICATE_EXPONENT.most => write!(f, "{sign}0.{digits:0>after$}"),
+            after => write!(f, "{sign}{digits}e-{after}"),
+        }
+    }
+}
