@@ -78,6 +78,7 @@ mod problem;
 mod python;
 mod proof;
 mod quantifier;
+mod reduction;
 pub mod sdp;
 pub mod settings;
 mod solve;

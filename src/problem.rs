@@ -145,6 +145,12 @@ impl<'m> Derivation<'m> {
         self.problem.constraints.extend(images);
     }
 
+    /// Demands one of `alternatives`, each a list of constraints of the model.
+    pub fn require_any(&mut self, alternatives: &[Vec<Constraint>]) {
+        let images = alternatives.iter().map(|constraints| self.constraints(constraints)).collect();
+        self.problem.require_any(images);
+    }
+
     /// Lets `images`, expressions in the problem's variables, stand for `variables`.
     pub fn assign(&mut self, variables: &[usize], images: impl IntoIterator<Item = Expr>) {
         for (&i, image) in variables.iter().zip(images) {

@@ -26,6 +26,11 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
+/// The Euclidean distance between two points.
+pub(crate) fn distance(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| (a - b) * (a - b)).sum::<f64>().sqrt()
+}
+
 /// The largest absolute value of an entry; NaN if one is NaN.
 pub fn max_norm(a: &[f64]) -> f64 {
     a.iter().fold(0.0, |largest, a| if a.abs() > largest || a.is_nan() { a.abs() } else { largest })

@@ -35,8 +35,8 @@ impl Model {
     pub fn class(&self) -> Class {
         match () {
             _ if self.follower.is_some() => Class::Bilevel,
-            _ if self.worst_case.is_some() => Class::Minmax,
             _ if self.foralls.iter().any(|block| !block.exists.is_empty()) => Class::Esip,
+            _ if self.worst_case.is_some() => Class::Minmax,
             _ if self.foralls.iter().any(|block| self.is_coupled(&block.set)) => Class::Gsip,
             _ if !self.foralls.is_empty() => Class::Sip,
             _ if self.is_polynomial() => Class::Pop,

@@ -3,6 +3,7 @@
 //! All variables, quantified or not, are numbered in one table, and a point is a vector over that
 //! table. The objective is always minimized: a maximum is stored with its sign changed.
 
+mod alternatives;
 mod arithmetic;
 mod builder;
 mod class;
@@ -15,6 +16,7 @@ mod operators;
 mod value;
 mod walk;
 
+pub(crate) use alternatives::Alternatives;
 pub(crate) use arithmetic::Arithmetic;
 #[cfg(feature = "python")]
 pub(crate) use builder::Block;

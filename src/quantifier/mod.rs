@@ -18,3 +18,4 @@ pub(crate) use check::Verdict;
 pub(crate) use instance::Instance;
 pub(crate) use lower::{LowerLevel, Witness};
 pub(crate) use program::{Condition, Program, Role};
+pub(crate) use rewrite::{domain, negations};

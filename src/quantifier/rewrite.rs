@@ -60,7 +60,7 @@ pub(crate) fn domain(expr: &Expr, ranges: &[Interval]) -> Vec<Constraint> {
 }
 
 /// Constraints of which one holds exactly where `row` is defined and fails.
-pub(super) fn negations(row: &Constraint) -> Vec<Constraint> {
+pub(crate) fn negations(row: &Constraint) -> Vec<Constraint> {
     match row.relation {
         Relation::Positive => vec![Constraint::nonnegative(-&row.body)],
         _ => row.sides().map(|side| Constraint::positive(-side)).collect(),

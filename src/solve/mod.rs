@@ -71,10 +71,15 @@ fn dispatch(model: &Model, method: Method, context: &Context) -> Result<Answer> 
         | (Method::GsipRrhs, Class::Sip | Class::Gsip)
         | (Method::FalkHoffman, Class::Minmax) => crate::discretize::solve(model, method, context),
 
-        // bilevel, esip
+        (Method::Auto | Method::Bilevel | Method::BilevelBox, Class::Bilevel) => {
+            crate::discretize::bilevel::solve(model, method, context)
+        }
+        (Method::Auto | Method::BlankenshipFalk | Method::Rrhs | Method::Hybrid, Class::Esip) => {
+            Ok(crate::discretize::esip::solve(model, method, context))
+        }
         (Method::Sos, Class::Sip | Class::Minmax) => sos::solve(model, context),
 
-        // reduction
+        (Method::Reduction, Class::Sip) => crate::reduction::solve(model, context),
         (_, class) => {
             Err(Error::unsuitable(format!("method `{method}` does not solve a model of class {class}"))
                 .with_help("leave the method at `auto`, which takes every class"))

@@ -1,0 +1,134 @@
+//! Maps `u = q(x)` through a given point of a set that moves with `x`.
+//!
+//! A constant map on a constraint that moves leaves the set at once, so its cut excludes almost
+//! nothing. A tracking map solves the active constraints for some of the set's variables instead.
+
+use num_integer::Integer;
+
+use super::elimination::{Elimination, expanded};
+use crate::interval::Interval;
+use crate::local::Nlp;
+use crate::model::{Alternatives, Constraint, Expr, Model, Relation, Set};
+use crate::poly::Rational;
+use crate::problem::Derivation;
+use crate::quantifier::{domain, negations};
+
+/// A constraint with less slack than this counts as active.
+pub(super) const ACTIVE: f64 = 1e-7;
+
+/// A set of a model, prepared for maps into it.
+#[derive(Clone)]
+pub(super) struct Tracker<'a> {
+    model: &'a Model,
+    pub set: &'a Set,
+    /// The constraints of the set, with its ranges.
+    pub rows: Vec<Constraint>,
+    /// An enclosure of each variable of the model.
+    ranges: &'a [Interval],
+}
+
+/// A map into the space of a set's variables.
+#[derive(Clone)]
+pub(super) struct Track {
+    /// By variable of the model: the map for those of the set, and themselves for the others.
+    pub images: Vec<Expr>,
+    /// Where none of these holds, the map is defined and lies in the set.
+    pub exits: Alternatives,
+}
+
+/// Alternatives that cover the points of `ranges` at which `expr` is undefined.
+pub(super) fn undefined(expr: &Expr, ranges: &[Interval]) -> Alternatives {
+    domain(expr, ranges).iter().flat_map(negations).map(|failure| vec![failure]).collect()
+}
+
+impl Track {
+    /// Whether the map stays in the set in a neighbourhood of `point`.
+    pub fn is_inside_near(&self, point: &[f64]) -> bool {
+        let fails = |c: &Constraint| c.sides().any(|side| side.value(point) < -ACTIVE);
+        self.exits.iter().all(|exit| exit.iter().any(fails))
+    }
+}
+
+impl<'a> Tracker<'a> {
+    pub fn new(model: &'a Model, set: &'a Set, ranges: &'a [Interval]) -> Self {
+        Self { model, set, rows: model.rows(set), ranges }
+    }
+
+    pub fn owns(&self, index: usize) -> bool {
+        self.set.variables.contains(&index)
+    }
+
+    /// The entries of `all`, one for each variable of the model, that belong to the set.
+    pub fn part<T: Clone>(&self, all: &[T]) -> Vec<T> {
+        self.set.variables.iter().map(|&i| all[i].clone()).collect()
+    }
+
+    /// The set at the decision in `point`, as a problem without an objective.
+    pub fn section(&self, point: &[f64]) -> Derivation<'a> {
+        let mut section = Derivation::at(self.model, point);
+        section.enter(self.set);
+        section
+    }
+
+    /// The map through `point` that keeps the equations true, and if `tight`, the active
+    /// inequalities too. It is constant where that will do.
+    pub fn through(&self, point: &[f64], tight: bool) -> Track {
+        let by_variable = |own: &dyn Fn(usize) -> Expr| -> Vec<Expr> {
+            (0..point.len()).map(|i| if self.owns(i) { own(i) } else { Expr::var(i) }).collect()
+        };
+        let constant = by_variable(&|i| Expr::number(point[i]));
+        if !self.model.is_coupled(self.set) && let Some(tiny) = Nlp::new(&self.section(point).problem).enclose(&self.part(point)) {
+            let mut images = constant;
+            self.set.variables.iter().zip(tiny).for_each(|(&i, range)| images[i] = Expr::within(range));
+            return Track { images, exits: Vec::new() };
+        }
+        let unknowns = self.set.variables.iter().copied().filter(|&i| !self.model.variables[i].integer);
+        let mut elimination = Elimination::new(unknowns.collect(), point, self.ranges);
+        let mut solved = Vec::new();
+        let groups = self.binding(point, tight);
+        let holds = |&j: &usize| self.rows[j].sides().all(|side| side.substitute(&constant).range(self.ranges).lo >= 0.0);
+        if !groups.iter().flatten().all(holds) {
+            for group in groups {
+                let open = elimination.solve(&group.iter().map(|&j| self.rows[j].body.clone()).collect::<Vec<_>>());
+                solved.extend((0..group.len()).filter(|k| !open.contains(k)).map(|k| group[k]));
+            }
+        }
+        let images = by_variable(&|i| expanded(elimination.images[i].substitute(&constant)));
+
+        let mut needed: Vec<Expr> = elimination.discriminants.iter().map(|d| d.substitute(&constant)).collect();
+        let mut used: Expr = images.iter().chain(&needed).sum();
+        for (j, row) in self.rows.iter().enumerate() {
+            for side in row.sides().map(|side| side.substitute(&images)) {
+                used += &side;
+                needed.extend((!solved.contains(&j)).then_some(side));
+            }
+        }
+        let mut exits = undefined(&used, self.ranges);
+        let failures = needed.into_iter().map(|side| self.positive(-side));
+        exits.extend(failures.filter(|c| c.truth_on(self.ranges) != Some(false)).map(|c| vec![c]));
+        Track { images, exits }
+    }
+
+    /// The rows that a map through `point` should keep at zero, in groups by urgency: the
+    /// equations, then one by one the active ranges, affine rows and others, tightest first.
+    fn binding(&self, point: &[f64], tight: bool) -> Vec<Vec<usize>> {
+        let slack = |j: usize| self.rows[j].body.value(point);
+        let (equations, mut active): (Vec<_>, Vec<_>) = (0..self.rows.len()).partition(|&j| self.rows[j].relation == Relation::Zero);
+        active.retain(|&j| tight && slack(j) <= ACTIVE);
+        active.sort_by(|&a, &b| slack(a).total_cmp(&slack(b)));
+        active.sort_by_cached_key(|&j| {
+            let body = &self.rows[j].body;
+            (body.degree_in(|i| self.owns(i)).unwrap_or(u32::MAX), body.variables().len() > 1)
+        });
+        std::iter::once(equations).chain(active.into_iter().map(|j| vec![j])).collect()
+    }
+
+    /// `body > 0`; as a closed constraint if the values of `body` lie on a lattice.
+    fn positive(&self, body: Expr) -> Constraint {
+        let body = expanded(body);
+        let discrete = !body.mentions(|i| !self.model.variables[i].integer);
+        let Some(p) = discrete.then(|| body.polynomial::<Rational>()).flatten() else { return Constraint::positive(body) };
+        let denominator = p.terms().fold(1.into(), |common, (_, c)| c.denom().lcm(&common));
+        Constraint::nonnegative(expanded(body - Expr::rational(Rational::new(1.into(), denominator))))
+    }
+}

@@ -1,0 +1,159 @@
+//! The reduction method for SIPs (Pereira and Fernandes, "A reduction method for semi-infinite
+//! programming by means of a global stochastic approach", Algorithm 1).
+//!
+//! Near a regular point, `g(x, t) <= 0` for all `t` is the same as `g(x, t_l(x)) <= 0` for the few
+//! local maximizers `t_l`. Each iteration finds the [`maximizers`], takes steps on the reduced
+//! problem by a [`penalty`] method, and accepts them by a [`merit`] function. The method is local and
+//! gives no bound, but its last point is polished and checked globally like any other.
+
+mod annealing;
+mod bfgs;
+mod maximizers;
+mod merit;
+mod penalty;
+
+use fastrand::Rng;
+
+use crate::answer::{Answer, Incumbent};
+use crate::context::Context;
+use crate::linalg::{distance, max_norm};
+use crate::local::Nlp;
+use crate::model::{Constraint, Expr, Model, Set};
+use crate::outcome::Stop;
+use crate::quantifier::{Program, Role};
+use crate::{Error, Result};
+use maximizers::{Family, Landscape, Maximizer, Smooth};
+use merit::LineSearch;
+use penalty::Iterate;
+
+/// The multiplier of a maximizer that was not seen before.
+const NEW_MULTIPLIER: f64 = 1.0;
+
+/// The most rounds of the final polish.
+const MOST_POLISHES: usize = 30;
+
+/// A smooth SIP. Finite constraints and ranges are families without a parameter.
+struct Sip<'a> {
+    program: &'a Program,
+    f: Smooth,
+    /// Those of the program's conditions come first, in their order.
+    families: Vec<Family>,
+    context: &'a Context<'a>,
+}
+
+/// Solves a SIP locally, from the variables' start values.
+pub(crate) fn solve(model: &Model, context: &Context) -> Result<Answer> {
+    let program = Program::new(model);
+    let sip = Sip::new(&program, context)?;
+    let mut answer = Answer::default();
+    answer.stopped_by = sip.iterate(&mut answer).err();
+    answer.converged_locally = answer.stopped_by.is_none();
+    Ok(answer)
+}
+
+impl<'a> Sip<'a> {
+    fn new(program: &'a Program, context: &'a Context<'a>) -> Result<Self> {
+        let model = &program.model;
+        let family = |body: Expr, set: &Set| Family { g: Smooth::new(model, -body), set: set.clone() };
+        let mut families: Vec<_> = program.conditions.iter().map(|c| family(c.body.body.clone(), program.set(c.block))).collect();
+        let finite = model.decisions.iter().flat_map(|&i| model.range_rows(i)).chain(model.constraints.iter().cloned());
+        families.extend(finite.flat_map(|c| c.sides()).map(|side| family(side, &Set::default())));
+
+        let refuse = |why: String| Err(Error::unsuitable(format!("method `reduction` needs {why}")).with_help("use `auto`"));
+        if let Some(variable) = model.variables.iter().find(|variable| variable.integer) {
+            return refuse(format!("continuous variables, and `{}` is an integer", variable.name));
+        }
+        if let Some(&i) = model.sets().flat_map(|set| &set.variables).find(|&&i| !program.ranges[i].is_bounded()) {
+            return refuse(format!("a finite range for the parameter `{}`", model.variables[i].name));
+        }
+        let is_smooth = |e: &Expr| e.is_smooth_in(|i| model.decisions.contains(&i));
+        if !is_smooth(&model.objective) || !families.iter().all(|family| is_smooth(&family.g.value)) {
+            return refuse("functions that are smooth in the decision, without `abs`, `min` or `max`".into());
+        }
+        Ok(Self { program, f: Smooth::new(model, model.objective.clone()), families, context })
+    }
+
+    fn point(&self, x: &[f64]) -> Vec<f64> {
+        self.program.point(x)
+    }
+
+    /// The gradient in the decision of the constraint that `maximizer` makes.
+    fn gradient(&self, point: &[f64], maximizer: &Maximizer) -> Vec<f64> {
+        let family = &self.families[maximizer.family];
+        family.g.gradient(&family.at(point, &maximizer.t))
+    }
+
+    fn landscapes(&self, x: &[f64]) -> Vec<Landscape<'a>> {
+        let point = self.point(x);
+        self.families.iter().map(|family| Landscape::new(&self.program.model, family, &point, self.context)).collect()
+    }
+
+    /// Step 1: `x` with all its near-global maximizers.
+    fn multi_local(&self, x: Vec<f64>, known: &[Maximizer], rng: &mut Rng) -> Iterate {
+        let landscapes = self.landscapes(&x);
+        let maximizers = landscapes.iter().enumerate().flat_map(|(k, landscape)| landscape.maximizers(k, known, NEW_MULTIPLIER, rng));
+        Iterate { maximizers: maximizers.collect(), x }
+    }
+
+    fn iterate(&self, answer: &mut Answer) -> std::result::Result<(), Stop> {
+        let (options, upper) = (&self.context.settings.reduction, &self.program.upper);
+        let rng = &mut Rng::with_seed(options.annealing_seed);
+        let start = upper.starts.first().cloned().unwrap_or_else(|| upper.domains.iter().map(|d| d.inner.mid()).collect());
+        let mut at = self.multi_local(start, &[], rng);
+        let mut search = LineSearch { mu: 1.0, allowance: f64::INFINITY };
+        let mut radius = 1.0_f64.max(max_norm(&at.x) / 2.0);
+        while answer.iterations < options.reduction_iterations {
+            self.context.stop().map_or(Ok(()), Err)?;
+            answer.iterations += 1;
+            let steps = self.solve_reduced(&at, search.mu, radius, rng);
+            let step = search.step(self, &at, &steps, rng);
+            let whole = step.to.as_ref().is_some_and(|to| distance(&to.x, &steps.last.x) <= 1e-9 * radius);
+            radius = if whole { radius.max(distance(&at.x, &steps.last.x)) } else { radius / 2.0 };
+            // Without a step, the inner solve has still improved the multipliers.
+            at = step.to.unwrap_or_else(|| self.multi_local(at.x, &steps.last.maximizers, rng));
+            search.mu = (search.mu * options.penalty_growth).min(options.penalty_max);
+            self.context.log(|| {
+                let (value, count) = (self.f.value.value(&self.point(&at.x)), at.maximizers.iter().filter(|m| !m.t.is_empty()).count());
+                format!("iteration {}: objective {value:.9}, violation {:.1e}, slope {:.1e}, {count} maximizers", answer.iterations, at.violation(), step.slope)
+            });
+            let stationary = step.slope.abs() <= options.slope_tolerance && at.violation() < options.violation_tolerance;
+            if stationary || answer.iterations == options.reduction_iterations {
+                answer.incumbent = self.polish(&mut at, rng);
+            }
+            self.context.progress(answer.iterations, f64::NEG_INFINITY, answer.upper());
+            if stationary && answer.incumbent.is_some() {
+                return Ok(());
+            }
+        }
+        Err(Stop::Iterations)
+    }
+
+    /// Removes the last violation by local solves on the maximizers, and checks the point. A
+    /// violator that the check finds becomes a maximizer.
+    fn polish(&self, at: &mut Iterate, rng: &mut Rng) -> Option<Incumbent> {
+        let (mut problem, settings) = (self.program.upper.clone(), self.context.settings);
+        let mut near = at.clone();
+        for _ in 0..MOST_POLISHES {
+            for maximizer in near.maximizers.iter().filter(|m| self.program.conditions.get(m.family).is_some_and(|c| c.role != Role::Domain)) {
+                let (family, mut cut) = (&self.families[maximizer.family], crate::problem::Derivation::upper_level(&self.program.model));
+                cut.assign(&family.set.variables, maximizer.t.iter().map(|&t| Expr::number(t)));
+                problem.constraints.push(Constraint::nonnegative(-cut.expr(&family.g.value)));
+            }
+            // The nearest point that satisfies them: the optimum of a few cuts can be far away.
+            problem.objective = at.x.iter().enumerate().map(|(i, &x)| (Expr::var(i) - Expr::number(x)).powi(2)).sum();
+            let x = Nlp::new(&problem).polish(&near.x, settings.feasibility, self.context).0?.x;
+            let verdict = self.program.check(&self.point(&x), f64::INFINITY, self.context);
+            if verdict.incumbent.is_some() {
+                return verdict.incumbent;
+            }
+            let missed = verdict.violators.into_iter().map(|w| Maximizer { family: w.condition, t: w.u, value: -w.value, multiplier: NEW_MULTIPLIER });
+            near = Iterate { x, maximizers: missed.collect() };
+            if near.maximizers.is_empty() || near.violation() > 10.0 * settings.reduction.violation_tolerance {
+                break;
+            }
+        }
+        near.maximizers.append(&mut at.maximizers);
+        *at = self.multi_local(at.x.clone(), &near.maximizers, rng);
+        None
+    }
+}
