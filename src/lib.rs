@@ -62,6 +62,7 @@ mod certify;
 pub mod cli;
 mod context;
 mod discretize;
+mod disjunctive;
 mod error;
 mod format;
 mod global;
@@ -74,9 +75,9 @@ pub mod moment;
 mod outcome;
 pub mod poly;
 mod problem;
+mod proof;
 #[cfg(feature = "python")]
 mod python;
-mod proof;
 mod quantifier;
 mod reduction;
 pub mod sdp;

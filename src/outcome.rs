@@ -142,7 +142,7 @@ pub struct Outcome {
     pub branches: Option<Branches>,
     /// Remarks for the user, such as why a model is infeasible or has no certificate.
     pub notes: Vec<String>,
-        /// The proof as JSON text, if [`Settings::certify`](crate::Settings::certify) asked for one and one was
+    /// The proof as JSON text, if [`Settings::certify`](crate::Settings::certify) asked for one and one was
     /// found. [`Model::verify`](crate::Model::verify) checks it.
     pub certificate: Option<String>,
     /// The wall time.

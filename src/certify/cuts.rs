@@ -50,16 +50,29 @@ pub(super) enum Search {
 }
 
 /// Local minimizers of each constraint of each block at `x`, the lowest first.
-pub(super) fn worst_parameters(blocks: &[Block], integer: &[bool], x: &[f64], search: Search, context: &Context) -> Vec<Worst> {
+pub(super) fn worst_parameters(
+    blocks: &[Block],
+    integer: &[bool],
+    x: &[f64],
+    search: Search,
+    context: &Context,
+) -> Vec<Worst> {
     let mut found = Vec::new();
     for (b, block) in blocks.iter().enumerate() {
         for (constraint, g) in block.body.iter().flat_map(Hypothesis::sides).enumerate() {
             let g = to_floats(&g);
             let Some(inner) = inner_problem(block, &g, integer, x) else { continue };
             let points = match search {
-                Search::Local(starts) => Nlp::new(&inner.problem).multistart(starts, 0, ROW_TOLERANCE, context),
+                Search::Local(starts) => {
+                    Nlp::new(&inner.problem).multistart(starts, 0, ROW_TOLERANCE, context)
+                }
                 Search::Global => {
-                    let query = Query { cutoff: 0.0, feasibility: ROW_TOLERANCE, effort: 0.05, ..Query::new(context.settings) };
+                    let query = Query {
+                        cutoff: 0.0,
+                        feasibility: ROW_TOLERANCE,
+                        effort: 0.05,
+                        ..Query::new(context.settings)
+                    };
                     global::minimize(&inner.problem, &query.with_gap(1e-7), context).points
                 }
             };
@@ -77,11 +90,17 @@ pub(super) fn worst_parameters(blocks: &[Block], integer: &[bool], x: &[f64], se
 fn inner_problem(block: &Block, g: &Float, integer: &[bool], x: &[f64]) -> Option<Restriction> {
     let (depth, seeks_depth) = (x.len(), g.degree() == 0);
     let domains = block.variables.iter().map(|&u| (u, Interval::ENTIRE, integer[u]));
-    let mut inner = Restriction::new(&[x, &[0.0]].concat(), domains.chain(seeks_depth.then_some((depth, Interval::new(0.0, 1e3), false))));
+    let mut inner = Restriction::new(
+        &[x, &[0.0]].concat(),
+        domains.chain(seeks_depth.then_some((depth, Interval::new(0.0, 1e3), false))),
+    );
     inner.minimize(&if seeks_depth { -Float::variable(depth) } else { g.clone() });
     let is_nonempty = block.rows.iter().all(|row| {
         let is_deepened = seeks_depth && row.relation != Relation::Zero && row.body.variables().len() > 1;
-        inner.require(&(to_floats(&row.body) - if is_deepened { Float::variable(depth) } else { Float::zero() }), row.relation)
+        inner.require(
+            &(to_floats(&row.body) - if is_deepened { Float::variable(depth) } else { Float::zero() }),
+            row.relation,
+        )
     });
     is_nonempty.then_some(inner)
 }
@@ -113,7 +132,12 @@ impl Tree<'_> {
         Ok(true)
     }
 
-    fn take_conditions(&mut self, block: usize, constraint: usize, refute: &mut dyn FnMut(&mut Self) -> Open) -> Open<bool> {
+    fn take_conditions(
+        &mut self,
+        block: usize,
+        constraint: usize,
+        refute: &mut dyn FnMut(&mut Self) -> Open,
+    ) -> Open<bool> {
         let key = format!("conditions {block} {constraint}");
         if self.taken.contains(&key) {
             return Ok(false);
@@ -131,11 +155,13 @@ impl Tree<'_> {
             let Some(Worst { block, constraint, .. }) = violated.first().cloned() else { continue };
             // A reply moves with the leader along a curve, which no instance follows.
             let is_follower = matches!(self.blocks[block].origin, Origin::Follower(_));
-            let is_slow = is_moving(&self.blocks[block]) && self.taken.len() >= INSTANCES_BEFORE_CONDITIONS * (1 + self.blocks[block].body.len()) / 2;
+            let is_slow = is_moving(&self.blocks[block])
+                && self.taken.len() >= INSTANCES_BEFORE_CONDITIONS * (1 + self.blocks[block].body.len()) / 2;
             if (is_follower || is_slow) && self.take_conditions(block, constraint, refute)? {
                 return Ok(true);
             }
-            let cuts: Vec<Cut> = violated.iter().map(|worst| self.cut_at(worst)).flatten_ok().try_collect()?;
+            let cuts: Vec<Cut> =
+                violated.iter().map(|worst| self.cut_at(worst)).flatten_ok().try_collect()?;
             let mut is_excluded = false;
             for cut in cuts.iter().filter(|cut| !cut.has_moving_root()) {
                 is_excluded |= self.take_cut(cut, &mut Self::try_evident)?;

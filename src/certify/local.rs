@@ -19,8 +19,10 @@ pub(super) struct Restriction {
 impl Restriction {
     /// Without objective or constraints yet. It starts at `point`.
     pub fn new(point: &[f64], domains: impl IntoIterator<Item = (usize, Interval, bool)>) -> Self {
-        let domain = |(i, range, integer): (usize, Interval, bool)| (i, Domain { integer, ..Domain::real(range) });
-        let (variables, domains): (Vec<_>, _) = domains.into_iter().map(domain).sorted_by_key(|pair| pair.0).unzip();
+        let domain =
+            |(i, range, integer): (usize, Interval, bool)| (i, Domain { integer, ..Domain::real(range) });
+        let (variables, domains): (Vec<_>, _) =
+            domains.into_iter().map(domain).sorted_by_key(|pair| pair.0).unzip();
         let starts = vec![variables.iter().map(|&i| point[i]).collect()];
         Self { problem: Problem { domains, starts, ..Problem::default() }, variables, point: point.to_vec() }
     }
@@ -57,7 +59,10 @@ impl Restriction {
         let relation = if relation == Relation::Zero { relation } else { Relation::Nonnegative };
         match p.as_constant() {
             Some(c) => return c > -1e-9 && (relation != Relation::Zero || c < 1e-9),
-            None => self.problem.constraints.push(Constraint::new(Expr::of_polynomial(&p, |&c| Expr::number(c)), relation)),
+            None => self
+                .problem
+                .constraints
+                .push(Constraint::new(Expr::of_polynomial(&p, |&c| Expr::number(c)), relation)),
         }
         true
     }

@@ -33,19 +33,31 @@ pub(super) struct Cut {
 impl Cut {
     /// Its steps, where the next new variable is `fresh`.
     pub fn steps(&self, fresh: usize) -> Vec<Step> {
-        let renamed = |p: &Poly| Text(p.rename(|i| if self.root.as_ref().is_some_and(|root| root.0 == i) { fresh } else { i }));
-        let root = self.root.iter().map(|(_, p, low, high)| Step::Root { polynomial: renamed(p), low: Text(low.clone()), high: Text(high.clone()) });
-        root.chain([Step::Instance { block: self.block, map: self.map.iter().map(renamed).collect() }]).collect()
+        let renamed = |p: &Poly| {
+            Text(p.rename(|i| if self.root.as_ref().is_some_and(|root| root.0 == i) { fresh } else { i }))
+        };
+        let root = self.root.iter().map(|(_, p, low, high)| Step::Root {
+            polynomial: renamed(p),
+            low: Text(low.clone()),
+            high: Text(high.clone()),
+        });
+        root.chain([Step::Instance { block: self.block, map: self.map.iter().map(renamed).collect() }])
+            .collect()
     }
 
-        /// Whether it brings a variable that a relaxation has to carry.
+    /// Whether it brings a variable that a relaxation has to carry.
     pub fn has_moving_root(&self) -> bool {
         self.root.as_ref().is_some_and(|root| root.1.variables().len() > 1)
     }
 
     /// A text that is the same for the same cut.
     pub fn key(&self) -> String {
-        format!("{} {} {}", self.block, self.map.iter().join(";"), self.root.iter().map(|root| &root.1).join(""))
+        format!(
+            "{} {} {}",
+            self.block,
+            self.map.iter().join(";"),
+            self.root.iter().map(|root| &root.1).join("")
+        )
     }
 }
 
@@ -59,11 +71,19 @@ pub(super) struct Solved {
 
 impl Solved {
     /// Solves the rows in turn, as equations. `given` are unknowns that have a value already.
-    pub fn new(rows: &[&Hypothesis], is_unknown: &dyn Fn(usize) -> bool, given: Images, budget: &Budget) -> Checked<Self> {
+    pub fn new(
+        rows: &[&Hypothesis],
+        is_unknown: &dyn Fn(usize) -> bool,
+        given: Images,
+        budget: &Budget,
+    ) -> Checked<Self> {
         let (mut images, mut left) = (given, Vec::new());
         for row in rows {
             let p = budget.substitute(&row.body, &images)?;
-            let is_alone = |m: &Monomial| m.variables().all(|i| is_unknown(i) && p.monomials().filter(|n| n.exponent(i) > 0).count() == 1);
+            let is_alone = |m: &Monomial| {
+                m.variables()
+                    .all(|i| is_unknown(i) && p.monomials().filter(|n| n.exponent(i) > 0).count() == 1)
+            };
             let is_small = p.degree() <= 1 || p.term_count() <= MOST_TERMS && p.degree() <= 4;
             let pivots = p.terms().filter(|(m, _)| is_small && m.degree() == 1 && is_alone(m));
             let Some((m, a)) = pivots.max_by_key(|(_, a)| a.abs()) else {
@@ -72,13 +92,17 @@ impl Solved {
             };
             let value = p.filter(|n, _| n != m).map(|c| &-c.clone() / a);
             let one = Images::from_iter(m.variables().map(|i| (i, value.clone())));
-            for image in images.values_mut().filter(|image| image.monomials().any(|n| n.divide(m).is_some())) {
+            for image in images.values_mut().filter(|image| image.monomials().any(|n| n.divide(m).is_some()))
+            {
                 *image = budget.substitute(image, &one)?;
             }
             images.extend(one);
         }
         let left: Vec<Hypothesis> = left.iter().map(|row| row.substitute(&images, budget)).try_collect()?;
-        Ok(Self { images, left: left.into_iter().filter(|row| row.body.variables().into_iter().any(is_unknown)).collect() })
+        Ok(Self {
+            images,
+            left: left.into_iter().filter(|row| row.body.variables().into_iter().any(is_unknown)).collect(),
+        })
     }
 
     pub fn is_free(&self, variable: usize) -> bool {
@@ -87,37 +111,69 @@ impl Solved {
 
     /// The value of each of `variables`, given those of the free ones.
     pub fn values(&self, variables: &[usize], free: &Images, budget: &Budget) -> Checked<Vec<Poly>> {
-        variables.iter().map(|&i| budget.substitute(self.images.get(&i).unwrap_or(&Poly::variable(i)), free)).collect()
+        variables
+            .iter()
+            .map(|&i| budget.substitute(self.images.get(&i).unwrap_or(&Poly::variable(i)), free))
+            .collect()
     }
 }
 
 /// The cut of block `index` through `point`, which has values for the variables inside and outside it.
 /// Of more active rows than variables, those that hold back the constraint `g` the most are followed.
-pub(super) fn cut_through(index: usize, block: &Block, g: &Float, point: &[f64], integer: &[bool], budget: &Budget) -> Checked<Cut> {
+pub(super) fn cut_through(
+    index: usize,
+    block: &Block,
+    g: &Float,
+    point: &[f64],
+    integer: &[bool],
+    budget: &Budget,
+) -> Checked<Cut> {
     let (own, mut point) = (&block.variables, point.to_vec());
     let (is_own, descent) = (|i: usize| own.contains(&i), gradient(g, own, &point));
     let active = block.rows.iter().filter_map(|row| {
         let p = to_floats(&row.body);
         let normal = gradient(&p, own, &point);
         let length = dot(&normal, &normal).sqrt();
-        let rank = if row.relation == Relation::Zero { f64::INFINITY } else { dot(&normal, &descent) / length.max(1e-300) };
-        (p.evaluate(&point) <= ACTIVE * (length + 1e-3 * size_at(&p, &point)) || rank.is_infinite()).then_some((row, rank))
+        let rank = if row.relation == Relation::Zero {
+            f64::INFINITY
+        } else {
+            dot(&normal, &descent) / length.max(1e-300)
+        };
+        (p.evaluate(&point) <= ACTIVE * (length + 1e-3 * size_at(&p, &point)) || rank.is_infinite())
+            .then_some((row, rank))
     });
     let is_curved = |row: &Hypothesis| row.body.degree_in(is_own) > 1;
-    let active = active.sorted_by(|a, b| is_curved(a.0).cmp(&is_curved(b.0)).then(b.1.total_cmp(&a.1))).map(|pair| pair.0).collect_vec();
-    let whole = own.iter().filter(|&&u| integer[u]).map(|&u| (u, Poly::constant(decimal(point[u].round(), 0.0))));
+    let active = active
+        .sorted_by(|a, b| is_curved(a.0).cmp(&is_curved(b.0)).then(b.1.total_cmp(&a.1)))
+        .map(|pair| pair.0)
+        .collect_vec();
+    let whole =
+        own.iter().filter(|&&u| integer[u]).map(|&u| (u, Poly::constant(decimal(point[u].round(), 0.0))));
     let solved = Solved::new(&active, &is_own, whole.collect(), budget)?;
     let free = own.iter().copied().filter(|&u| solved.is_free(u)).collect_vec();
     let constants = |point: &[f64], reach: f64| -> Images {
-        free.iter().map(|&u| (u, Poly::constant(simple(point[u], reach * (1e-2 + point[u].abs()), PRECISION * (1e-2 + point[u].abs()))))).collect()
+        free.iter()
+            .map(|&u| {
+                (
+                    u,
+                    Poly::constant(simple(
+                        point[u],
+                        reach * (1e-2 + point[u].abs()),
+                        PRECISION * (1e-2 + point[u].abs()),
+                    )),
+                )
+            })
+            .collect()
     };
 
     let mut values = constants(&point, 1e-7);
-    let at_simple: Vec<Hypothesis> = solved.left.iter().map(|row| row.substitute(&values, budget)).try_collect()?;
+    let at_simple: Vec<Hypothesis> =
+        solved.left.iter().map(|row| row.substitute(&values, budget)).try_collect()?;
     if at_simple.iter().all(|row| row.body.degree() == 0 && !row.is_false()) {
         return Ok(Cut { block: index, map: solved.values(own, &values, budget)?, root: None });
     }
-    let needs_root = |row: &Hypothesis| row.relation == Relation::Zero || !row.body.variables().into_iter().all(is_own);
+    let needs_root =
+        |row: &Hypothesis| row.relation == Relation::Zero || !row.body.variables().into_iter().all(is_own);
     let rooted = solved.left.iter().position(needs_root);
     let rows = solved.left.iter().map(|row| to_floats(&row.body)).collect_vec();
     move_inside(&rows, rooted, &free, &mut point);
@@ -125,7 +181,12 @@ pub(super) fn cut_through(index: usize, block: &Block, g: &Float, point: &[f64],
     let mut root = None;
     if let Some(k) = rooted {
         let slopes = gradient(&rows[k], &free, &point);
-        if let Some((&u, &slope)) = free.iter().zip(&slopes).filter(|s| s.1.abs() > 1e-7).max_by(|a, b| a.1.abs().total_cmp(&b.1.abs())) {
+        if let Some((&u, &slope)) = free
+            .iter()
+            .zip(&slopes)
+            .filter(|s| s.1.abs() > 1e-7)
+            .max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()))
+        {
             values.remove(&u);
             let p = budget.substitute(&solved.left[k].body, &values)?;
             let p = if slope > 0.0 { p } else { -p };
@@ -140,10 +201,12 @@ pub(super) fn cut_through(index: usize, block: &Block, g: &Float, point: &[f64],
 fn move_inside(rows: &[Float], rooted: Option<usize>, free: &[usize], point: &mut [f64]) {
     let normals = rows.iter().map(|p| gradient(p, free, point)).collect_vec();
     let scale = 1e-2 + free.iter().fold(0.0, |largest, &u| point[u].abs().max(largest));
-    let inset = |k: usize| if Some(k) == rooted { 0.0 } else { INSET * scale * dot(&normals[k], &normals[k]).sqrt() };
+    let inset =
+        |k: usize| if Some(k) == rooted { 0.0 } else { INSET * scale * dot(&normals[k], &normals[k]).sqrt() };
     let wanted = (0..rows.len()).map(|k| inset(k) - rows[k].evaluate(point)).collect_vec();
     let step = Matrix::from_fn(rows.len(), free.len(), |k, j| normals[k][j]).least_squares(&wanted, 1e-10);
-    for (&u, step) in free.iter().zip(step.unwrap_or_default()).filter(|(_, step)| step.abs() < 1e-3 * scale) {
+    for (&u, step) in free.iter().zip(step.unwrap_or_default()).filter(|(_, step)| step.abs() < 1e-3 * scale)
+    {
         point[u] += step;
     }
 }
@@ -171,5 +234,8 @@ fn bracket(p: &Float, u: usize, block: &Block, point: &mut [f64]) -> (Exact, Exa
         };
         decimal(path.take_while(rises).last().copied().unwrap_or(start), 1e-12 * reach)
     };
-    (farthest(&mut grid.iter().rev().filter(|&&at| at <= start)), farthest(&mut grid.iter().filter(|&&at| at >= start)))
+    (
+        farthest(&mut grid.iter().rev().filter(|&&at| at <= start)),
+        farthest(&mut grid.iter().filter(|&&at| at >= start)),
+    )
 }

@@ -25,7 +25,10 @@ use crate::context::Context;
 use crate::interval::Interval;
 use crate::model::Model;
 use crate::outcome::Guarantee;
-use crate::proof::{self, Budget, Certificate, Exact, Hypothesis, Images, Obligation, Origin, Point, Poly, Statement, Step, Text, Verdict};
+use crate::proof::{
+    self, Budget, Certificate, Exact, Hypothesis, Images, Obligation, Origin, Point, Poly, Statement, Step,
+    Text, Verdict,
+};
 use cuts::{Search, Worst, is_moving, worst_parameters};
 use maps::{Cut, cut_through};
 use numbers::{Float, decimal, to_float, to_floats};
@@ -62,10 +65,15 @@ fn prove(model: &Model, answer: &mut Answer, context: &Context) -> Result<String
     let theorem = match proof::verify(model, &text, &is_interrupted, &mut |_, _, _, _, _| ()) {
         Ok(Verdict::Holds(theorem)) => theorem,
         Ok(Verdict::Fails(reason)) => return Err(format!("the checker refused it at {reason}")),
-        Err(error) => return Err(context.stop().map_or(error.to_string(), |stop| explain(End::Stopped(stop), "the check"))),
+        Err(error) => {
+            return Err(context
+                .stop()
+                .map_or(error.to_string(), |stop| explain(End::Stopped(stop), "the check")));
+        }
     };
     let minimized = |value| Interval::of_rational(value) * model.sign();
-    (answer.bound, answer.guarantee) = (theorem.bound.as_ref().map_or(f64::INFINITY, |bound| minimized(bound).lo), Guarantee::Exact);
+    (answer.bound, answer.guarantee) =
+        (theorem.bound.as_ref().map_or(f64::INFINITY, |bound| minimized(bound).lo), Guarantee::Exact);
     if let (Some(incumbent), Some(witness)) = (&mut answer.incumbent, &theorem.witness) {
         (incumbent.value, incumbent.guarantee) = (minimized(&witness.objective).mid(), Guarantee::Exact);
         for (i, (_, value)) in model.reported().into_iter().zip(&witness.point) {
@@ -99,17 +107,28 @@ struct Prover<'a> {
 }
 
 impl<'a> Prover<'a> {
-    fn new(model: &Model, statement: &'a Statement, answer: &Answer, budget: &'a Budget, context: &'a Context) -> Self {
-        let (mut centre, decisions) = (vec![0.0; statement.names.len()], statement.named + usize::from(model.worst_case.is_some()));
+    fn new(
+        model: &Model,
+        statement: &'a Statement,
+        answer: &Answer,
+        budget: &'a Budget,
+        context: &'a Context,
+    ) -> Self {
+        let (mut centre, decisions) =
+            (vec![0.0; statement.names.len()], statement.named + usize::from(model.worst_case.is_some()));
         let gap = context.settings.gap * answer.upper().abs().max(1.0);
         let (mut worst, mut cuts) = (Vec::new(), Vec::new());
         if let Some(incumbent) = &answer.incumbent {
             model.reported().iter().enumerate().for_each(|(k, &i)| centre[k] = incumbent.point[i]);
             centre[statement.named..decisions].fill(incumbent.value + LOSS * gap);
-            worst = worst_parameters(&statement.blocks, &statement.integer, &centre, Search::Local(6), context);
+            worst =
+                worst_parameters(&statement.blocks, &statement.integer, &centre, Search::Local(6), context);
         }
         let mut near = worst.iter().filter(|worst| worst.margin() < NEARLY_ACTIVE).cloned().collect_vec();
-        let at = answer.incumbent.as_ref().map_or(vec![0.0; model.variables.len()], |incumbent| incumbent.point.clone());
+        let at = answer
+            .incumbent
+            .as_ref()
+            .map_or(vec![0.0; model.variables.len()], |incumbent| incumbent.point.clone());
         let mut hints = Vec::new();
         for answer::Cut { block, map } in &answer.cuts {
             let b = match block {
@@ -120,19 +139,29 @@ impl<'a> Prover<'a> {
             let (block, mut point) = (&statement.blocks[b], centre.clone());
             block.variables.iter().zip(map).for_each(|(&u, q)| point[u] = q.value(&at));
             let sides = block.body.iter().flat_map(Hypothesis::sides).map(|g| to_floats(&g));
-            let g = sides.min_by(|g, h| g.evaluate(&point).total_cmp(&h.evaluate(&point))).unwrap_or_default();
-            let exact = map.iter().map(|q| statement.polynomial(q).filter(|_| is_moving(block))).collect::<Option<Vec<Poly>>>();
+            let g =
+                sides.min_by(|g, h| g.evaluate(&point).total_cmp(&h.evaluate(&point))).unwrap_or_default();
+            let exact = map
+                .iter()
+                .map(|q| statement.polynomial(q).filter(|_| is_moving(block)))
+                .collect::<Option<Vec<Poly>>>();
             hints.push((Worst { block: b, constraint: 0, value: g.evaluate(&point), g, point }, exact));
         }
         hints.sort_by(|a, b| a.0.margin().abs().total_cmp(&b.0.margin().abs()));
-        for (hint, exact) in hints.into_iter().filter(|hint| hint.0.value.is_finite()).take(20 + 4 * decisions) {
+        for (hint, exact) in
+            hints.into_iter().filter(|hint| hint.0.value.is_finite()).take(20 + 4 * decisions)
+        {
             match exact {
-                Some(map) if map.iter().any(|q| q.degree() > 0) => cuts.push(Cut { block: hint.block, map, root: None }),
+                Some(map) if map.iter().any(|q| q.degree() > 0) => {
+                    cuts.push(Cut { block: hint.block, map, root: None })
+                }
                 _ if !is_moving(&statement.blocks[hint.block]) => near.push(hint),
                 _ => {}
             }
         }
-        let through = |w: &Worst| cut_through(w.block, &statement.blocks[w.block], &w.g, &w.point, &statement.integer, budget).ok();
+        let through = |w: &Worst| {
+            cut_through(w.block, &statement.blocks[w.block], &w.g, &w.point, &statement.integer, budget).ok()
+        };
         let cuts = near.iter().filter_map(through).chain(cuts).unique_by(Cut::key).collect();
         Self { statement, budget, context, centre, decisions, gap, worst, cuts }
     }
@@ -155,15 +184,32 @@ impl<'a> Prover<'a> {
         }
         let obligation = self.statement.deny_bound(bound.as_ref());
         let steps = self.refute(&obligation, bound.is_some(), &self.cuts, BOUND_WORK);
-        proofs.insert(0, steps.map_err(|end| explain(end, if has_point { "the bound" } else { "infeasibility" }))?);
-        Ok(Certificate { format: proof::FORMAT.into(), version: proof::VERSION, bound: bound.as_ref().map(signed), point, proofs })
+        proofs.insert(
+            0,
+            steps.map_err(|end| explain(end, if has_point { "the bound" } else { "infeasibility" }))?,
+        );
+        Ok(Certificate {
+            format: proof::FORMAT.into(),
+            version: proof::VERSION,
+            bound: bound.as_ref().map(signed),
+            point,
+            proofs,
+        })
     }
 
     fn objective(&self, point: &Images) -> Exact {
-        self.budget.substitute(&self.statement.objective, point).map_or(Exact::zero(), |value| value.constant_term())
+        self.budget
+            .substitute(&self.statement.objective, point)
+            .map_or(Exact::zero(), |value| value.constant_term())
     }
 
-    fn refute(&self, obligation: &Obligation, has_goal: bool, cuts: &[Cut], work: f64) -> Result<Vec<Step>, End> {
+    fn refute(
+        &self,
+        obligation: &Obligation,
+        has_goal: bool,
+        cuts: &[Cut],
+        work: f64,
+    ) -> Result<Vec<Step>, End> {
         let mut tree = Tree::new(obligation, has_goal, &self.centre, self.budget, self.context);
         let ended = tree.start(obligation, self.statement).and_then(|()| {
             for cut in cuts.iter().filter(|cut| !cut.has_moving_root()) {
@@ -181,11 +227,21 @@ impl<'a> Prover<'a> {
         let mut bodies = Vec::new();
         for cut in &self.cuts {
             let block = &self.statement.blocks[cut.block];
-            let root = |i| cut.root.as_ref().filter(|root| root.0 == i).map(|root| Float::constant(to_float(&root.2)));
-            let image = |i| block.variables.iter().position(|&u| u == i).map(|k| to_floats(&cut.map[k]).substitute(root));
-            let is_inside = |row: &Hypothesis| to_floats(&row.body).substitute(image).evaluate(&self.centre) > -1e-6;
-            if !cut.has_moving_root() && !matches!(block.origin, Origin::Follower(_)) && block.rows.iter().all(is_inside) {
-                bodies.extend(block.body.iter().flat_map(Hypothesis::sides).map(|g| to_floats(&g).substitute(image)));
+            let root = |i| {
+                cut.root.as_ref().filter(|root| root.0 == i).map(|root| Float::constant(to_float(&root.2)))
+            };
+            let image = |i| {
+                block.variables.iter().position(|&u| u == i).map(|k| to_floats(&cut.map[k]).substitute(root))
+            };
+            let is_inside =
+                |row: &Hypothesis| to_floats(&row.body).substitute(image).evaluate(&self.centre) > -1e-6;
+            if !cut.has_moving_root()
+                && !matches!(block.origin, Origin::Follower(_))
+                && block.rows.iter().all(is_inside)
+            {
+                bodies.extend(
+                    block.body.iter().flat_map(Hypothesis::sides).map(|g| to_floats(&g).substitute(image)),
+                );
             }
         }
         bodies
@@ -197,25 +253,42 @@ impl<'a> Prover<'a> {
         let allowed = decimal(self.context.settings.feasibility, 0.0);
         let candidate = |x: &[f64], reach: f64, precision: f64| {
             let values = point::rational(statement, x, reach, precision, self.budget).ok()?;
-            let tolerance = point::tolerance(statement, &values, self.budget).ok().filter(|tolerance| *tolerance <= allowed)?;
-            let drift = to_float(&self.objective(&values)) - to_floats(&statement.objective).evaluate(&self.centre);
+            let tolerance = point::tolerance(statement, &values, self.budget)
+                .ok()
+                .filter(|tolerance| *tolerance <= allowed)?;
+            let drift =
+                to_float(&self.objective(&values)) - to_floats(&statement.objective).evaluate(&self.centre);
             (drift.abs() <= 3.0 * LOSS * self.gap).then_some((values, tolerance))
         };
         let has_room = self.worst.first().is_none_or(|worst| worst.margin() > 1e-9);
         let simple = candidate(x, 1e-7, 1e-13);
         let is_done = has_room && simple.as_ref().is_some_and(|(_, tolerance)| tolerance.is_zero());
-        let inside = || point::moved_inside(statement, &self.cut_bodies(), x, LOSS * self.gap).and_then(|x| candidate(&x, 0.0, 1e-11));
-        let (moved, raw) = if is_done && statement.blocks.is_empty() { (None, None) } else { (inside(), candidate(x, 0.0, 0.0)) };
+        let inside = || {
+            point::moved_inside(statement, &self.cut_bodies(), x, LOSS * self.gap)
+                .and_then(|x| candidate(&x, 0.0, 1e-11))
+        };
+        let (moved, raw) = if is_done && statement.blocks.is_empty() {
+            (None, None)
+        } else {
+            (inside(), candidate(x, 0.0, 0.0))
+        };
 
-        let mut attempts = [simple.clone().filter(|_| has_room), moved.clone(), raw.clone().filter(|_| has_room)].into_iter().flatten().collect_vec();
+        let mut attempts =
+            [simple.clone().filter(|_| has_room), moved.clone(), raw.clone().filter(|_| has_room)]
+                .into_iter()
+                .flatten()
+                .collect_vec();
         attempts.sort_by(|a, b| a.1.cmp(&b.1));
         let hopeful = attempts.len();
-        attempts.extend([simple, raw, moved].into_iter().flatten().map(|(values, _)| (values, allowed.clone())));
+        attempts
+            .extend([simple, raw, moved].into_iter().flatten().map(|(values, _)| (values, allowed.clone())));
         let mut failure = "no rational point near the solver's is within the tolerance".to_string();
         for (k, (values, tolerance)) in attempts.into_iter().enumerate() {
             let Ok(obligations) = statement.deny_point(&values, &tolerance, self.budget) else { continue };
             let work = if k < hopeful { 0.1 * POINT_WORK } else { POINT_WORK };
-            let refute = |o: &Obligation| self.refute(o, o.blocks.is_empty(), &[], work).map_err(|end| (end, explain(end, &o.title)));
+            let refute = |o: &Obligation| {
+                self.refute(o, o.blocks.is_empty(), &[], work).map_err(|end| (end, explain(end, &o.title)))
+            };
             match obligations.iter().map(refute).collect() {
                 Ok(proofs) => return Ok((values, tolerance, proofs)),
                 Err((End::Stopped(_), why)) => return Err(why),

@@ -19,16 +19,30 @@ const MOST_MOVED: usize = 300;
 
 /// The exact point near `x` on which the constraints that are active at `x` hold with equality, as far as
 /// they are linear. A value within `reach` of a simple fraction becomes that; others keep `precision`.
-pub(super) fn rational(statement: &Statement, x: &[f64], reach: f64, precision: f64, budget: &Budget) -> Checked<Images> {
+pub(super) fn rational(
+    statement: &Statement,
+    x: &[f64],
+    reach: f64,
+    precision: f64,
+    budget: &Budget,
+) -> Checked<Images> {
     let is_active = |row: &&Hypothesis| {
         let p = to_floats(&row.body);
         row.relation == Relation::Zero || p.evaluate(x) <= reach.max(1e-14) * (size_at(&p, x) + 1e-3)
     };
     let active = statement.constraints.iter().filter(is_active);
-    let active = active.sorted_by_key(|row| (row.body.degree() > 1, row.body.variables().len() > 1, row.relation != Relation::Zero)).collect_vec();
-    let whole = (0..x.len()).filter(|&i| statement.integer[i]).map(|i| (i, Poly::constant(decimal(x[i].round(), 0.0))));
+    let active = active
+        .sorted_by_key(|row| {
+            (row.body.degree() > 1, row.body.variables().len() > 1, row.relation != Relation::Zero)
+        })
+        .collect_vec();
+    let whole = (0..x.len())
+        .filter(|&i| statement.integer[i])
+        .map(|i| (i, Poly::constant(decimal(x[i].round(), 0.0))));
     let solved = Solved::new(&active, &|_| true, whole.collect(), budget)?;
-    let value = |i: usize| Poly::constant(simple(x[i], reach * (1e-2 + x[i].abs()), precision * x[i].abs().max(1e-6)));
+    let value = |i: usize| {
+        Poly::constant(simple(x[i], reach * (1e-2 + x[i].abs()), precision * x[i].abs().max(1e-6)))
+    };
     let free = (0..x.len()).filter(|&i| solved.is_free(i)).map(|i| (i, value(i))).collect();
     Ok(solved.values(&(0..x.len()).collect_vec(), &free, budget)?.into_iter().enumerate().collect())
 }
@@ -49,7 +63,10 @@ pub(super) fn moved_inside(statement: &Statement, cuts: &[Float], x: &[f64], los
     if variables.len() > MOST_MOVED {
         return None;
     }
-    let (n, constraints) = (variables.len(), statement.constraints.iter().map(|row| (to_floats(&row.body), row.relation)).collect_vec());
+    let (n, constraints) = (
+        variables.len(),
+        statement.constraints.iter().map(|row| (to_floats(&row.body), row.relation)).collect_vec(),
+    );
     let is_range = |p: &Float| p.degree() == 1 && p.variables().len() == 1;
     let mut ranges = vec![[f64::NEG_INFINITY, f64::INFINITY]; x.len()];
     for (p, _) in constraints.iter().filter(|(p, relation)| is_range(p) && *relation != Relation::Zero) {
@@ -57,7 +74,8 @@ pub(super) fn moved_inside(statement: &Statement, cuts: &[Float], x: &[f64], los
         let slope = gradient(p, &[i], x)[0];
         ranges[i][usize::from(slope < 0.0)] = -p.constant_term() / slope;
     }
-    let units = variables.iter().map(|&i| REACH * (ranges[i][1] - ranges[i][0]).min(1.0 + x[i].abs())).collect_vec();
+    let units =
+        variables.iter().map(|&i| REACH * (ranges[i][1] - ranges[i][0]).min(1.0 + x[i].abs())).collect_vec();
 
     // Maximize the last variable, the least distance from a boundary, by steps of at most one unit.
     let mut program = Sdp::new([vec![0.0; n], vec![-1.0]].concat());
@@ -71,10 +89,17 @@ pub(super) fn moved_inside(statement: &Statement, cuts: &[Float], x: &[f64], los
     let objective = to_floats(&statement.objective);
     let allowance = Float::constant(objective.evaluate(x) + loss) - objective;
     let plain = constraints.iter().map(|(p, relation)| (p, *relation, !is_range(p)));
-    for (p, relation, needs_margin) in plain.chain(cuts.iter().map(|p| (p, Relation::Nonnegative, true))).chain([(&allowance, Relation::Nonnegative, false)]) {
-        let slopes = gradient(p, &variables, x).iter().zip(&units).map(|(slope, unit)| slope * unit).collect_vec();
+    for (p, relation, needs_margin) in plain
+        .chain(cuts.iter().map(|p| (p, Relation::Nonnegative, true)))
+        .chain([(&allowance, Relation::Nonnegative, false)])
+    {
+        let slopes =
+            gradient(p, &variables, x).iter().zip(&units).map(|(slope, unit)| slope * unit).collect_vec();
         let length = dot(&slopes, &slopes).sqrt();
-        let (constant, mut terms) = (p.evaluate(x) / length, slopes.iter().map(|a| a / length).enumerate().filter(|term| term.1 != 0.0).collect_vec());
+        let (constant, mut terms) = (
+            p.evaluate(x) / length,
+            slopes.iter().map(|a| a / length).enumerate().filter(|term| term.1 != 0.0).collect_vec(),
+        );
         if !(length > 0.0) || constant > 1.0 + n as f64 {
             continue;
         } else if relation == Relation::Zero {

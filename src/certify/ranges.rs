@@ -44,7 +44,8 @@ impl Shadow {
             let [linear, square] = [1, 2].map(|e| Monomial::power(i, e));
             let (b, a) = (body.coefficient(&linear), body.coefficient(&square));
             if a != 0.0 && b != 0.0 {
-                let centre = &exact.coefficient(&linear) / &exact.coefficient(&square).times(&Exact::from_int(-2));
+                let centre =
+                    &exact.coefficient(&linear) / &exact.coefficient(&square).times(&Exact::from_int(-2));
                 centres.insert(i, (centre, -b / (2.0 * a)));
                 shifted.add_term(linear, -b);
                 shifted.add_term(Monomial::one(), -b * b / (4.0 * a));
@@ -65,7 +66,9 @@ impl Shadow {
 
     /// The largest value of `sign` times term `k`.
     fn supremum(&self, k: usize, sign: f64, ranges: &[Interval]) -> f64 {
-        let range = |i: usize| self.centres.get(&i).map_or(ranges[i], |c| Interval::new(ranges[i].lo - c.1, ranges[i].hi - c.1));
+        let range = |i: usize| {
+            self.centres.get(&i).map_or(ranges[i], |c| Interval::new(ranges[i].lo - c.1, ranges[i].hi - c.1))
+        };
         term_supremum(&self.terms[k].0, sign * self.terms[k].1, range)
     }
 }
@@ -100,7 +103,10 @@ impl Tree<'_> {
     pub fn try_evident(&mut self) -> Open {
         let (k, ranges) = (self.shadows.len() - 1, self.ranges());
         let is_promising = |p: &Float, scale: f64| {
-            p.terms().map(|(m, &c)| if c.abs() < 1e-13 * scale { 0.0 } else { term_supremum(m, c, |i| ranges[i]) }).sum::<f64>() <= 1e-13 * scale
+            p.terms()
+                .map(|(m, &c)| if c.abs() < 1e-13 * scale { 0.0 } else { term_supremum(m, c, |i| ranges[i]) })
+                .sum::<f64>()
+                <= 1e-13 * scale
         };
         let scale = size(self.float(k));
         if is_promising(self.float(k), scale) {
@@ -115,8 +121,12 @@ impl Tree<'_> {
             let Some((m, &c)) = self.float(j).terms().next_back() else { continue };
             let weight = -self.float(k).coefficient(m) / c;
             let is_allowed = weight > 0.0 || weight < 0.0 && self.signs(j).len() == 2;
-            if is_allowed && !self.shadows[j].is_range() && is_promising(&(self.float(k) + self.float(j).scale(&weight)), scale) {
-                let weight = &-self.node.hypotheses[k].body.coefficient(m) / &self.node.hypotheses[j].body.coefficient(m);
+            if is_allowed
+                && !self.shadows[j].is_range()
+                && is_promising(&(self.float(k) + self.float(j).scale(&weight)), scale)
+            {
+                let weight = &-self.node.hypotheses[k].body.coefficient(m)
+                    / &self.node.hypotheses[j].body.coefficient(m);
                 let mut identity = Identity::default();
                 self.add_to(&mut identity, k, Exact::one());
                 self.add_to(&mut identity, j, weight);
@@ -162,13 +172,19 @@ impl Tree<'_> {
     fn tighten_by(&mut self, k: usize, sign: f64, ranges: &mut Vec<Interval>) -> Open {
         let shadow = &self.shadows[k];
         let suprema: Vec<f64> = (0..shadow.terms.len()).map(|t| shadow.supremum(t, sign, ranges)).collect();
-        let (finite, infinite) = (suprema.iter().filter(|s| s.is_finite()).sum::<f64>(), suprema.iter().filter(|s| !s.is_finite()).count());
+        let (finite, infinite) = (
+            suprema.iter().filter(|s| s.is_finite()).sum::<f64>(),
+            suprema.iter().filter(|s| !s.is_finite()).count(),
+        );
         for i in shadow.occurrences.keys().copied().collect::<Vec<_>>() {
             for direction in [1.0, -1.0] {
                 let (shadow, whole) = (&self.shadows[k], ranges[i]);
                 let own = &shadow.occurrences[&i];
                 let is_blocked = own.iter().filter(|&&t| !suprema[t].is_finite()).count() < infinite;
-                if is_blocked || whole.width() < 1e-5 * (1e-3 + whole.mignitude()) || whole.is_bounded() && suprema.len() > MOST_TERMS {
+                if is_blocked
+                    || whole.width() < 1e-5 * (1e-3 + whole.mignitude())
+                    || whole.is_bounded() && suprema.len() > MOST_TERMS
+                {
                     continue;
                 }
                 let rest = finite - own.iter().map(|&t| suprema[t]).filter(|s| s.is_finite()).sum::<f64>();
@@ -185,8 +201,13 @@ impl Tree<'_> {
                 let claim = Poly::constant(end) - Poly::variable(i).scale(&Exact::from_int(direction as i64));
                 let kind = if self.node.integer[i] { Claim::Integer } else { Claim::Nonnegative };
                 if self.take(Step::Split { claim: Text(claim), kind }, &mut |tree| tree.try_alone(k, sign))? {
-                    let end = to_floats(&self.node.hypotheses[self.shadows.len() - 1].body).constant_term() * direction;
-                    ranges[i] = if direction > 0.0 { Interval::new(whole.lo.min(end), end) } else { Interval::new(end, whole.hi.max(end)) };
+                    let end = to_floats(&self.node.hypotheses[self.shadows.len() - 1].body).constant_term()
+                        * direction;
+                    ranges[i] = if direction > 0.0 {
+                        Interval::new(whole.lo.min(end), end)
+                    } else {
+                        Interval::new(end, whole.hi.max(end))
+                    };
                 }
             }
         }
@@ -195,7 +216,11 @@ impl Tree<'_> {
 }
 
 /// A short number beyond which `range` is refuted, if that is a large part of it.
-fn first_refuted(range: Interval, is_integer: bool, is_refuted: &mut dyn FnMut(f64) -> bool) -> Option<Exact> {
+fn first_refuted(
+    range: Interval,
+    is_integer: bool,
+    is_refuted: &mut dyn FnMut(f64) -> bool,
+) -> Option<Exact> {
     let (mut kept, mut refuted) = (range.lo.max(-FAR), range.hi.min(FAR));
     if range.is_bounded() {
         refuted -= if is_integer { 0.0 } else { LEAST_CUT * range.width() };

@@ -39,7 +39,14 @@ enum Knob {
     Multiple(usize, Monomial),
 }
 
-pub(super) fn exact(framed: &Framed, decomposition: &Decomposition, rows: &Rows, noise: f64, node: &Node, budget: &Budget) -> Checked<Identity> {
+pub(super) fn exact(
+    framed: &Framed,
+    decomposition: &Decomposition,
+    rows: &Rows,
+    noise: f64,
+    node: &Node,
+    budget: &Budget,
+) -> Checked<Identity> {
     let mut identity = framed.start.clone();
     let (mut plain, mut reserves) = (Vec::new(), Vec::new());
     for term in &decomposition.squares {
@@ -54,8 +61,15 @@ pub(super) fn exact(framed: &Framed, decomposition: &Decomposition, rows: &Rows,
     let mut pairs = FxHashMap::<Monomial, (f64, [&Monomial; 2], f64)>::default();
     for Reserve { basis, weights, .. } in &plain {
         let weights = weights.iter().map(to_float).collect_vec();
-        for (i, j) in (0..basis.len()).flat_map(|i| (0..=i).map(move |j| (i, j))).filter(|&(i, j)| weights[i] * weights[j] > 0.0) {
-            let pair = (if i == j { f64::INFINITY } else { weights[i] * weights[j] }, [&basis[i], &basis[j]], weights[i] / weights[j]);
+        for (i, j) in (0..basis.len())
+            .flat_map(|i| (0..=i).map(move |j| (i, j)))
+            .filter(|&(i, j)| weights[i] * weights[j] > 0.0)
+        {
+            let pair = (
+                if i == j { f64::INFINITY } else { weights[i] * weights[j] },
+                [&basis[i], &basis[j]],
+                weights[i] / weights[j],
+            );
             let best = pairs.entry(&basis[i] * &basis[j]).or_insert(pair);
             *best = if pair.0 > best.0 { pair } else { *best };
         }
@@ -78,7 +92,12 @@ pub(super) fn exact(framed: &Framed, decomposition: &Decomposition, rows: &Rows,
     let mut identity = with_reserves(&identity, &reserves);
     for (m, error) in errors.terms().filter(|(m, _)| is_unbounded(m)) {
         if let Some(&(_, [a, b], ratio)) = pairs.get(m).filter(|pair| pair.1[0] != pair.1[1]) {
-            identity.squares.push(binomial_square(Vec::new(), [a, b], &-error.clone(), decade(3.0 * ratio.sqrt()).clamp(-12, 12)));
+            identity.squares.push(binomial_square(
+                Vec::new(),
+                [a, b],
+                &-error.clone(),
+                decade(3.0 * ratio.sqrt()).clamp(-12, 12),
+            ));
         }
     }
     identity.multiples.retain(|(_, multiplier)| !multiplier.0.is_zero());
@@ -89,21 +108,29 @@ impl Reserve {
     fn squares(&self) -> impl Iterator<Item = Squares> {
         self.basis.iter().zip(&self.weights).filter(|(_, weight)| !weight.is_zero()).map(|(m, weight)| {
             let plain = Squares::plain(weight.clone(), self.hypotheses.clone());
-            if m.is_one() { plain } else { Squares { basis: vec![Text(m.clone())], roots: vec![Text(vec![1])], ..plain } }
+            if m.is_one() {
+                plain
+            } else {
+                Squares { basis: vec![Text(m.clone())], roots: vec![Text(vec![1])], ..plain }
+            }
         })
     }
 }
 
 /// The square with the mixed term `c a b`, whose term in `a²` is `100^tilt` times that in `b²`.
 fn binomial_square(hypotheses: Vec<usize>, [a, b]: [&Monomial; 2], c: &Exact, tilt: i32) -> Squares {
-    let root = vec![10i64.pow(tilt.max(0) as u32), 10i64.pow((-tilt).max(0) as u32) * if c.is_negative() { -1 } else { 1 }];
+    let root = vec![
+        10i64.pow(tilt.max(0) as u32),
+        10i64.pow((-tilt).max(0) as u32) * if c.is_negative() { -1 } else { 1 },
+    ];
     let weight = Text(c.abs().times(&Exact::decimal(5, -1 - tilt.abs())));
     Squares { weight, hypotheses, basis: vec![Text(a.clone()), Text(b.clone())], roots: vec![Text(root)] }
 }
 
 /// Adds a term to the identity, rounded and less its reserve.
 fn split_off_reserve(term: &moment::Squares, rows: &Rows, noise: f64, identity: &mut Identity) -> Reserve {
-    let ((hypotheses, scale), all, gram) = (rounding::factors(term, rows), rounding::basis(term), term.gram());
+    let ((hypotheses, scale), all, gram) =
+        (rounding::factors(term, rows), rounding::basis(term), term.gram());
     let kept = (0..all.len()).filter(|&i| gram[(i, i)] * scale > NOISE_FACTOR * noise).collect_vec();
     let (n, basis) = (kept.len(), kept.iter().map(|&i| all[i].clone()).collect_vec());
     let length = kept.iter().map(|&i| gram[(i, i)].sqrt()).collect_vec();
@@ -111,35 +138,60 @@ fn split_off_reserve(term: &moment::Squares, rows: &Rows, noise: f64, identity: 
     let mut reserve = Reserve { hypotheses, basis, weights: vec![Exact::zero(); n] };
     let Some(eigen) = correlation.symmetric_eigen().filter(|_| n > 0) else { return reserve };
     let fraction = if n == 1 { 1.0 } else { 0.9 * eigen.values[0].max(0.0) };
-    let r = match Matrix::from_fn(n, n, |i, j| correlation[(i, j)] - if i == j { fraction } else { 0.0 }).cholesky() {
+    let r = match Matrix::from_fn(n, n, |i, j| correlation[(i, j)] - if i == j { fraction } else { 0.0 })
+        .cholesky()
+    {
         Some(l) => Matrix::from_fn(n, n, |k, j| l[(j, k)] * length[j]),
-        None => Matrix::from_fn(n, n, |k, j| (eigen.values[k] - fraction).max(0.0).sqrt() * eigen.vectors[(j, k)] * length[j]),
+        None => Matrix::from_fn(n, n, |k, j| {
+            (eigen.values[k] - fraction).max(0.0).sqrt() * eigen.vectors[(j, k)] * length[j]
+        }),
     };
     let quantum = noise / scale / length.iter().sum::<f64>();
     identity.squares.extend(rounding::squares(reserve.hypotheses.clone(), &reserve.basis, &r, quantum));
-    reserve.weights = length.iter().map(|length| decimal(fraction * length * length, noise / scale)).collect();
+    reserve.weights =
+        length.iter().map(|length| decimal(fraction * length * length, noise / scale)).collect();
     reserve
 }
 
 /// Each knob that reaches a stray monomial, with how far it can be turned and what it adds to those.
-fn knobs(identity: &Identity, reserves: &[Reserve], is_stray: &dyn Fn(&Monomial) -> bool, node: &Node, budget: &Budget) -> Checked<Vec<(Knob, f64, Poly)>> {
+fn knobs(
+    identity: &Identity,
+    reserves: &[Reserve],
+    is_stray: &dyn Fn(&Monomial) -> bool,
+    node: &Node,
+    budget: &Budget,
+) -> Checked<Vec<(Knob, f64, Poly)>> {
     let images = proof::frame_images(identity, node)?;
     let framed = |k: &usize| budget.substitute(&node.hypotheses[*k].body, &images);
     let mut knobs = Vec::new();
     let mut add = |knob: Knob, room: f64, g: &Poly, m: &Monomial| {
-        let effect: Poly = g.terms().map(|(n, c)| (m * n, c)).filter(|(n, _)| is_stray(n)).map(|(n, c)| (n, c.clone())).collect();
+        let effect: Poly = g
+            .terms()
+            .map(|(n, c)| (m * n, c))
+            .filter(|(n, _)| is_stray(n))
+            .map(|(n, c)| (n, c.clone()))
+            .collect();
         knobs.extend((room > 0.0 && !effect.is_zero()).then_some((knob, room, effect)));
     };
     for (reserve, Reserve { hypotheses, basis, weights }) in reserves.iter().enumerate() {
         let g = hypotheses.iter().try_fold(Poly::one(), |g, k| budget.product(&g, &framed(k)?))?;
         for (i, j) in (0..basis.len()).flat_map(|i| (0..=i).map(move |j| (i, j))) {
-            add(Knob::Gram { reserve, i, j }, to_float(&weights[i]).min(to_float(&weights[j])), &g, &(&basis[i] * &basis[j]));
+            add(
+                Knob::Gram { reserve, i, j },
+                to_float(&weights[i]).min(to_float(&weights[j])),
+                &g,
+                &(&basis[i] * &basis[j]),
+            );
         }
     }
     for (place, (k, Text(multiplier))) in identity.multiples.iter().enumerate() {
         let h = framed(k)?;
         let room = 10.0 * multiplier.terms().map(|(_, c)| to_float(c).abs()).fold(1e-3, f64::max);
-        multiplier.monomials().chain([&Monomial::one()]).unique().for_each(|m| add(Knob::Multiple(place, m.clone()), room, &h, m));
+        multiplier
+            .monomials()
+            .chain([&Monomial::one()])
+            .unique()
+            .for_each(|m| add(Knob::Multiple(place, m.clone()), room, &h, m));
     }
     Ok(knobs)
 }
@@ -167,12 +219,18 @@ fn solve(knobs: Vec<(Knob, f64, Poly)>, errors: &Poly, budget: &Budget) -> Check
     if monomials.len() > MOST_EQUATIONS {
         return Err(Fault::Expensive);
     }
-    let mut a = Matrix::from_fn(monomials.len(), knobs.len(), |i, j| knobs[j].1 * to_float(&knobs[j].2.coefficient(monomials[i])));
+    let mut a = Matrix::from_fn(monomials.len(), knobs.len(), |i, j| {
+        knobs[j].1 * to_float(&knobs[j].2.coefficient(monomials[i]))
+    });
     let sizes = (0..knobs.len()).map(|j| crate::linalg::max_norm(a.column(j))).collect_vec();
     let mut pivots = Vec::new();
     loop {
-        let places = (0..knobs.len()).cartesian_product(0..monomials.len()).filter(|&(j, i)| a[(i, j)].abs() > 1e-11 * sizes[j]);
-        let Some((j, i)) = places.max_by(|p, q| a[(p.1, p.0)].abs().total_cmp(&a[(q.1, q.0)].abs())) else { break };
+        let places = (0..knobs.len())
+            .cartesian_product(0..monomials.len())
+            .filter(|&(j, i)| a[(i, j)].abs() > 1e-11 * sizes[j]);
+        let Some((j, i)) = places.max_by(|p, q| a[(p.1, p.0)].abs().total_cmp(&a[(q.1, q.0)].abs())) else {
+            break;
+        };
         let column = a.column(j).to_vec();
         for other in 0..knobs.len() {
             let multiple = a[(i, other)] / column[i];
@@ -181,17 +239,23 @@ fn solve(knobs: Vec<(Knob, f64, Poly)>, errors: &Poly, budget: &Budget) -> Check
         }
         pivots.push((monomials[i], &knobs[j]));
     }
-    let equation = |m: &Monomial| pivots.iter().map(|(_, knob)| knob.2.coefficient(m)).chain([-errors.coefficient(m)]).collect_vec();
+    let equation = |m: &Monomial| {
+        pivots.iter().map(|(_, knob)| knob.2.coefficient(m)).chain([-errors.coefficient(m)]).collect_vec()
+    };
     let (n, mut system) = (pivots.len(), pivots.iter().map(|(m, _)| equation(m)).collect_vec());
     for k in 0..n {
         if system[k][k].is_zero() {
             return Err(Fault::Invalid("a pivot vanishes".into()));
         }
-        system[k] = system[k].iter().map(|entry| budget.admit(if entry.is_zero() { Exact::zero() } else { entry / &system[k][k] })).try_collect()?;
+        system[k] = system[k]
+            .iter()
+            .map(|entry| budget.admit(if entry.is_zero() { Exact::zero() } else { entry / &system[k][k] }))
+            .try_collect()?;
         for i in (k + 1..n).filter(|&i| !system[i][k].is_zero()).collect_vec() {
             let multiple = system[i][k].clone();
             for j in (k..=n).filter(|&j| !system[k][j].is_zero()).collect_vec() {
-                system[i][j] = budget.admit(&(system[i][j].clone() - multiple.times(&system[k][j])) / &Exact::one())?;
+                system[i][j] =
+                    budget.admit(&(system[i][j].clone() - multiple.times(&system[k][j])) / &Exact::one())?;
             }
         }
     }

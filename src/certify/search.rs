@@ -57,7 +57,9 @@ impl Tree<'_> {
             }
             self.tighten()?;
             let framed = self.framed(true)?;
-            if let Some(fixed) = effort.level.filter(|&fixed| level < fixed && self.cost(&framed, fixed) < CHEAP + 6.0 * self.cost(&framed, level)) {
+            if let Some(fixed) = effort.level.filter(|&fixed| {
+                level < fixed && self.cost(&framed, fixed) < CHEAP + 6.0 * self.cost(&framed, level)
+            }) {
                 level = fixed;
             }
             let spread = self.relax(&framed, level)?.ok_or(End::Spent)?;
@@ -82,7 +84,13 @@ impl Tree<'_> {
     }
 
     /// Returns the next level, unless splitting closes the case for less than that would cost.
-    fn raise_or_split(&mut self, framed: &Framed, spread: &Spread, level: Level, effort: Effort) -> Open<Level> {
+    fn raise_or_split(
+        &mut self,
+        framed: &Framed,
+        spread: &Spread,
+        level: Level,
+        effort: Effort,
+    ) -> Open<Level> {
         let next = framed.next(level);
         let cost = if next > TOP_LEVEL { f64::INFINITY } else { self.cost(framed, next) };
         if next <= EAGER_LEVEL && cost < if framed.is_bounded() { CHEAP } else { CHEAP_WITHOUT_BOX } {
@@ -102,8 +110,12 @@ impl Tree<'_> {
     fn split(&mut self, framed: &Framed, spread: &Spread, effort: Effort) -> Open {
         let (ranges, influence) = (self.ranges(), framed.influence());
         let score = |&i: &usize| match ranges[i] {
-            _ if self.node.integer[i] && (spread.mean[i] - spread.mean[i].round()).abs() > 0.01 => 2e3 + (spread.mean[i] - spread.mean[i].round()).abs(),
-            range if !range.is_bounded() => 1e3 + 1.0 / (1.0 + range.mignitude()) - f64::from(range != Interval::ENTIRE),
+            _ if self.node.integer[i] && (spread.mean[i] - spread.mean[i].round()).abs() > 0.01 => {
+                2e3 + (spread.mean[i] - spread.mean[i].round()).abs()
+            }
+            range if !range.is_bounded() => {
+                1e3 + 1.0 / (1.0 + range.mignitude()) - f64::from(range != Interval::ENTIRE)
+            }
             range => (0.05 + spread.deviation[i] / range.width()) * influence[i].sqrt(),
         };
         let &i = framed.variables.iter().max_by(|a, b| score(a).total_cmp(&score(b))).ok_or(End::Spent)?;
@@ -116,7 +128,9 @@ impl Tree<'_> {
             (false, false) => (near - 2.0 * (1.0 + near.abs()), 0.5),
         };
         let (at, kind) = match self.node.integer[i] {
-            true if ranges[i].is_bounded() => (decimal((mean + 1e-9).ceil().min(hi.floor()).max(lo.floor() + 1.0), 0.0), Claim::Integer),
+            true if ranges[i].is_bounded() => {
+                (decimal((mean + 1e-9).ceil().min(hi.floor()).max(lo.floor() + 1.0), 0.0), Claim::Integer)
+            }
             true => (decimal(at.round(), 0.0), Claim::Integer),
             false => (decimal(at, precision), Claim::Nonnegative),
         };
@@ -129,15 +143,29 @@ impl Tree<'_> {
         let ranges = self.ranges();
         let near = |i: usize| self.centre.get(i).copied().unwrap_or(0.0);
         // Only the search stays near the centre, where a cut is worth the most; the proof does not.
-        let trusted = |i: usize| ranges[i].intersect(Interval::point(ranges[i].clamp(near(i))) + Interval::UNIT * (10.0 * (1.0 + near(i).abs())));
-        let varying = framed.variables.iter().map(|&i| (i, if ranges[i].is_bounded() { ranges[i] } else { trusted(i) }, self.node.integer[i]));
+        let trusted = |i: usize| {
+            ranges[i].intersect(
+                Interval::point(ranges[i].clamp(near(i))) + Interval::UNIT * (10.0 * (1.0 + near(i).abs())),
+            )
+        };
+        let varying = framed
+            .variables
+            .iter()
+            .map(|&i| (i, if ranges[i].is_bounded() { ranges[i] } else { trusted(i) }, self.node.integer[i]));
         let mut outer = Restriction::new(&spread.mean, varying);
         let margin = |p: &Float| STRICTNESS * (1e-2 + size_at(p, &spread.mean));
         for k in (0..self.shadows.len()).filter(|&k| Some(k) != self.goal) {
             let (p, relation) = (self.float(k), self.node.hypotheses[k].relation);
-            let is_root = relation == Relation::Zero && self.shadows[k].occurrences.keys().all(|&i| is_fixed(ranges[i]) && !ranges[i].is_point());
+            let is_root = relation == Relation::Zero
+                && self.shadows[k].occurrences.keys().all(|&i| is_fixed(ranges[i]) && !ranges[i].is_point());
             let is_idle = self.shadows[k].is_range() && relation != Relation::Positive;
-            if !is_root && !is_idle && !outer.require(&(p - Float::constant(if relation == Relation::Positive { margin(p) } else { 0.0 })), relation) {
+            if !is_root
+                && !is_idle
+                && !outer.require(
+                    &(p - Float::constant(if relation == Relation::Positive { margin(p) } else { 0.0 })),
+                    relation,
+                )
+            {
                 return None;
             }
         }
@@ -147,7 +175,9 @@ impl Tree<'_> {
         let mut random = fastrand::Rng::with_seed(self.steps.len() as u64);
         for reach in [0.0, 1.0] {
             let shifted = |(&i, domain): (&usize, &crate::problem::Domain)| {
-                domain.range.clamp(spread.mean[i] + reach * spread.deviation[i] * if random.bool() { 1.0 } else { -1.0 })
+                domain.range.clamp(
+                    spread.mean[i] + reach * spread.deviation[i] * if random.bool() { 1.0 } else { -1.0 },
+                )
             };
             let start: Vec<f64> = framed.variables.iter().zip(&outer.problem.domains).map(shifted).collect();
             let solution = nlp.solve(&start, self.context);

@@ -51,7 +51,13 @@ pub(super) struct Checkpoint {
 }
 
 impl<'a> Tree<'a> {
-    pub fn new(obligation: &'a Obligation, has_goal: bool, centre: &[f64], budget: &'a Budget, context: &'a Context) -> Self {
+    pub fn new(
+        obligation: &'a Obligation,
+        has_goal: bool,
+        centre: &[f64],
+        budget: &'a Budget,
+        context: &'a Context,
+    ) -> Self {
         Self {
             context,
             budget,

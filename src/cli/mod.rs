@@ -45,7 +45,7 @@ As a solver for AMPL and Pyomo: polysip STUB -AMPL [NAME=VALUE]...";
 enum Command {
     /// Solve a model to global optimality
     Solve(Box<solve::Args>),
-        /// Check a certificate in exact arithmetic
+    /// Check a certificate in exact arithmetic
     Verify(verify::Args),
     /// Show a model's class, sizes and structure, and the method it would get
     Check(check::Args),

@@ -23,7 +23,7 @@ pub(super) struct Args {
     #[command(flatten)]
     settings: SettingsArgs,
 
-        /// Prove the result in rational arithmetic, and write the proof to this file
+    /// Prove the result in rational arithmetic, and write the proof to this file
     #[arg(long, value_name = "FILE")]
     certificate: Option<std::path::PathBuf>,
 
@@ -38,7 +38,8 @@ pub(super) struct Args {
 
 pub(super) fn run(args: Args) -> Result<Exit> {
     let (mut settings, json) = (args.settings.settings()?, args.json);
-    let proof_file = args.certificate.map(|path| output::Output::apart_from(path, &args.model.path)).transpose()?;
+    let proof_file =
+        args.certificate.map(|path| output::Output::apart_from(path, &args.model.path)).transpose()?;
     settings.certify = proof_file.is_some();
     let guard = Guard::start(&settings, move |outcome, is_read| report(outcome, is_read, &[], json));
     let model = if args.quiet { args.model.read_quietly() } else { args.model.read() }?;

@@ -28,7 +28,13 @@ pub(super) fn run(args: Args) -> Result<Exit> {
         Some(notation) => write_out(&model, &certificate, notation),
         None => model.verify(&certificate).map(|verdict| (verdict, String::new())),
     };
-    let blame = |error: Error| if error.kind() == ErrorKind::Unsuitable { error } else { error.in_file(args.certificate.display().to_string()) };
+    let blame = |error: Error| {
+        if error.kind() == ErrorKind::Unsuitable {
+            error
+        } else {
+            error.in_file(args.certificate.display().to_string())
+        }
+    };
     let (verdict, steps) = checked.map_err(blame)?;
     let (summary, exit) = match verdict {
         Verdict::Holds(theorem) => (theorem.to_string(), Exit::Decided),

@@ -50,11 +50,15 @@ impl<'a> Elimination<'a> {
     pub fn solve(&mut self, equations: &[Expr]) -> Vec<usize> {
         let mut open: Vec<_> = equations.iter().map(|e| e.substitute(&self.images)).enumerate().collect();
         loop {
-            let pivot = self.best_pivot(&open, 1).or_else(|| self.combine(&mut open)).or_else(|| self.best_pivot(&open, 2));
+            let pivot = self
+                .best_pivot(&open, 1)
+                .or_else(|| self.combine(&mut open))
+                .or_else(|| self.best_pivot(&open, 2));
             let Some((k, unknown)) = pivot else { return open.into_iter().map(|(k, _)| k).collect() };
             let formula = self.root(&open.remove(k).1, unknown);
             self.unknowns.retain(|&i| i != unknown);
-            let all = self.images.iter_mut().chain(&mut self.discriminants).chain(open.iter_mut().map(|(_, e)| e));
+            let all =
+                self.images.iter_mut().chain(&mut self.discriminants).chain(open.iter_mut().map(|(_, e)| e));
             for expr in all.filter(|e| e.mentions(|i| i == unknown)) {
                 *expr = replace(expr, unknown, formula.clone());
                 if expr.degree() == Some(1) {
@@ -115,7 +119,8 @@ impl<'a> Elimination<'a> {
         let twice_a = at_zero(&slope.derivative(unknown));
         let discriminant = expanded(b.powi(2) - &twice_a * c * 2);
         let radical = discriminant.max(0).call(Function::Sqrt);
-        let size = if twice_a.range(self.ranges).lo > 0.0 { twice_a.clone() } else { twice_a.call(Function::Abs) };
+        let size =
+            if twice_a.range(self.ranges).lo > 0.0 { twice_a.clone() } else { twice_a.call(Function::Abs) };
         self.discriminants.push(discriminant / size * Expr::number(self.growth / 2.0));
         (if slope.value(self.point) < 0.0 { -radical } else { radical } - b) / twice_a
     }
@@ -129,7 +134,8 @@ mod tests {
     fn intersects_two_circles_near_the_given_point() {
         let (p, u, v) = (Expr::var(0), Expr::var(1), Expr::var(2));
         let circles = [u.powi(2) + v.powi(2) - 25, (&p - &u).powi(2) + v.powi(2) - 25];
-        let (point, ranges) = ([6.0, 3.0, -4.0], [Interval::new(1.0, 9.0), Interval::ENTIRE, Interval::ENTIRE]);
+        let (point, ranges) =
+            ([6.0, 3.0, -4.0], [Interval::new(1.0, 9.0), Interval::ENTIRE, Interval::ENTIRE]);
         let mut elimination = Elimination::new(vec![1, 2], &point, &ranges);
         assert!(elimination.solve(&circles).is_empty());
         let moved: Vec<f64> = elimination.images.iter().map(|e| e.value(&[8.0, 0.0, 0.0])).collect();

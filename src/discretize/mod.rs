@@ -3,12 +3,12 @@
 //! There is one loop, [`Run::exchange`]. A method is a rule for [`Cuts`] and one for [`UpperBounds`].
 
 mod auto;
-mod restriction;
 pub(crate) mod bilevel;
 mod elimination;
 pub(crate) mod esip;
 mod exchange;
 mod pool;
+mod restriction;
 mod staged;
 mod tracking;
 mod worst;

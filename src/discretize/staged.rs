@@ -45,7 +45,10 @@ impl<C: Cuts> Staged<C> {
     fn solve_locally(&self, margin: f64, run: &Run) -> Option<Candidate> {
         let problem = self.cuts.problem(margin);
         let nlp = Nlp::new(&problem);
-        let ends = problem.starts.iter().filter_map(|start| nlp.polish(start, run.query().feasibility, run.context).0);
+        let ends = problem
+            .starts
+            .iter()
+            .filter_map(|start| nlp.polish(start, run.query().feasibility, run.context).0);
         ends.min_by(|a, b| a.value.total_cmp(&b.value)).filter(|end| end.value < run.cutoff())
     }
 
@@ -57,7 +60,10 @@ impl<C: Cuts> Staged<C> {
             let Some(mut end) = self.solve_locally(0.0, run).filter(|_| !run.is_decided()) else { return };
             let is_close = |a: f64, b: f64| (a - b).abs() <= (1.0 - RELAXATION_SHARE) * run.gap_at(a);
             if is_close(end.value, std::mem::replace(&mut previous, end.value)) {
-                end = self.solve_locally(violation, run).filter(|safe| is_close(safe.value, end.value)).unwrap_or(end);
+                end = self
+                    .solve_locally(violation, run)
+                    .filter(|safe| is_close(safe.value, end.value))
+                    .unwrap_or(end);
             }
             let Ok(Separation::Cut(next)) = self.cuts.separate(&end.x, run) else { return };
             violation = next;
@@ -73,7 +79,9 @@ impl<C: Cuts> Staged<C> {
             }
             let query = Query { cutoff: run.cutoff(), effort: self.effort, ..run.query() };
             let enclosure = global::minimize(&self.cuts.problem(margin), &query, run.context);
-            if let Some(cut @ Ok(Separation::Cut(_))) = enclosure.best().map(|best| self.cuts.separate(&best.x, run)) {
+            if let Some(cut @ Ok(Separation::Cut(_))) =
+                enclosure.best().map(|best| self.cuts.separate(&best.x, run))
+            {
                 return cut;
             }
         }
@@ -107,10 +115,18 @@ impl<C: Cuts> Cuts for Staged<C> {
     }
 
     fn solve(&mut self, relaxation: &Problem, query: Query, run: &mut Run) -> Enclosure {
-        let query = if query.relative_gap > 0.0 { query.with_gap(RELAXATION_SHARE * run.context.settings.gap) } else { query };
+        let query = if query.relative_gap > 0.0 {
+            query.with_gap(RELAXATION_SHARE * run.context.settings.gap)
+        } else {
+            query
+        };
         let mut relaxation = relaxation.clone();
         loop {
-            let enclosure = self.cuts.solve(&relaxation, Query { cutoff: run.cutoff(), effort: self.effort, ..query }, run);
+            let enclosure = self.cuts.solve(
+                &relaxation,
+                Query { cutoff: run.cutoff(), effort: self.effort, ..query },
+                run,
+            );
             run.answer.raise(enclosure.lower, enclosure.guarantee);
             if enclosure.stopped_by != Some(Stop::Iterations) || run.is_decided() {
                 return enclosure;
@@ -122,7 +138,13 @@ impl<C: Cuts> Cuts for Staged<C> {
                 Some(best) => self.separate(&best.x, run),
                 None => self.keep_margins(run).inspect(|_| self.separated += 1),
             };
-            run.report(|| format!("the relaxation needs more than the effort {:.1e}; its best point has {:.9}", self.effort, enclosure.upper()));
+            run.report(|| {
+                format!(
+                    "the relaxation needs more than the effort {:.1e}; its best point has {:.9}",
+                    self.effort,
+                    enclosure.upper()
+                )
+            });
             if run.is_decided() || run.count().is_err() {
                 return Enclosure { points: Vec::new(), ..enclosure };
             }

@@ -77,7 +77,9 @@ impl<'a> Tracker<'a> {
             (0..point.len()).map(|i| if self.owns(i) { own(i) } else { Expr::var(i) }).collect()
         };
         let constant = by_variable(&|i| Expr::number(point[i]));
-        if !self.model.is_coupled(self.set) && let Some(tiny) = Nlp::new(&self.section(point).problem).enclose(&self.part(point)) {
+        if !self.model.is_coupled(self.set)
+            && let Some(tiny) = Nlp::new(&self.section(point).problem).enclose(&self.part(point))
+        {
             let mut images = constant;
             self.set.variables.iter().zip(tiny).for_each(|(&i, range)| images[i] = Expr::within(range));
             return Track { images, exits: Vec::new() };
@@ -86,16 +88,20 @@ impl<'a> Tracker<'a> {
         let mut elimination = Elimination::new(unknowns.collect(), point, self.ranges);
         let mut solved = Vec::new();
         let groups = self.binding(point, tight);
-        let holds = |&j: &usize| self.rows[j].sides().all(|side| side.substitute(&constant).range(self.ranges).lo >= 0.0);
+        let holds = |&j: &usize| {
+            self.rows[j].sides().all(|side| side.substitute(&constant).range(self.ranges).lo >= 0.0)
+        };
         if !groups.iter().flatten().all(holds) {
             for group in groups {
-                let open = elimination.solve(&group.iter().map(|&j| self.rows[j].body.clone()).collect::<Vec<_>>());
+                let open =
+                    elimination.solve(&group.iter().map(|&j| self.rows[j].body.clone()).collect::<Vec<_>>());
                 solved.extend((0..group.len()).filter(|k| !open.contains(k)).map(|k| group[k]));
             }
         }
         let images = by_variable(&|i| expanded(elimination.images[i].substitute(&constant)));
 
-        let mut needed: Vec<Expr> = elimination.discriminants.iter().map(|d| d.substitute(&constant)).collect();
+        let mut needed: Vec<Expr> =
+            elimination.discriminants.iter().map(|d| d.substitute(&constant)).collect();
         let mut used: Expr = images.iter().chain(&needed).sum();
         for (j, row) in self.rows.iter().enumerate() {
             for side in row.sides().map(|side| side.substitute(&images)) {
@@ -113,7 +119,8 @@ impl<'a> Tracker<'a> {
     /// equations, then one by one the active ranges, affine rows and others, tightest first.
     fn binding(&self, point: &[f64], tight: bool) -> Vec<Vec<usize>> {
         let slack = |j: usize| self.rows[j].body.value(point);
-        let (equations, mut active): (Vec<_>, Vec<_>) = (0..self.rows.len()).partition(|&j| self.rows[j].relation == Relation::Zero);
+        let (equations, mut active): (Vec<_>, Vec<_>) =
+            (0..self.rows.len()).partition(|&j| self.rows[j].relation == Relation::Zero);
         active.retain(|&j| tight && slack(j) <= ACTIVE);
         active.sort_by(|&a, &b| slack(a).total_cmp(&slack(b)));
         active.sort_by_cached_key(|&j| {
@@ -127,7 +134,9 @@ impl<'a> Tracker<'a> {
     fn positive(&self, body: Expr) -> Constraint {
         let body = expanded(body);
         let discrete = !body.mentions(|i| !self.model.variables[i].integer);
-        let Some(p) = discrete.then(|| body.polynomial::<Rational>()).flatten() else { return Constraint::positive(body) };
+        let Some(p) = discrete.then(|| body.polynomial::<Rational>()).flatten() else {
+            return Constraint::positive(body);
+        };
         let denominator = p.terms().fold(1.into(), |common, (_, c)| c.denom().lcm(&common));
         Constraint::nonnegative(expanded(body - Expr::rational(Rational::new(1.into(), denominator))))
     }

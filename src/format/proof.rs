@@ -9,7 +9,9 @@ use super::number;
 use crate::error::Result;
 use crate::model::{Model, Relation};
 use crate::poly::{Coefficient, Monomial, Rational};
-use crate::proof::{self, Budget, Case, Exact, Hypothesis, Identity, Node, Poly, Squares, Step, Theorem, Verdict};
+use crate::proof::{
+    self, Budget, Case, Exact, Hypothesis, Identity, Node, Poly, Squares, Step, Theorem, Verdict,
+};
 
 /// The most variables of a point that are listed.
 const LISTED: usize = 12;
@@ -19,7 +21,8 @@ const LONGEST: usize = 60;
 
 /// An exact number, with its decimal value if that is not plain from it.
 fn shown(value: &Rational) -> String {
-    let (exact, near) = (number::decimal(value).unwrap_or_else(|| value.to_string()), value.to_f64().unwrap_or(f64::NAN));
+    let (exact, near) =
+        (number::decimal(value).unwrap_or_else(|| value.to_string()), value.to_f64().unwrap_or(f64::NAN));
     match exact.len() {
         0..=LONGEST if exact.contains('/') => format!("{exact} (about {near})"),
         0..=LONGEST => exact,
@@ -32,12 +35,19 @@ impl fmt::Display for Theorem {
         write!(f, "The certificate holds. Proved in exact arithmetic:")?;
         match &self.bound {
             None => write!(f, "\n  No point is feasible."),
-            Some(bound) => write!(f, "\n  No feasible point has an objective {} {}.", if self.maximize { "above" } else { "below" }, shown(bound)),
+            Some(bound) => write!(
+                f,
+                "\n  No feasible point has an objective {} {}.",
+                if self.maximize { "above" } else { "below" },
+                shown(bound)
+            ),
         }?;
         let Some(witness) = &self.witness else { return Ok(()) };
         match witness.tolerance.is_zero() {
             true => write!(f, "\n  This point satisfies every constraint, without any tolerance:"),
-            false => write!(f, "\n  This point violates no constraint by more than {}:", shown(&witness.tolerance)),
+            false => {
+                write!(f, "\n  This point violates no constraint by more than {}:", shown(&witness.tolerance))
+            }
         }?;
         for (name, value) in witness.point.iter().take(LISTED) {
             write!(f, "\n    {name} = {}", shown(value))?;
@@ -45,7 +55,12 @@ impl fmt::Display for Theorem {
         if witness.point.len() > LISTED {
             write!(f, "\n    and {} more variables", witness.point.len() - LISTED)?;
         }
-        write!(f, "\n  Its objective is {} {}", if self.maximize { "at least" } else { "at most" }, shown(&witness.objective))?;
+        write!(
+            f,
+            "\n  Its objective is {} {}",
+            if self.maximize { "at least" } else { "at most" },
+            shown(&witness.objective)
+        )?;
         let distance = self.bound.as_ref().and_then(|bound| (&witness.objective - bound).abs().to_f64());
         distance.map_or(Ok(()), |distance| write!(f, ", which is {distance:.1e} from the bound"))?;
         f.write_char('.')
@@ -62,16 +77,18 @@ pub(crate) enum Notation {
 /// Checks a certificate, and writes out the steps that hold.
 pub(crate) fn write_out(model: &Model, certificate: &str, notation: Notation) -> Result<(Verdict, String)> {
     let (mut text, mut title, mut count) = (String::new(), String::new(), 0);
-    let verdict = proof::verify(model, certificate, &|| false, &mut |statement, obligation, node, step, cases| {
-        let mut writer = Writer { notation, names: &statement.names, framed: Vec::new(), text: &mut text };
-        if title != obligation.title {
-            (title, count) = (obligation.title.clone(), 0);
-            writer.say(&format!("Proof of {title}. Suppose to the contrary that"));
-            writer.hypotheses(&obligation.hypotheses, 0);
-        }
-        count += 1;
-        writer.step(count, node, step, cases);
-    })?;
+    let verdict =
+        proof::verify(model, certificate, &|| false, &mut |statement, obligation, node, step, cases| {
+            let mut writer =
+                Writer { notation, names: &statement.names, framed: Vec::new(), text: &mut text };
+            if title != obligation.title {
+                (title, count) = (obligation.title.clone(), 0);
+                writer.say(&format!("Proof of {title}. Suppose to the contrary that"));
+                writer.hypotheses(&obligation.hypotheses, 0);
+            }
+            count += 1;
+            writer.step(count, node, step, cases);
+        })?;
     Ok((verdict, text))
 }
 
@@ -105,7 +122,9 @@ impl Writer<'_> {
             Notation::Text => name,
             Notation::Latex if name.len() == 1 && name.chars().all(|c| c.is_ascii_alphabetic()) => name,
             Notation::Latex => {
-                let escaped = |c: char| if "\\{}$&#^_%~".contains(c) { format!("\\symbol{{{}}}", c as u32) } else { c.into() };
+                let escaped = |c: char| {
+                    if "\\{}$&#^_%~".contains(c) { format!("\\symbol{{{}}}", c as u32) } else { c.into() }
+                };
                 format!("\\texttt{{{}}}", name.chars().map(escaped).join(""))
             }
         };
@@ -115,7 +134,9 @@ impl Writer<'_> {
     fn number(&self, c: &Exact) -> String {
         let text = c.to_string();
         match (self.notation, text.split_once('/'), text.split_once('e')) {
-            (Notation::Latex, Some((numerator, denominator)), _) => format!("\\tfrac{{{numerator}}}{{{denominator}}}"),
+            (Notation::Latex, Some((numerator, denominator)), _) => {
+                format!("\\tfrac{{{numerator}}}{{{denominator}}}")
+            }
             (Notation::Latex, _, Some((digits, exponent))) => format!("{digits} \\cdot 10^{{{exponent}}}"),
             _ => text,
         }
@@ -134,9 +155,18 @@ impl Writer<'_> {
             (_, Notation::Text) => format!("{}^{e}", self.variable(i)),
             (_, Notation::Latex) => format!("{}^{{{e}}}", self.variable(i)),
         };
-        let term = |(m, c): (&Monomial, &Exact)| format!(" {} {}", if c.is_negative() { '-' } else { '+' }, self.product(&c.abs(), m.powers().map(power)));
+        let term = |(m, c): (&Monomial, &Exact)| {
+            format!(
+                " {} {}",
+                if c.is_negative() { '-' } else { '+' },
+                self.product(&c.abs(), m.powers().map(power))
+            )
+        };
         let terms = p.terms().map(term).join("");
-        terms.strip_prefix(" + ").map_or_else(|| terms.strip_prefix(" - ").map_or("0".into(), |rest| format!("-{rest}")), Into::into)
+        terms.strip_prefix(" + ").map_or_else(
+            || terms.strip_prefix(" - ").map_or("0".into(), |rest| format!("-{rest}")),
+            Into::into,
+        )
     }
 
     fn label(&self, k: usize) -> String {
@@ -160,15 +190,24 @@ impl Writer<'_> {
             Step::Contradiction(identity) => return self.identity(count, node, identity),
             Step::Split { .. } => self.say(&format!("Step {count}. Distinguish two cases.")),
             Step::Root { .. } => self.say(&format!("Step {count}. Apply the intermediate value theorem.")),
-            Step::Optimality { block, constraint } => self.say(&format!("Step {count}. Use the optimality conditions of constraint {constraint} of block {block}.")),
+            Step::Optimality { block, constraint } => self.say(&format!(
+                "Step {count}. Use the optimality conditions of constraint {constraint} of block {block}."
+            )),
             Step::Instance { block, map } => {
                 self.say(&format!("Step {count}. Apply block {block} at the point"));
                 self.display(&[format!("({})", map.iter().map(|q| self.polynomial(&q.0)).join(", "))]);
             }
         }
-        let open = cases.iter().filter(|case| !case.hypotheses.iter().any(Hypothesis::is_false)).collect_vec();
+        let open =
+            cases.iter().filter(|case| !case.hypotheses.iter().any(Hypothesis::is_false)).collect_vec();
         for (k, case) in open.iter().enumerate() {
-            self.say(if open.len() == 1 { "Then" } else if k == 0 { "Either" } else { "or" });
+            self.say(if open.len() == 1 {
+                "Then"
+            } else if k == 0 {
+                "Either"
+            } else {
+                "or"
+            });
             self.hypotheses(&case.hypotheses, node.hypotheses.len());
         }
     }
@@ -178,12 +217,25 @@ impl Writer<'_> {
         // A weight that is a square goes into the roots, which then show their true size.
         let weight = squares.weight.0.reduced();
         let root = Rational::new(weight.numer().sqrt(), weight.denom().sqrt());
-        let (inside, outside) = if &root * &root == weight { (Exact::from_rational(&root), Exact::one()) } else { (Exact::one(), squares.weight.0.clone()) };
+        let (inside, outside) = if &root * &root == weight {
+            (Exact::from_rational(&root), Exact::one())
+        } else {
+            (Exact::one(), squares.weight.0.clone())
+        };
         let square = |root: &proof::Text<Vec<i64>>| {
-            let p = squares.basis.iter().zip(&root.0).map(|(m, &c)| (m.0.clone(), inside.times(&Exact::from_int(c)))).collect();
+            let p = squares
+                .basis
+                .iter()
+                .zip(&root.0)
+                .map(|(m, &c)| (m.0.clone(), inside.times(&Exact::from_int(c))))
+                .collect();
             self.product(&outside, [format!("({})^2", self.polynomial(&p))].into_iter().chain(labels()))
         };
-        if squares.basis.is_empty() { vec![self.product(&squares.weight.0, labels())] } else { squares.roots.iter().map(square).collect() }
+        if squares.basis.is_empty() {
+            vec![self.product(&squares.weight.0, labels())]
+        } else {
+            squares.roots.iter().map(square).collect()
+        }
     }
 
     fn identity(&mut self, count: usize, node: &Node, identity: &Identity) {
@@ -193,11 +245,22 @@ impl Writer<'_> {
         self.framed = images.keys().copied().collect();
         if !images.is_empty() {
             self.say("In the variables given by");
-            self.display(&originals.iter().zip(images.values()).map(|(x, image)| format!("{x} = {}", self.polynomial(image))).collect_vec());
+            self.display(
+                &originals
+                    .iter()
+                    .zip(images.values())
+                    .map(|(x, image)| format!("{x} = {}", self.polynomial(image)))
+                    .collect_vec(),
+            );
         }
-        let multiples = identity.multiples.iter().map(|(k, p)| self.product(&Exact::one(), [format!("({})", self.polynomial(&p.0)), self.label(*k)].into_iter()));
+        let multiples = identity.multiples.iter().map(|(k, p)| {
+            self.product(&Exact::one(), [format!("({})", self.polynomial(&p.0)), self.label(*k)].into_iter())
+        });
         let terms = identity.squares.iter().flat_map(|squares| self.squares(squares)).chain(multiples);
-        let mut lines = terms.enumerate().map(|(k, term)| format!("{} {term}", if k == 0 { "{}" } else { "+" })).collect_vec();
+        let mut lines = terms
+            .enumerate()
+            .map(|(k, term)| format!("{} {term}", if k == 0 { "{}" } else { "+" }))
+            .collect_vec();
         let sum = proof::expand(identity, node, &Budget::new(u64::MAX - 1, &|| false)).unwrap_or_default();
         lines.push(format!("= {}", self.polynomial(&sum)));
         self.say(if images.is_empty() { "In the identity" } else { "and the identity" });

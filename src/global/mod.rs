@@ -42,8 +42,16 @@ const REPORT_EVERY: f64 = 0.02;
 /// Minimizes `problem` globally, as far as `query` asks.
 pub(crate) fn minimize(problem: &Problem, query: &Query, context: &Context) -> Enclosure {
     let nlp = Nlp::new(problem);
-    let state = State { problem, nlp: &nlp, query: *query, context, ranges: problem.ranges(), enclosure: Enclosure::default() };
-    let mut portfolio = Portfolio { state, search: None, hierarchy: None, spent: [0.0; 3], by_moments: false, seed: 0 };
+    let state = State {
+        problem,
+        nlp: &nlp,
+        query: *query,
+        context,
+        ranges: problem.ranges(),
+        enclosure: Enclosure::default(),
+    };
+    let mut portfolio =
+        Portfolio { state, search: None, hierarchy: None, spent: [0.0; 3], by_moments: false, seed: 0 };
     portfolio.state.enclosure.stopped_by = portfolio.run().err();
     if query.top_level {
         let [intervals, moments, multistart] = portfolio.spent.map(|seconds| 1e3 * seconds);
@@ -55,7 +63,9 @@ pub(crate) fn minimize(problem: &Problem, query: &Query, context: &Context) -> E
     let Portfolio { state: State { mut enclosure, .. }, .. } = portfolio;
     // A point clearly below a proved bound owes its value to the tolerance.
     let lower = enclosure.lower;
-    enclosure.points.retain(|point| point.violation == 0.0 || point.value >= lower - query.gap_at(point.value).max(query.feasibility));
+    enclosure.points.retain(|point| {
+        point.violation == 0.0 || point.value >= lower - query.gap_at(point.value).max(query.feasibility)
+    });
     enclosure
 }
 
@@ -63,7 +73,14 @@ pub(crate) fn minimize(problem: &Problem, query: &Query, context: &Context) -> E
 pub(crate) fn has_polynomial_form(problem: &Problem) -> bool {
     let settings = crate::Settings::default();
     let (nlp, context) = (Nlp::new(&Problem::default()), Context::new(&settings));
-    let state = State { problem, nlp: &nlp, query: Query::new(&settings), context: &context, ranges: problem.ranges(), enclosure: Enclosure::default() };
+    let state = State {
+        problem,
+        nlp: &nlp,
+        query: Query::new(&settings),
+        context: &context,
+        ranges: problem.ranges(),
+        enclosure: Enclosure::default(),
+    };
     problem.is_polynomial() || Hierarchy::new(&state).is_some()
 }
 
@@ -98,7 +115,8 @@ impl Portfolio<'_> {
         let (mut steps, mut reported) = (0_usize, 0.0);
         while !self.state.is_done() {
             self.state.context.stop().map_or(Ok(()), Err)?;
-            let (turn, before) = (self.next_turn(steps)?, (self.state.enclosure.effort, self.state.enclosure.lower));
+            let (turn, before) =
+                (self.next_turn(steps)?, (self.state.enclosure.effort, self.state.enclosure.lower));
             match (turn, &mut self.search, &mut self.hierarchy) {
                 (Turn::Intervals, Some(search), _) => search.step(&mut self.state),
                 (Turn::Moments, _, Some(Some(hierarchy))) => hierarchy.step(&mut self.state),
@@ -112,19 +130,26 @@ impl Portfolio<'_> {
             steps += 1;
             let State { problem, nlp, enclosure, .. } = &mut self.state;
             if steps.is_power_of_two() && enclosure.lower == f64::NEG_INFINITY {
-                enclosure.unbounded |= enclosure.points.iter().take(3).any(|point| ray::is_unbounded(problem, nlp, &point.x));
+                enclosure.unbounded |=
+                    enclosure.points.iter().take(3).any(|point| ray::is_unbounded(problem, nlp, &point.x));
             }
-            if self.state.query.top_level && (steps == 1 || effort > reported + REPORT_EVERY || self.state.is_done()) {
+            if self.state.query.top_level
+                && (steps == 1 || effort > reported + REPORT_EVERY || self.state.is_done())
+            {
                 self.state.context.progress(steps, lower, self.state.enclosure.upper());
                 reported = effort;
             }
         }
         let State { query, enclosure, .. } = &self.state;
-        if query.top_level && subsolver != Subsolver::Interval && enclosure.best().is_some() && !enclosure.unbounded {
+        if query.top_level
+            && subsolver != Subsolver::Interval
+            && enclosure.best().is_some()
+            && !enclosure.unbounded
+        {
             self.hierarchy();
             if let Some(Some(hierarchy)) = &mut self.hierarchy {
                 let least = if subsolver == Subsolver::Moment { 100.0 * LISTING } else { LISTING };
- let effort = least.max(self.state.enclosure.effort);
+                let effort = least.max(self.state.enclosure.effort);
                 hierarchy.list_minimizers(&mut self.state, effort);
             }
         }
@@ -190,18 +215,26 @@ impl Portfolio<'_> {
     fn next_turn(&mut self, steps: usize) -> Result<Turn, Stop> {
         let [intervals, moments, multistart] = self.spent;
         let budget = self.state.query.effort - self.state.enclosure.effort;
-        let after = |spent: f64, cost: f64| if cost <= budget.max(0.0) || steps == 0 { Ok(spent + cost) } else { Err(Stop::Iterations) };
-        let by_intervals = self.search.as_ref().map(|search| after(intervals, search.next_cost(&self.state)?));
-        let wanted = self.state.context.settings.subsolver != Subsolver::Interval && !matches!(by_intervals, Some(Ok(..HEAD_START)));
+        let after = |spent: f64, cost: f64| {
+            if cost <= budget.max(0.0) || steps == 0 { Ok(spent + cost) } else { Err(Stop::Iterations) }
+        };
+        let by_intervals =
+            self.search.as_ref().map(|search| after(intervals, search.next_cost(&self.state)?));
+        let wanted = self.state.context.settings.subsolver != Subsolver::Interval
+            && !matches!(by_intervals, Some(Ok(..HEAD_START)));
         let by_moments = match (wanted && self.hierarchy().is_some(), &mut self.hierarchy) {
-            (true, Some(Some(hierarchy))) => Some(hierarchy.next_cost(&self.state).and_then(|cost| after(moments, cost))),
+            (true, Some(Some(hierarchy))) => {
+                Some(hierarchy.next_cost(&self.state).and_then(|cost| after(moments, cost)))
+            }
             _ => None,
         };
         let turn = match (by_intervals, by_moments) {
             (Some(Ok(a)), Some(Ok(b))) if b < a => Turn::Moments,
             (Some(Ok(_)), _) => Turn::Intervals,
             (_, Some(Ok(_))) => Turn::Moments,
-            (Some(Err(stop)), None | Some(Err(Stop::Order | Stop::Numerical))) | (_, Some(Err(stop))) => return Err(stop),
+            (Some(Err(stop)), None | Some(Err(Stop::Order | Stop::Numerical))) | (_, Some(Err(stop))) => {
+                return Err(stop);
+            }
             (None, None) => return Err(Stop::Numerical),
         };
         // The first bound often settles it; only after that is a wider search for points worth it.

@@ -56,7 +56,13 @@ pub(super) struct Propagator {
 
 impl Propagator {
     /// Shrinks `ranges` to the points that may meet `demands`; false if there is none.
-    pub fn contract(&mut self, nlp: &Nlp, demands: &[Demand], ranges: &mut [Interval], rounds: usize) -> bool {
+    pub fn contract(
+        &mut self,
+        nlp: &Nlp,
+        demands: &[Demand],
+        ranges: &mut [Interval],
+        rounds: usize,
+    ) -> bool {
         let tape = &nlp.tape;
         self.needed = tape.needed_by(demands.iter().map(|demand| demand.node));
         self.values.clear();
@@ -73,7 +79,9 @@ impl Propagator {
                 if new.is_empty() {
                     return false;
                 }
-                let moved = |from: f64, to: f64| from != to && (from - to).abs() > PROGRESS * range.width().min(1.0 + to.abs());
+                let moved = |from: f64, to: f64| {
+                    from != to && (from - to).abs() > PROGRESS * range.width().min(1.0 + to.abs())
+                };
                 progress |= moved(range.lo, new.lo) || moved(range.hi, new.hi);
                 (*range, self.values[i]) = (new, new);
             }
@@ -114,7 +122,9 @@ impl Propagator {
         for (k, node) in tape.nodes.iter().enumerate().skip(tape.variables).rev() {
             let y = self.values[k];
             match *node {
-                Node::Unary(curve, a) if self.narrowed[k] => self.narrow(a, curve.preimage(y, self.values[a]))?,
+                Node::Unary(curve, a) if self.narrowed[k] => {
+                    self.narrow(a, curve.preimage(y, self.values[a]))?
+                }
                 Node::Unary(curve, a) if self.needed[k] => self.narrow(a, curve.domain())?,
                 _ if !self.narrowed[k] => {}
                 Node::Linear(ref sum) => self.distribute(sum, y)?,
@@ -133,11 +143,10 @@ impl Propagator {
         }
         // What the backward sweep left of a strict row can be just its excluded end.
         let open = |demand: &Demand| {
-            !demand.strict || !demand.is_refuted(tape.nodes[demand.node].value(&self.values, self.values[demand.node]))
+            !demand.strict
+                || !demand.is_refuted(tape.nodes[demand.node].value(&self.values, self.values[demand.node]))
         };
-        let is_pole = |(k, node): (usize, &Node)| {
-            matches!(*node, Node::Unary(Curve::Powi(..0), a) if self.needed[k] && self.values[a] == Interval::ZERO)
-        };
+        let is_pole = |(k, node): (usize, &Node)| matches!(*node, Node::Unary(Curve::Powi(..0), a) if self.needed[k] && self.values[a] == Interval::ZERO);
         (demands.iter().all(open) && !tape.nodes.iter().enumerate().any(is_pole)).then_some(())
     }
 
@@ -198,5 +207,7 @@ impl Contractor {
 pub(super) fn contract(nlp: &Nlp, ranges: &mut [Interval], ceiling: f64) -> Option<Interval> {
     const ROUNDS: usize = 20;
     let mut propagator = Propagator::default();
-    propagator.contract(nlp, &plain_demands(nlp, ceiling), ranges, ROUNDS).then(|| propagator.values[nlp.objective()])
+    propagator
+        .contract(nlp, &plain_demands(nlp, ceiling), ranges, ROUNDS)
+        .then(|| propagator.values[nlp.objective()])
 }

@@ -24,7 +24,8 @@ pub(super) fn is_unbounded(problem: &Problem, nlp: &Nlp, x: &[f64]) -> bool {
         let direction: Vec<f64> = x.iter().map(|x| (steps * x / size).round()).collect();
         let is_open = |(d, range): (&f64, Interval)| *d == 0.0 || (range * *d).hi == f64::INFINITY;
         let along = |(&x, &d): (&Interval, &f64)| Expr::within(x) + Expr::number(d) * Expr::var(0);
-        direction.iter().zip(problem.ranges()).all(is_open) && falls(problem, &origin.iter().zip(&direction).map(along).collect::<Vec<_>>())
+        direction.iter().zip(problem.ranges()).all(is_open)
+            && falls(problem, &origin.iter().zip(&direction).map(along).collect::<Vec<_>>())
     })
 }
 
@@ -37,7 +38,9 @@ fn falls(problem: &Problem, ray: &[Expr]) -> bool {
     tape.differentiate(&values, &mut gradients);
     let regularity = tape.regularity(&values);
     let slope = |node: usize| match regularity[node] {
-        Regularity::Continuous | Regularity::Smooth => tape.gradient(&gradients, node).map(|term| term.1).sum(),
+        Regularity::Continuous | Regularity::Smooth => {
+            tape.gradient(&gradients, node).map(|term| term.1).sum()
+        }
         _ => Interval::ENTIRE,
     };
     let keeps = |(constraint, &node): (&crate::model::Constraint, &usize)| match constraint.relation {

@@ -27,9 +27,13 @@ fn random_problem(random: &mut fastrand::Rng, term: impl Fn(&mut fastrand::Rng, 
         problem.variable(Domain { integer: random.usize(..6) == 0, ..Domain::real(range) });
     }
     problem.objective = term(random, n);
-    problem.constraints = (0..random.usize(..3)).map(|_| Constraint::nonnegative(term(random, n) + 1)).collect();
+    problem.constraints =
+        (0..random.usize(..3)).map(|_| Constraint::nonnegative(term(random, n) + 1)).collect();
     if random.usize(..4) == 0 {
-        problem.require_any(vec![vec![Constraint::positive(term(random, n))], vec![Constraint::nonnegative(term(random, n))]]);
+        problem.require_any(vec![
+            vec![Constraint::positive(term(random, n))],
+            vec![Constraint::nonnegative(term(random, n))],
+        ]);
     }
     problem
 }
@@ -46,7 +50,8 @@ fn polynomial(random: &mut fastrand::Rng, n: usize) -> Expr {
 fn sampled(problem: &Problem, random: &mut fastrand::Rng) -> f64 {
     let nlp = Nlp::new(problem);
     let value = |_| {
-        let x: Vec<f64> = problem.ranges().iter().map(|r| r.lo + r.width() * (1.2 * random.f64() - 0.1)).collect();
+        let x: Vec<f64> =
+            problem.ranges().iter().map(|r| r.lo + r.width() * (1.2 * random.f64() - 0.1)).collect();
         nlp.check(&nlp.project(&x), 0.0).map(|found| found.value)
     };
     (0..400).filter_map(value).fold(f64::INFINITY, f64::min)
@@ -94,7 +99,10 @@ fn known_optima_are_enclosed_rigorously() {
         ("var x, y\nminimize exp(x) + exp(y)\nx + y >= 0", 2.0),
         ("var x in [0, inf], y in [0, inf]\nminimize (x - 1)^2 + (y - 2)^2\nx*y == 0", 1.0),
         ("var k integer, x\nminimize (k - 2.4)^2 + abs(x - k)", 0.16),
-        ("var x[1..5] in [0, 1]\nminimize sum(i in 1..5, (40 + i)*x[i] - 50*x[i]^2)\nsum(i in 1..5, x[i]) <= 3.5", -24.0),
+        (
+            "var x[1..5] in [0, 1]\nminimize sum(i in 1..5, (40 + i)*x[i] - 50*x[i]^2)\nsum(i in 1..5, x[i]) <= 3.5",
+            -24.0,
+        ),
     ] {
         let found = enclose(&problem(text), Subsolver::Interval, 1.0);
         assert!(found.stopped_by.is_none() && found.guarantee == Guarantee::Rigorous, "{text}");
@@ -115,7 +123,9 @@ fn infeasible_and_unbounded_are_shown() {
 fn two_threads_repeat_their_result() {
     let text = "var x[1..6] in [-1, 1]\nminimize sum(i in 1..5, sin(5*x[i]*x[i+1] + i) + x[i]*x[6])\nsum(i in 1..6, x[i]^3) <= 0.3";
     let settings = Settings { threads: 2, ..Settings::default() };
-    let run = || minimize(&problem(text), &Query { effort: 0.06, ..Query::new(&settings) }, &Context::new(&settings));
+    let run = || {
+        minimize(&problem(text), &Query { effort: 0.06, ..Query::new(&settings) }, &Context::new(&settings))
+    };
     let (first, second) = (run(), run());
     assert_eq!((first.lower, first.upper(), first.effort), (second.lower, second.upper(), second.effort));
 }

@@ -18,7 +18,8 @@ impl Pivoting {
     /// Gauss-Jordan elimination on the largest entry of each row; `None` if the rows are dependent.
     pub fn new(mut rows: Vec<Vec<f64>>) -> Option<Self> {
         let (m, n) = (rows.len(), rows.first().map_or(0, Vec::len));
-        let sizes: Vec<f64> = rows.iter().map(|row| row.iter().fold(0.0, |most, a| a.abs().max(most))).collect();
+        let sizes: Vec<f64> =
+            rows.iter().map(|row| row.iter().fold(0.0, |most, a| a.abs().max(most))).collect();
         for (k, row) in rows.iter_mut().enumerate() {
             row.extend((0..m).map(|j| f64::from(j == k)));
         }
@@ -56,7 +57,8 @@ impl Pivoting {
                 row_sums[i] += (product - Interval::point(f64::from(i == j))).abs();
             }
         }
-        let largest = |values: &[Interval]| Interval::point(values.iter().fold(0.0, |most, v| v.magnitude().max(most)));
+        let largest =
+            |values: &[Interval]| Interval::point(values.iter().fold(0.0, |most, v| v.magnitude().max(most)));
         let (rho, z) = (largest(&row_sums), self.apply(b));
         let size = largest(&z) / (Interval::ONE - rho);
         let widened = z.iter().zip(&row_sums).map(|(&z, &sum)| z + Interval::UNIT * (sum * size));

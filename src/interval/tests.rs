@@ -14,12 +14,17 @@ fn exact(x: f64) -> Rational {
 }
 
 fn encloses(range: Interval, q: &Rational) -> bool {
-    (range.lo == f64::NEG_INFINITY || exact(range.lo) <= *q) && (range.hi == f64::INFINITY || *q <= exact(range.hi))
+    (range.lo == f64::NEG_INFINITY || exact(range.lo) <= *q)
+        && (range.hi == f64::INFINITY || *q <= exact(range.hi))
 }
 
 fn number() -> impl Strategy<Value = f64> {
     use proptest::num::f64::{NEGATIVE, NORMAL, POSITIVE, SUBNORMAL, ZERO};
-    prop_oneof![-10.0..10.0, (-40..40).prop_map(|k| f64::from(k) / 4.0), POSITIVE | NEGATIVE | NORMAL | SUBNORMAL | ZERO]
+    prop_oneof![
+        -10.0..10.0,
+        (-40..40).prop_map(|k| f64::from(k) / 4.0),
+        POSITIVE | NEGATIVE | NORMAL | SUBNORMAL | ZERO
+    ]
 }
 
 /// A number, with an interval around it whose ends may be the number itself or infinite.

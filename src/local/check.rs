@@ -33,7 +33,9 @@ pub(super) struct Evaluation {
 impl Nlp {
     /// Evaluates at `x`; `None` if it is outside the domains or the objective may be undefined.
     pub(super) fn examine(&self, x: &[f64]) -> Option<Evaluation> {
-        let inside = |(x, d): (&f64, &crate::problem::Domain)| x.is_finite() && d.range.contains(*x) && (!d.integer || x.fract() == 0.0);
+        let inside = |(x, d): (&f64, &crate::problem::Domain)| {
+            x.is_finite() && d.range.contains(*x) && (!d.integer || x.fract() == 0.0)
+        };
         if x.len() != self.domains.len() || !x.iter().zip(&self.domains).all(inside) {
             return None;
         }
@@ -41,7 +43,10 @@ impl Nlp {
         let regularity = self.tape.regularity(&values);
         let defined = |node: usize| regularity[node] >= Regularity::Defined;
         let miss = |row: usize| match values[self.node(row)] {
-            value if !defined(self.node(row)) || self.relations[row] == Relation::Positive && value.lo <= 0.0 => {
+            value
+                if !defined(self.node(row))
+                    || self.relations[row] == Relation::Positive && value.lo <= 0.0 =>
+            {
                 1.0 + self.miss(row, if defined(self.node(row)) { value.lo } else { f64::NAN })
             }
             value => self.miss(row, value.lo).max(self.miss(row, value.hi)),
@@ -49,7 +54,8 @@ impl Nlp {
         let rows = self.rows_for(miss);
         let misses = rows.iter().map(|&row| miss(row)).collect();
         let possible = self.disjunctions.iter().all(|alternatives| !alternatives.is_empty());
-        (possible && defined(self.objective()) && values[self.objective()].is_bounded()).then_some(Evaluation { values, rows, misses })
+        (possible && defined(self.objective()) && values[self.objective()].is_bounded())
+            .then_some(Evaluation { values, rows, misses })
     }
 
     /// `x` as a candidate, if it is defined and feasible within `tolerance`, strict inequalities
@@ -73,8 +79,12 @@ impl Nlp {
         let sharp = objective.width() <= 1e-12 * objective.magnitude().max(1.0);
         let value = if sharp { objective.mid() } else { objective.hi };
         let violation = max_norm(&at.misses);
-        (violation == 0.0 || self.is_repairable(x, at, floored))
-            .then(|| Candidate { x: x.to_vec(), value, violation, multipliers: Vec::new() })
+        (violation == 0.0 || self.is_repairable(x, at, floored)).then(|| Candidate {
+            x: x.to_vec(),
+            value,
+            violation,
+            multipliers: Vec::new(),
+        })
     }
 
     fn is_repairable(&self, x: &[f64], at: &Evaluation, tolerance: f64) -> bool {
@@ -106,7 +116,10 @@ impl Nlp {
     pub fn settle(&self, x: &[f64], tolerance: f64) -> Option<Candidate> {
         let Some(at) = self.examine(x) else { return self.off_the_edge(x, tolerance) };
         let outright = |at: &Evaluation| {
-            at.rows.iter().zip(&at.misses).all(|(&row, &miss)| miss == 0.0 || self.relations[row] == Relation::Zero)
+            at.rows
+                .iter()
+                .zip(&at.misses)
+                .all(|(&row, &miss)| miss == 0.0 || self.relations[row] == Relation::Zero)
         };
         if at.misses.contains(&f64::INFINITY) {
             return self.off_the_edge(x, tolerance);

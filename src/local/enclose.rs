@@ -29,7 +29,11 @@ impl Nlp {
     fn prove(&self, x: &[f64], at: &Evaluation) -> Option<Vec<Interval>> {
         // A range without a double inside is its own enclosure.
         let start = |(&x, domain): (&f64, &crate::problem::Domain)| {
-            if domain.range.hi <= domain.range.lo.next_up().next_up() { domain.range } else { Interval::point(x) }
+            if domain.range.hi <= domain.range.lo.next_up().next_up() {
+                domain.range
+            } else {
+                Interval::point(x)
+            }
         };
         let centre: Vec<Interval> = x.iter().zip(&self.domains).map(start).collect();
         if !x.iter().zip(&self.domains).all(|(&x, domain)| domain.inner.contains(x)) {
@@ -47,10 +51,17 @@ impl Nlp {
         let regularity = self.tape.regularity(&values);
         let holds = |row: usize| is_equation(&row) || self.miss(row, values[self.node(row)].lo) == 0.0;
         let defined = |node: usize| regularity[node] >= Regularity::Defined;
-        (defined(self.objective()) && at.rows.iter().all(|&row| defined(self.node(row)) && holds(row))).then_some(region)
+        (defined(self.objective()) && at.rows.iter().all(|&row| defined(self.node(row)) && holds(row)))
+            .then_some(region)
     }
 
-    fn krawczyk(&self, x: &[f64], mut region: Vec<Interval>, equations: &[usize], values: &[Interval]) -> Option<Vec<Interval>> {
+    fn krawczyk(
+        &self,
+        x: &[f64],
+        mut region: Vec<Interval>,
+        equations: &[usize],
+        values: &[Interval],
+    ) -> Option<Vec<Interval>> {
         let here = Linearization::new(self, x.to_vec());
         let room = |i: usize| (x[i] - self.domains[i].inner.lo).min(self.domains[i].inner.hi - x[i]);
         let movable = |i: usize| here.scale[i] > 0.0 && room(i) > 1e-13 * (1.0 + x[i].abs());
@@ -60,13 +71,19 @@ impl Nlp {
         let nodes: Vec<usize> = equations.iter().copied().filter(open).map(|row| self.node(row)).collect();
         let slopes = |&node: &usize| {
             let mut dense = vec![0.0; x.len()];
-            self.tape.gradient(&here.gradients, node).filter(|t| movable(t.0)).for_each(|(i, g)| dense[i] = g);
+            self.tape
+                .gradient(&here.gradients, node)
+                .filter(|t| movable(t.0))
+                .for_each(|(i, g)| dense[i] = g);
             dense
         };
         let pivoting = Pivoting::new(nodes.iter().map(slopes).collect())?;
         let residual: Vec<Interval> = nodes.iter().map(|&node| -values[node]).collect();
-        let radius = |(step, &i): (Interval, &usize)| 4.0 * step.magnitude() + 4.0 * f64::EPSILON * x[i].abs() + 1e-300;
-        let radii: Vec<f64> = pivoting.apply(&residual).into_iter().zip(&pivoting.columns).map(radius).collect();
+        let radius = |(step, &i): (Interval, &usize)| {
+            4.0 * step.magnitude() + 4.0 * f64::EPSILON * x[i].abs() + 1e-300
+        };
+        let radii: Vec<f64> =
+            pivoting.apply(&residual).into_iter().zip(&pivoting.columns).map(radius).collect();
         let radius = crate::linalg::max_norm(&radii);
         for &i in &pivoting.columns {
             region[i] += Interval::new(-radius, radius);
@@ -74,7 +91,9 @@ impl Nlp {
         let (mut over, mut gradients) = (Vec::new(), Gradients::default());
         self.tape.evaluate(&region, &mut over);
         self.tape.differentiate(&over, &mut gradients);
-        let slope = |k: usize, i: usize| self.tape.gradient(&gradients, nodes[k]).find(|t| t.0 == i).map_or(Interval::ZERO, |t| t.1);
+        let slope = |k: usize, i: usize| {
+            self.tape.gradient(&gradients, nodes[k]).find(|t| t.0 == i).map_or(Interval::ZERO, |t| t.1)
+        };
         let steps = pivoting.solve(slope, &residual)?;
         let regularity = self.tape.regularity(&over);
         let fits = steps.iter().all(|step| step.magnitude() < radius)

@@ -29,10 +29,14 @@ struct Lifting {
 
 /// The lifted problem, if there is a kink to lift.
 pub(super) fn lift(problem: &Problem, tape: &Tape) -> Option<Box<Lifted>> {
-    tape.nodes.iter().find(|node| matches!(node, Node::Max(..) | Node::Unary(Curve::Call(Function::Abs), _)))?;
+    tape.nodes
+        .iter()
+        .find(|node| matches!(node, Node::Max(..) | Node::Unary(Curve::Call(Function::Abs), _)))?;
     let mut lifting = Lifting { problem: problem.clone(), rows: Vec::new(), kinks: Vec::new(), visits: 0 };
     lifting.problem.objective = lifting.term(&problem.objective, 1);
-    for (k, constraint) in problem.constraints.iter().enumerate().filter(|(_, c)| c.relation != Relation::Zero) {
+    for (k, constraint) in
+        problem.constraints.iter().enumerate().filter(|(_, c)| c.relation != Relation::Zero)
+    {
         lifting.problem.constraints[k].body = lifting.term(&constraint.body, -1);
     }
     let Lifting { mut problem, rows, kinks, .. } = lifting;

@@ -44,7 +44,8 @@ pub(super) fn minimize(nlp: &Nlp, x: Vec<f64>, rows: &[usize], context: &Context
     for _ in 0..MOST_UPDATES {
         let stationary = (0..MOST_STEPS).any(|_| context.stop().is_some() || !method.step());
         let before = violation;
-        violation = rows.iter().map(|&row| nlp.miss(row, method.here.values[nlp.node(row)])).fold(0.0, f64::max);
+        violation =
+            rows.iter().map(|&row| nlp.miss(row, method.here.values[nlp.node(row)])).fold(0.0, f64::max);
         let mut change: f64 = 0.0;
         for &row in rows {
             let estimate = method.estimate(row, &method.here.values);
@@ -59,9 +60,18 @@ pub(super) fn minimize(nlp: &Nlp, x: Vec<f64>, rows: &[usize], context: &Context
             method.penalty = (10.0 * method.penalty).min(1e10);
         }
     }
-    let bound_multipliers = method.gradient().iter().zip(&method.here.scale).map(|(g, s)| g / s.max(1e-300)).collect();
+    let bound_multipliers =
+        method.gradient().iter().zip(&method.here.scale).map(|(g, s)| g / s.max(1e-300)).collect();
     let Augmented { here, multipliers, effort, .. } = method;
-    Solution { value: here.objective(), x: here.x, violation, converged, multipliers, bound_multipliers, effort }
+    Solution {
+        value: here.objective(),
+        x: here.x,
+        violation,
+        converged,
+        multipliers,
+        bound_multipliers,
+        effort,
+    }
 }
 
 impl Augmented<'_> {
@@ -72,7 +82,8 @@ impl Augmented<'_> {
     }
 
     fn value(&self, values: &[f64]) -> f64 {
-        let squares = self.rows.iter().map(|&row| self.estimate(row, values).powi(2) - self.multipliers[row].powi(2));
+        let squares =
+            self.rows.iter().map(|&row| self.estimate(row, values).powi(2) - self.multipliers[row].powi(2));
         values[self.nlp.objective()] + squares.sum::<f64>() / (2.0 * self.penalty)
     }
 
@@ -88,7 +99,9 @@ impl Augmented<'_> {
     /// One Newton step on the variables that no range holds; false if it gains nothing.
     fn step(&mut self) -> bool {
         let (nlp, here, mut g) = (self.nlp, &self.here, self.gradient());
-        let held = |i: usize| here.x[i] == if g[i] > 0.0 { nlp.domains[i].inner.lo } else { nlp.domains[i].inner.hi };
+        let held = |i: usize| {
+            here.x[i] == if g[i] > 0.0 { nlp.domains[i].inner.lo } else { nlp.domains[i].inner.hi }
+        };
         let scale: Vec<f64> = (0..g.len()).map(|i| if held(i) { 0.0 } else { here.scale[i] }).collect();
         let mut hessian = self.shape.clone().unwrap_or_else(|| Skyline::new(0..g.len()));
         let weights = self.rows.iter().map(|&row| (nlp.node(row), -self.estimate(row, &here.values)));
@@ -112,7 +125,9 @@ impl Augmented<'_> {
         for length in (0..30).map(|k| 0.4f64.powi(k)) {
             let x = here.after(&d, length);
             nlp.tape.evaluate(&x, &mut values);
-            if self.value(&values) <= before + 1e-6 * length * predicted + 1e-15 * before.abs() && max_norm(&x) < FAR {
+            if self.value(&values) <= before + 1e-6 * length * predicted + 1e-15 * before.abs()
+                && max_norm(&x) < FAR
+            {
                 self.here.move_to(x, values);
                 return -predicted > 1e-15 * before.abs().max(1e-6);
             }

@@ -26,7 +26,13 @@ impl<'a> Linearization<'a> {
     pub fn new(nlp: &'a Nlp, x: Vec<f64>) -> Self {
         let mut values = Vec::new();
         nlp.tape.evaluate(&x, &mut values);
-        let mut here = Self { nlp, x: Vec::new(), values: Vec::new(), gradients: Gradients::default(), scale: Vec::new() };
+        let mut here = Self {
+            nlp,
+            x: Vec::new(),
+            values: Vec::new(),
+            gradients: Gradients::default(),
+            scale: Vec::new(),
+        };
         here.move_to(x, values);
         here
     }
@@ -47,7 +53,11 @@ impl<'a> Linearization<'a> {
 
     /// The nonzero slopes of `node` by the scaled steps.
     pub fn slopes(&self, node: usize) -> impl Iterator<Item = (usize, f64)> + Clone {
-        self.nlp.tape.gradient(&self.gradients, node).map(|(i, g)| (i, g * self.scale[i])).filter(|term| term.1 != 0.0)
+        self.nlp
+            .tape
+            .gradient(&self.gradients, node)
+            .map(|(i, g)| (i, g * self.scale[i]))
+            .filter(|term| term.1 != 0.0)
     }
 
     /// [`Linearization::slopes`] as a vector.
@@ -66,20 +76,27 @@ impl<'a> Linearization<'a> {
     /// `row` to first order, if its value here is `value`.
     pub fn row(&self, row: usize, value: f64) -> Row {
         let equation = self.nlp.relations[row] == Relation::Zero;
-        Row { terms: self.slopes(self.nlp.node(row)).collect(), bound: -value, equation, noise: self.noise(row) }
+        Row {
+            terms: self.slopes(self.nlp.node(row)).collect(),
+            bound: -value,
+            equation,
+            noise: self.noise(row),
+        }
     }
 
     /// The finite ends of the ranges, as rows.
     pub fn range_rows(&self) -> impl Iterator<Item = Row> {
-        self.nlp.domains.iter().enumerate().filter(|&(i, _)| self.scale[i] > 0.0).flat_map(move |(i, domain)| {
-            let ends = [(domain.inner.lo, 1.0), (domain.inner.hi, -1.0)];
-            ends.into_iter().filter(|end| end.0.is_finite()).map(move |(end, sign)| Row {
-                terms: smallvec![(i, sign)],
-                bound: sign * (end - self.x[i]) / self.scale[i],
-                equation: false,
-                noise: NOISE,
-            })
-        })
+        self.nlp.domains.iter().enumerate().filter(|&(i, _)| self.scale[i] > 0.0).flat_map(
+            move |(i, domain)| {
+                let ends = [(domain.inner.lo, 1.0), (domain.inner.hi, -1.0)];
+                ends.into_iter().filter(|end| end.0.is_finite()).map(move |(end, sign)| Row {
+                    terms: smallvec![(i, sign)],
+                    bound: sign * (end - self.x[i]) / self.scale[i],
+                    equation: false,
+                    noise: NOISE,
+                })
+            },
+        )
     }
 
     /// The point after `length` times the step `d`, kept in the ranges.

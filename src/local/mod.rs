@@ -89,7 +89,11 @@ impl Nlp {
             domains: problem.domains.clone(),
             relations: problem.all_constraints().map(|c| c.relation).collect(),
             plain: problem.constraints.len(),
-            disjunctions: problem.disjunctions.iter().map(|d| d.0.iter().map(|a| rows_of(a.len())).collect()).collect(),
+            disjunctions: problem
+                .disjunctions
+                .iter()
+                .map(|d| d.0.iter().map(|a| rows_of(a.len())).collect())
+                .collect(),
             problem: problem.clone(),
             lifted: OnceLock::new(),
         }
@@ -118,7 +122,8 @@ impl Nlp {
     /// The plain rows, and of each disjunction the alternative whose largest `miss` is least.
     fn rows_for(&self, miss: impl Fn(usize) -> f64) -> Vec<usize> {
         let worst = |rows: &Range<usize>| rows.clone().map(&miss).fold(f64::NEG_INFINITY, f64::max);
-        let chosen = self.disjunctions.iter().filter_map(|d| d.iter().min_by(|a, b| worst(a).total_cmp(&worst(b))));
+        let chosen =
+            self.disjunctions.iter().filter_map(|d| d.iter().min_by(|a, b| worst(a).total_cmp(&worst(b))));
         (0..self.plain).chain(chosen.flat_map(Range::clone)).collect()
     }
 
@@ -127,7 +132,11 @@ impl Nlp {
         let nearest = |(i, domain): (usize, &Domain)| {
             let given = x.get(i).copied().filter(|x| x.is_finite());
             let value = given.map_or(domain.inner.mid(), |x| x.clamp(-FAR, FAR));
-            if domain.integer { domain.inner.integers().clamp(value.round()) } else { domain.inner.clamp(value) }
+            if domain.integer {
+                domain.inner.integers().clamp(value.round())
+            } else {
+                domain.inner.clamp(value)
+            }
         };
         self.domains.iter().enumerate().map(nearest).collect()
     }
@@ -146,13 +155,20 @@ impl Nlp {
             0.0 => -values[self.node(row)],
             miss => miss,
         });
-        if x.len() > MOST_DENSE { lagrangian::minimize(self, x, &rows, context) } else { sqp::minimize(self, x, &rows, context) }
+        if x.len() > MOST_DENSE {
+            lagrangian::minimize(self, x, &rows, context)
+        } else {
+            sqp::minimize(self, x, &rows, context)
+        }
     }
 
     /// A local solve, a nudge inside where needed, and the check; with the effort spent.
     pub fn polish(&self, start: &[f64], tolerance: f64, context: &Context) -> (Option<Candidate>, f64) {
         let solution = self.solve(start, context);
         let candidate = self.settle(&solution.x, tolerance);
-        (candidate.map(|found| Candidate { multipliers: solution.multipliers, ..found }), 1.3 * solution.effort)
+        (
+            candidate.map(|found| Candidate { multipliers: solution.multipliers, ..found }),
+            1.3 * solution.effort,
+        )
     }
 }

@@ -33,7 +33,8 @@ impl Nlp {
     /// but none next to a better one.
     pub fn promising_starts(&self, ranges: &[Interval], count: usize, seed: u64) -> Vec<Vec<f64>> {
         let mut random = fastrand::Rng::with_seed(seed);
-        let size = (count.saturating_mul(SAMPLES_PER_START)).min(MOST_COORDINATES / (1 + ranges.len())).max(1);
+        let size =
+            (count.saturating_mul(SAMPLES_PER_START)).min(MOST_COORDINATES / (1 + ranges.len())).max(1);
         let mut sample: Vec<(f64, f64, Vec<f64>)> = Vec::with_capacity(size);
         for k in 0..size {
             // Every eighth point lies on the diagonal, which suits problems of many like variables.
@@ -59,7 +60,9 @@ impl Nlp {
         sample.sort_by(|a, b| (a.0 + weight * a.1).total_cmp(&(b.0 + weight * b.1)));
         let reach = 0.7 * (size as f64).powf(-1.0 / ranges.len().max(1) as f64);
         let near = |a: &[f64], b: &[f64]| {
-            (0..a.len()).all(|i| (a[i] - b[i]).abs() <= reach.min(0.2) * ranges[i].width().min(4.0 + 2.0 * a[i].abs()))
+            (0..a.len()).all(|i| {
+                (a[i] - b[i]).abs() <= reach.min(0.2) * ranges[i].width().min(4.0 + 2.0 * a[i].abs())
+            })
         };
         let mut starts: Vec<Vec<f64>> = Vec::new();
         for (k, (_, _, x)) in sample.iter().enumerate() {
@@ -74,7 +77,8 @@ impl Nlp {
     pub fn multistart(&self, count: usize, seed: u64, tolerance: f64, context: &Context) -> Vec<Candidate> {
         let sampled = self.promising_starts(&self.problem.ranges(), count, seed);
         let starts = self.problem.starts.iter().chain(&sampled).take_while(|_| context.stop().is_none());
-        let mut found: Vec<Candidate> = starts.filter_map(|start| self.polish(start, tolerance, context).0).collect();
+        let mut found: Vec<Candidate> =
+            starts.filter_map(|start| self.polish(start, tolerance, context).0).collect();
         found.sort_by(|a, b| a.value.total_cmp(&b.value));
         let mut distinct: Vec<Candidate> = Vec::new();
         for candidate in found {

@@ -152,7 +152,8 @@ pub(super) fn minimize(factor: &Skyline, g: &[f64], rows: &[Row]) -> Option<Step
             }
             let r = factors.back_substitute(&w);
             let blocking = (0..q).filter(|&k| r[k] > 0.0 && !rows[factors.active[k].row].equation);
-            let leaving = blocking.map(|k| (factors.active[k].multiplier / r[k], k)).min_by(|a, b| a.0.total_cmp(&b.0));
+            let leaving =
+                blocking.map(|k| (factors.active[k].multiplier / r[k], k)).min_by(|a, b| a.0.total_cmp(&b.0));
             let full = if independent { miss.max(0.0) / free } else { f64::INFINITY };
             let length = leaving.map_or(full, |(partial, _)| partial.min(full));
             if !length.is_finite() {

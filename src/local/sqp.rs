@@ -51,7 +51,15 @@ pub(super) fn minimize(nlp: &Nlp, x: Vec<f64>, rows: &[usize], context: &Context
     }
     let violation = sqp.misses(&sqp.here.values).fold(0.0, f64::max);
     let value = sqp.here.objective();
-    Solution { x: sqp.here.x, value, violation, converged, multipliers, bound_multipliers, effort: sqp.effort }
+    Solution {
+        x: sqp.here.x,
+        value,
+        violation,
+        converged,
+        multipliers,
+        bound_multipliers,
+        effort: sqp.effort,
+    }
 }
 
 impl Sqp<'_> {
@@ -61,7 +69,8 @@ impl Sqp<'_> {
 
     /// The merit function, each penalty being at least `floor`; NaN where something is undefined.
     fn merit(&self, values: &[f64], floor: f64) -> f64 {
-        let penalty: f64 = self.misses(values).zip(&self.penalties).map(|(miss, mu)| miss * mu.max(floor)).sum();
+        let penalty: f64 =
+            self.misses(values).zip(&self.penalties).map(|(miss, mu)| miss * mu.max(floor)).sum();
         values[self.nlp.objective()] + penalty
     }
 
@@ -116,7 +125,8 @@ impl Sqp<'_> {
         let mut hessian = Skyline::dense(n);
         let weights = self.rows.iter().zip(&self.multipliers).map(|(&row, y)| (nlp.node(row), -y));
         let weights = weights.chain([(nlp.objective(), 1.0)]);
-        nlp.tape.hessian(&self.here.gradients, weights, |i, j, h| *hessian.at(i, j) += h * scale[i] * scale[j]);
+        nlp.tape
+            .hessian(&self.here.gradients, weights, |i, j, h| *hessian.at(i, j) += h * scale[i] * scale[j]);
         let (slope, curvature) = (max_norm(g), hessian.largest());
         let size = if slope + curvature > 0.0 { slope + curvature } else { 1.0 };
         (0..n).filter(|&i| scale[i] == 0.0).for_each(|i| *hessian.at(i, i) = size);
@@ -156,7 +166,11 @@ impl Sqp<'_> {
         }
         let violation: f64 = self.misses(&self.here.values).sum();
         let descent = |floor: f64| dot(g, d) - (self.merit(&self.here.values, floor) - self.here.objective());
-        let floor = if descent(0.0) < 0.0 || violation == 0.0 { 0.0 } else { (2.0 * dot(g, d).abs() + 1e-30) / violation };
+        let floor = if descent(0.0) < 0.0 || violation == 0.0 {
+            0.0
+        } else {
+            (2.0 * dot(g, d).abs() + 1e-30) / violation
+        };
         let (predicted, before) = (descent(floor).min(0.0), self.merit(&self.here.values, floor));
         let noise: f64 = rows.iter().zip(&self.penalties).map(|(row, mu)| row.noise * mu.max(floor)).sum();
         let allowed = |length: f64| before + ARMIJO * length * predicted + 0.1 * noise + 1e-15 * before.abs();
@@ -164,12 +178,16 @@ impl Sqp<'_> {
         for attempt in 0..tries {
             let (mut x, mut values) = self.trial(d, length);
             let mut merit = self.merit(&values, floor);
-            if attempt == 0 && merit > allowed(1.0) && let Some(corrected) = self.correct(d, rows, &values, factor) {
+            if attempt == 0
+                && merit > allowed(1.0)
+                && let Some(corrected) = self.correct(d, rows, &values, factor)
+            {
                 (x, values) = self.trial(&corrected, 1.0);
                 merit = self.merit(&values, floor);
             }
             if merit <= allowed(length) && merit.is_finite() {
-                self.damping = (self.damping * if attempt == 0 { 0.05 } else { 1.0 / length }).clamp(LEAST_DAMPING, 1e6);
+                self.damping =
+                    (self.damping * if attempt == 0 { 0.05 } else { 1.0 / length }).clamp(LEAST_DAMPING, 1e6);
                 self.here.move_to(x, values);
                 return true;
             }
@@ -196,7 +214,9 @@ impl Sqp<'_> {
         let (n, count) = (self.here.x.len(), self.rows.len());
         let weights: Vec<f64> = rows[..count]
             .iter()
-            .map(|row| 1.0 / (row.terms.iter().map(|t| t.1 * t.1).sum::<f64>() + row.bound * row.bound + 1e-300))
+            .map(|row| {
+                1.0 / (row.terms.iter().map(|t| t.1 * t.1).sum::<f64>() + row.bound * row.bound + 1e-300)
+            })
             .collect();
         let (mut normal, mut g) = (Skyline::dense(n), vec![0.0; n]);
         for (row, weight) in rows.iter().zip(&weights).filter(|(row, _)| row.equation || row.bound > 0.0) {
@@ -205,10 +225,14 @@ impl Sqp<'_> {
                 row.terms[..=count].iter().for_each(|&(j, b)| *normal.at(i, j) += weight * a * b);
             }
         }
-        let total = |sqp: &Self, values: &[f64]| sqp.misses(values).zip(&weights).map(|(m, w)| w * m * m).sum::<f64>();
+        let total = |sqp: &Self, values: &[f64]| {
+            sqp.misses(values).zip(&weights).map(|(m, w)| w * m * m).sum::<f64>()
+        };
         let before = total(self, &self.here.values);
         let factor = normal.factor(1e-2 * before + 1e-12);
-        let Some(step) = factor.and_then(|factor| qp::minimize(&factor, &g, &rows[count..])) else { return false };
+        let Some(step) = factor.and_then(|factor| qp::minimize(&factor, &g, &rows[count..])) else {
+            return false;
+        };
         self.multipliers.clear();
         for length in [1.0, 0.4, 0.1, 0.02] {
             let (x, values) = self.trial(&step.d, length);

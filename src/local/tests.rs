@@ -26,7 +26,8 @@ fn multipliers_of_a_disc_and_a_range() {
 
 #[test]
 fn an_equation_and_an_inequality() {
-    let text = "var a, b, c, d in [1, 5]\nminimize a*d*(a + b + c) + c\na*b*c*d >= 25\na^2 + b^2 + c^2 + d^2 == 40";
+    let text =
+        "var a, b, c, d in [1, 5]\nminimize a*d*(a + b + c) + c\na*b*c*d >= 25\na^2 + b^2 + c^2 + d^2 == 40";
     assert_abs_diff_eq!(solve(text, &[1.0, 5.0, 5.0, 1.0]).value, 17.014_017_289, epsilon = 1e-8);
 }
 
@@ -38,7 +39,8 @@ fn a_minimizer_on_a_kink() {
 
 #[test]
 fn a_long_chain_with_constraints() {
-    let text = "var x[1..400]\nminimize sum(i in 1..400, (x[i] - 2)^2)\nfor i in 1..399 { x[i]^2 + x[i+1]^2 <= 2 }";
+    let text =
+        "var x[1..400]\nminimize sum(i in 1..400, (x[i] - 2)^2)\nfor i in 1..399 { x[i]^2 + x[i+1]^2 <= 2 }";
     assert_abs_diff_eq!(solve(text, &[]).value, 400.0, epsilon = 1e-6);
 }
 

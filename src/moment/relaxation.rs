@@ -215,7 +215,7 @@ impl Relaxation {
         self.cone.moments(&iterate.y)
     }
 
-        /// The identity behind `iterate`: for the objective, or for 0 if it is taken as a ray.
+    /// The identity behind `iterate`: for the objective, or for 0 if it is taken as a ray.
     pub(crate) fn decomposition(&self, iterate: &Iterate, as_ray: bool) -> Option<Decomposition> {
         self.identity(iterate, as_ray).map(|identity| identity.decomposition(&self.cone, self.equations))
     }

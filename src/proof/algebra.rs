@@ -79,7 +79,8 @@ impl<'a> Budget<'a> {
 
     /// `sum += a b`.
     pub fn add_product(&self, sum: &mut Sum, a: &Poly, b: &Poly) -> Checked<()> {
-        a.terms().try_for_each(|(m, c)| b.terms().try_for_each(|(n, d)| self.add_term(sum, m * n, c.times(d))))
+        a.terms()
+            .try_for_each(|(m, c)| b.terms().try_for_each(|(n, d)| self.add_term(sum, m * n, c.times(d))))
     }
 
     pub fn product(&self, a: &Poly, b: &Poly) -> Checked<Poly> {

@@ -130,7 +130,8 @@ impl Written for Vec<i64> {
     }
 
     fn read(text: &str) -> Result<Self, String> {
-        let entry = |word: &str| word.parse::<i64>().ok().filter(|n| n.unsigned_abs() < 10u64.pow(ROOT_DIGITS));
+        let entry =
+            |word: &str| word.parse::<i64>().ok().filter(|n| n.unsigned_abs() < 10u64.pow(ROOT_DIGITS));
         let entries = text.split(' ').map(entry).collect::<Option<_>>();
         entries.ok_or_else(|| format!("a root is a list of integers of at most {ROOT_DIGITS} digits"))
     }
@@ -145,18 +146,26 @@ impl Written for Monomial {
     fn read(text: &str) -> Result<Self, String> {
         let factor = |word: &str| {
             let (variable, exponent) = word.split_once('^').unwrap_or((word, "1"));
-            Some((variable.strip_prefix('x')?.parse::<u32>().ok()? as usize, exponent.parse::<u16>().ok()?.into()))
+            Some((
+                variable.strip_prefix('x')?.parse::<u32>().ok()? as usize,
+                exponent.parse::<u16>().ok()?.into(),
+            ))
         };
         let most = limits::CERTIFICATE_EXPONENT.most;
-        let factors: Option<Vec<(usize, u32)>> = if text == "1" { Some(Vec::new()) } else { text.split('*').map(factor).collect() };
-        let factors = factors.filter(|factors| factors.iter().map(|f| u64::from(f.1.max(1))).sum::<u64>() <= most);
-        factors.map(Self::from_powers).ok_or_else(|| format!("expected a monomial such as x0^2*x3, of degree at most {most}"))
+        let factors: Option<Vec<(usize, u32)>> =
+            if text == "1" { Some(Vec::new()) } else { text.split('*').map(factor).collect() };
+        let factors =
+            factors.filter(|factors| factors.iter().map(|f| u64::from(f.1.max(1))).sum::<u64>() <= most);
+        factors
+            .map(Self::from_powers)
+            .ok_or_else(|| format!("expected a monomial such as x0^2*x3, of degree at most {most}"))
     }
 }
 
 impl Written for Poly {
     fn write(&self) -> String {
-        let term = |(m, c): (&Monomial, &Exact)| if m.is_one() { c.write() } else { format!("{c} {}", m.write()) };
+        let term =
+            |(m, c): (&Monomial, &Exact)| if m.is_one() { c.write() } else { format!("{c} {}", m.write()) };
         if self.is_zero() { "0".into() } else { self.terms().map(term).join(" + ") }
     }
 
@@ -178,8 +187,15 @@ impl Certificate {
         fn json(value: &impl Serialize) -> String {
             serde_json::to_string(value).expect("every key is a string")
         }
-        let proofs = self.proofs.iter().map(|steps| format!("[\n{}\n]", steps.iter().map(json).join(",\n"))).join(", ");
-        let (format, version, bound, point) = (json(&self.format), self.version, json(&self.bound), json(&self.point));
-        format!("{{\"format\": {format}, \"version\": {version},\n\"bound\": {bound},\n\"point\": {point},\n\"proofs\": [{proofs}]}}\n")
+        let proofs = self
+            .proofs
+            .iter()
+            .map(|steps| format!("[\n{}\n]", steps.iter().map(json).join(",\n")))
+            .join(", ");
+        let (format, version, bound, point) =
+            (json(&self.format), self.version, json(&self.bound), json(&self.point));
+        format!(
+            "{{\"format\": {format}, \"version\": {version},\n\"bound\": {bound},\n\"point\": {point},\n\"proofs\": [{proofs}]}}\n"
+        )
     }
 }

@@ -15,7 +15,8 @@ use crate::poly::{Coefficient, Monomial};
 
 pub(super) fn check(identity: &Identity, node: &Node, budget: &Budget) -> Checked<()> {
     let is_positive = |&k: &usize| node.hypotheses.get(k).is_some_and(|h| h.relation == Relation::Positive);
-    let is_strict = |s: &Squares| s.weight.0.is_positive() && s.basis.is_empty() && s.hypotheses.iter().all(is_positive);
+    let is_strict =
+        |s: &Squares| s.weight.0.is_positive() && s.basis.is_empty() && s.hypotheses.iter().all(is_positive);
     match supremum(&expand(identity, node, budget)?, identity, node, budget)? {
         Extended::Finite(most) if most.is_negative() => Ok(()),
         Extended::Finite(most) if most.is_zero() && identity.squares.iter().any(is_strict) => Ok(()),
@@ -27,7 +28,10 @@ pub(super) fn check(identity: &Identity, node: &Node, budget: &Budget) -> Checke
 pub(crate) fn frame_images(identity: &Identity, node: &Node) -> Checked<Images> {
     let mut images = Images::new();
     for (i, Text(centre), Text(radius)) in &identity.frame {
-        require(*i < node.integer.len() && radius.is_positive(), "its frame has an unknown variable or no positive radius")?;
+        require(
+            *i < node.integer.len() && radius.is_positive(),
+            "its frame has an unknown variable or no positive radius",
+        )?;
         let image = Poly::constant(centre.clone()) + Poly::variable(*i).scale(radius);
         require(images.insert(*i, image).is_none(), "its frame has a variable twice")?;
     }
@@ -52,7 +56,10 @@ pub(crate) fn expand(identity: &Identity, node: &Node, budget: &Budget) -> Check
         budget.add_product(&mut sum, &sigma, &g)?;
     }
     for (k, Text(multiplier)) in &identity.multiples {
-        require(node.hypotheses[*k].relation == Relation::Zero, format_args!("hypothesis {k} is no equation"))?;
+        require(
+            node.hypotheses[*k].relation == Relation::Zero,
+            format_args!("hypothesis {k} is no equation"),
+        )?;
         node.require_known(multiplier.monomials(), 0)?;
         budget.add_product(&mut sum, multiplier, &framed[k])?;
     }
@@ -67,7 +74,10 @@ fn sum_of_squares(Squares { basis, roots, weight, .. }: &Squares, budget: &Budge
     }
     let mut coefficients = rustc_hash::FxHashMap::<Monomial, i128>::default();
     for (i, Text(m)) in basis.iter().enumerate() {
-        budget.spend((i as u64 + 1) * (200 + 32 * weight.0.words() + 16 * u64::from(m.degree()) + 2 * roots.len() as u64))?;
+        budget.spend(
+            (i as u64 + 1)
+                * (200 + 32 * weight.0.words() + 16 * u64::from(m.degree()) + 2 * roots.len() as u64),
+        )?;
         let mut gram = vec![0i128; i + 1];
         for Text(root) in roots.iter().filter(|root| root.0.len() > i) {
             // Each product is below 10^30, and a file within the limit has fewer than 10^8 roots.
@@ -75,7 +85,10 @@ fn sum_of_squares(Squares { basis, roots, weight, .. }: &Squares, budget: &Budge
         }
         for (j, entry) in gram.into_iter().enumerate().filter(|&(_, entry)| entry != 0) {
             let total = coefficients.entry(m * &basis[j].0).or_default();
-            *total = entry.checked_mul(if i == j { 1 } else { 2 }).and_then(|e| total.checked_add(e)).ok_or(Fault::Expensive)?;
+            *total = entry
+                .checked_mul(if i == j { 1 } else { 2 })
+                .and_then(|e| total.checked_add(e))
+                .ok_or(Fault::Expensive)?;
         }
     }
     Ok(coefficients.into_iter().map(|(m, c)| (m, Exact::decimal(c, 0))).collect())
@@ -111,10 +124,15 @@ fn hull(mut values: Vec<Extended>) -> Range {
 
 /// The sum over the terms of `p` of their largest values on the box.
 fn supremum(p: &Poly, identity: &Identity, node: &Node, budget: &Budget) -> Checked<Extended> {
-    let frame: BTreeMap<_, _> = identity.frame.iter().map(|(i, centre, radius)| (*i, (&centre.0, &radius.0))).collect();
+    let frame: BTreeMap<_, _> =
+        identity.frame.iter().map(|(i, centre, radius)| (*i, (&centre.0, &radius.0))).collect();
     let mut ranges = BTreeMap::new();
     for i in p.variables() {
-        let framed = |x: &Exact| Ok(Extended::Finite(budget.admit(frame.get(&i).map_or(x.clone(), |&(c, r)| &(x.clone() - c.clone()) / r))?));
+        let framed = |x: &Exact| {
+            Ok(Extended::Finite(
+                budget.admit(frame.get(&i).map_or(x.clone(), |&(c, r)| &(x.clone() - c.clone()) / r))?,
+            ))
+        };
         let low = node.low(i).map_or(Ok(Extended::Below), |end| framed(&end.value))?;
         let range = [low, node.high(i).map_or(Ok(Extended::Above), |end| framed(&end.value))?];
         let is_unit = range == [-Exact::one(), Exact::one()].map(Extended::Finite);
@@ -126,7 +144,11 @@ fn supremum(p: &Poly, identity: &Identity, node: &Node, budget: &Budget) -> Chec
             let mut range = [Extended::Finite(c.clone()), Extended::Finite(c.clone())];
             for (i, e) in m.powers() {
                 let factor = power(&ranges[&i].0, e, budget)?;
-                range = hull(itertools::iproduct!(&range, &factor).map(|(a, b)| a.times(b, budget)).collect::<Checked<_>>()?);
+                range = hull(
+                    itertools::iproduct!(&range, &factor)
+                        .map(|(a, b)| a.times(b, budget))
+                        .collect::<Checked<_>>()?,
+                );
             }
             let [_, Extended::Finite(most)] = range else { return Ok(Extended::Above) };
             most

@@ -111,7 +111,8 @@ impl Div for &Exact {
 
     /// The quotient in lowest terms. The divisor must not be zero.
     fn div(self, other: Self) -> Exact {
-        let quotient = Rational::new(&self.numerator * &other.denominator, &self.denominator * &other.numerator);
+        let quotient =
+            Rational::new(&self.numerator * &other.denominator, &self.denominator * &other.numerator);
         let (numerator, denominator) = quotient.into_raw();
         Exact { numerator, denominator }
     }
@@ -143,7 +144,10 @@ impl Coefficient for Exact {
     }
 
     fn times(&self, other: &Self) -> Self {
-        Self { numerator: &self.numerator * &other.numerator, denominator: &self.denominator * &other.denominator }
+        Self {
+            numerator: &self.numerator * &other.numerator,
+            denominator: &self.denominator * &other.denominator,
+        }
     }
 }
 
@@ -172,19 +176,29 @@ impl FromStr for Exact {
 
     /// Reads `-12`, `0.25`, `25e-2` or `1/4`.
     fn from_str(text: &str) -> Result<Self, String> {
-        let natural = |digits: &str| -> Option<BigInt> { digits.bytes().all(|b| b.is_ascii_digit()).then(|| digits.parse().ok())? };
+        let natural = |digits: &str| -> Option<BigInt> {
+            digits.bytes().all(|b| b.is_ascii_digit()).then(|| digits.parse().ok())?
+        };
         let unsigned = text.strip_prefix('-').unwrap_or(text);
         let read = || {
             if let Some((numerator, denominator)) = unsigned.split_once('/') {
-                return Some(Self { numerator: natural(numerator)?, denominator: natural(denominator).filter(|d| !d.is_zero())? });
+                return Some(Self {
+                    numerator: natural(numerator)?,
+                    denominator: natural(denominator).filter(|d| !d.is_zero())?,
+                });
             }
             let (mantissa, exponent) = unsigned.split_once('e').unwrap_or((unsigned, "0"));
             let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
-            let exponent = exponent.parse::<i32>().ok().filter(|e| u64::from(e.unsigned_abs()) <= limits::CERTIFICATE_EXPONENT.most)?;
+            let exponent = exponent
+                .parse::<i32>()
+                .ok()
+                .filter(|e| u64::from(e.unsigned_abs()) <= limits::CERTIFICATE_EXPONENT.most)?;
             Some(Self::decimal(natural(&[whole, fraction].concat())?, exponent - fraction.len() as i32))
         };
         limits::DIGITS.check(text.len()).map_err(|error| error.to_string())?;
-        let value = read().ok_or_else(|| format!("{:?} is no number, or its exponent is too large", format!("{text:.40}")))?;
+        let value = read().ok_or_else(|| {
+            format!("{:?} is no number, or its exponent is too large", format!("{text:.40}"))
+        })?;
         Ok(if text.starts_with('-') { -value } else { value })
     }
 }
@@ -193,7 +207,8 @@ impl fmt::Display for Exact {
     /// A decimal if there is one, else a fraction in lowest terms.
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let places = self.denominator.bits() as usize;
-        let (scaled, remainder) = (self.numerator.abs() * BigInt::from(10).pow(places as u32)).div_rem(&self.denominator);
+        let (scaled, remainder) =
+            (self.numerator.abs() * BigInt::from(10).pow(places as u32)).div_rem(&self.denominator);
         if self.is_zero() || !remainder.is_zero() {
             return write!(f, "{}", self.reduced());
         }
@@ -201,8 +216,12 @@ impl fmt::Display for Exact {
         let digits = all.trim_end_matches('0');
         match places.saturating_sub(all.len() - digits.len()) {
             0 => write!(f, "{sign}{}", &all[..all.len() - places]),
-            after if after < digits.len() => write!(f, "{sign}{}.{}", &digits[..digits.len() - after], &digits[digits.len() - after..]),
-            after if after < digits.len() + 4 || after as u64 > limits::CERTIFICATE_EXPONENT.most => write!(f, "{sign}0.{digits:0>after$}"),
+            after if after < digits.len() => {
+                write!(f, "{sign}{}.{}", &digits[..digits.len() - after], &digits[digits.len() - after..])
+            }
+            after if after < digits.len() + 4 || after as u64 > limits::CERTIFICATE_EXPONENT.most => {
+                write!(f, "{sign}0.{digits:0>after$}")
+            }
             after => write!(f, "{sign}{digits}e-{after}"),
         }
     }

@@ -18,7 +18,9 @@ mod rules;
 mod statement;
 
 pub(crate) use algebra::{Budget, Checked, Fault, Images, Poly};
-pub(crate) use certificate::{Certificate, Claim, FORMAT, Identity, Point, ROOT_DIGITS, Squares, Step, Text, VERSION};
+pub(crate) use certificate::{
+    Certificate, Claim, FORMAT, Identity, Point, ROOT_DIGITS, Squares, Step, Text, VERSION,
+};
 pub(crate) use contradiction::{expand, frame_images};
 pub(crate) use exact::Exact;
 pub(crate) use node::{Case, End, Mark, Node};
@@ -80,7 +82,12 @@ impl Model {
     }
 }
 
-pub(crate) fn verify(model: &Model, text: &str, is_interrupted: &dyn Fn() -> bool, observe: Witnessing) -> Result<Verdict> {
+pub(crate) fn verify(
+    model: &Model,
+    text: &str,
+    is_interrupted: &dyn Fn() -> bool,
+    observe: Witnessing,
+) -> Result<Verdict> {
     let certificate = read(text)?;
     let statement = Statement::of(model).ok_or_else(|| Error::unsuitable(NOT_RATIONAL))?;
     let work = limits::CERTIFICATE_WORK.most + WORK_PER_BYTE * text.len() as u64;
@@ -91,7 +98,8 @@ pub(crate) fn verify(model: &Model, text: &str, is_interrupted: &dyn Fn() -> boo
     }
 }
 
-pub(crate) const NOT_RATIONAL: &str = "certificates are for polynomial models with rational coefficients, within the limit on expansion";
+pub(crate) const NOT_RATIONAL: &str =
+    "certificates are for polynomial models with rational coefficients, within the limit on expansion";
 
 /// The work that each byte of a certificate adds to [`limits::CERTIFICATE_WORK`].
 const WORK_PER_BYTE: u64 = 5_000;
@@ -112,7 +120,13 @@ fn read(text: &str) -> Result<Certificate> {
     serde_json::from_str(text).map_err(malformed)
 }
 
-fn check(maximize: bool, statement: &Statement, certificate: &Certificate, budget: &Budget, observe: Witnessing) -> Checked<Theorem> {
+fn check(
+    maximize: bool,
+    statement: &Statement,
+    certificate: &Certificate,
+    budget: &Budget,
+    observe: Witnessing,
+) -> Checked<Theorem> {
     let signed = |Text(value): &Text<Exact>| if maximize { -value.clone() } else { value.clone() };
     let mut obligations = vec![statement.deny_bound(certificate.bound.as_ref().map(signed).as_ref())];
     let mut witness = None;
@@ -120,18 +134,27 @@ fn check(maximize: bool, statement: &Statement, certificate: &Certificate, budge
         let names = &statement.names[..statement.named];
         let is_minmax = statement.blocks.iter().any(|block| block.origin == Origin::WorstCase);
         let fits = values.len() == names.len() && names.iter().all(|name| values.contains_key(name));
-        require(fits && worst_case.is_some() == is_minmax, "the point does not have the variables of this model")?;
+        require(
+            fits && worst_case.is_some() == is_minmax,
+            "the point does not have the variables of this model",
+        )?;
         let numbers = names.iter().map(|name| values[name].0.clone()).chain(worst_case.iter().map(signed));
         let point: Images = numbers.map(Poly::constant).enumerate().collect();
-        obligations.extend(statement.deny_point(&point, &tolerance.0, budget).map_err(|fault| fault.at("the point"))?);
+        obligations.extend(
+            statement.deny_point(&point, &tolerance.0, budget).map_err(|fault| fault.at("the point"))?,
+        );
         witness = Some(Witness {
             point: names.iter().map(|name| (name.clone(), values[name].0.reduced())).collect(),
-            objective: signed(&Text(budget.substitute(&statement.objective, &point)?.constant_term())).reduced(),
+            objective: signed(&Text(budget.substitute(&statement.objective, &point)?.constant_term()))
+                .reduced(),
             tolerance: tolerance.0.reduced(),
         });
     }
     let count = obligations.len();
-    require(certificate.proofs.len() == count, format_args!("it has {} proofs, and needs {count}", certificate.proofs.len()))?;
+    require(
+        certificate.proofs.len() == count,
+        format_args!("it has {} proofs, and needs {count}", certificate.proofs.len()),
+    )?;
     for (obligation, steps) in obligations.iter().zip(&certificate.proofs) {
         refute(statement, obligation, steps, budget, observe)?;
     }
@@ -139,18 +162,29 @@ fn check(maximize: bool, statement: &Statement, certificate: &Certificate, budge
 }
 
 /// Checks that `steps` leave no case of the obligation open.
-fn refute(statement: &Statement, obligation: &Obligation, steps: &[Step], budget: &Budget, observe: Witnessing) -> Checked<()> {
+fn refute(
+    statement: &Statement,
+    obligation: &Obligation,
+    steps: &[Step],
+    budget: &Budget,
+    observe: Witnessing,
+) -> Checked<()> {
     let (mut node, mut steps, title) = (Node::default(), (1..).zip(steps), &obligation.title);
     budget.spend(16 * statement.integer.len() as u64)?;
     let mut open = vec![(node.mark(), obligation.first_case(statement))];
     while let Some((parent, case)) = open.pop() {
         node.go_back(parent);
         if node.enter(case) {
-            let (k, step) = steps.next().ok_or_else(|| Fault::Invalid(format!("the proof of {title} leaves a case open")))?;
-            let cases = cases(step, &node, &obligation.blocks, budget).map_err(|fault| fault.at(&format!("step {k} in the proof of {title}")))?;
+            let (k, step) = steps
+                .next()
+                .ok_or_else(|| Fault::Invalid(format!("the proof of {title} leaves a case open")))?;
+            let cases = cases(step, &node, &obligation.blocks, budget)
+                .map_err(|fault| fault.at(&format!("step {k} in the proof of {title}")))?;
             observe(statement, obligation, &node, step, &cases);
             open.extend(cases.into_iter().rev().map(|case| (node.mark(), case)));
         }
     }
-    steps.next().map_or(Ok(()), |(k, _)| Err(Fault::Invalid(format!("step {k} in the proof of {title} has no case left"))))
+    steps.next().map_or(Ok(()), |(k, _)| {
+        Err(Fault::Invalid(format!("step {k} in the proof of {title} has no case left")))
+    })
 }

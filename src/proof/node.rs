@@ -97,8 +97,13 @@ impl Node {
     }
 
     /// Refuses a variable that is neither known nor among the next `new` ones.
-    pub fn require_known<'a>(&self, monomials: impl IntoIterator<Item = &'a Monomial>, new: usize) -> Checked<()> {
-        let is_known = monomials.into_iter().flat_map(Monomial::variables).all(|i| i < self.integer.len() + new);
+    pub fn require_known<'a>(
+        &self,
+        monomials: impl IntoIterator<Item = &'a Monomial>,
+        new: usize,
+    ) -> Checked<()> {
+        let is_known =
+            monomials.into_iter().flat_map(Monomial::variables).all(|i| i < self.integer.len() + new);
         require(is_known, "it uses a variable that does not exist")
     }
 

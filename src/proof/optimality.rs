@@ -28,14 +28,21 @@ pub(super) fn cases(block: &Block, constraint: usize, node: &Node, budget: &Budg
     let rows = block.rows.iter().flat_map(Hypothesis::sides).collect_vec();
     budget.spend((200 * rows.len()).saturating_mul(p + 1) as u64)?;
     let is_affine = |m: &Monomial| m.degree() == 1 || !m.variables().any(|i| own.contains(&i));
-    require(rows.iter().flat_map(Poly::monomials).all(is_affine), "the set is no polyhedron with a constant matrix")?;
+    require(
+        rows.iter().flat_map(Poly::monomials).all(is_affine),
+        "the set is no polyhedron with a constant matrix",
+    )?;
     require(!own.iter().any(|&u| node.integer[u]), "the block has an integer variable")?;
-    let a: Matrix = rows.iter().map(|row| own.iter().map(|&u| row.coefficient(&Monomial::variable(u))).collect()).collect();
+    let a: Matrix = rows
+        .iter()
+        .map(|row| own.iter().map(|&u| row.coefficient(&Monomial::variable(u))).collect())
+        .collect();
 
     let reply = if let Origin::Follower(reply) = &block.origin { Some(reply) } else { None };
     let minimizer = |k: usize| Poly::variable(reply.map_or(node.integer.len() + k, |reply| reply[k]));
     let images: Images = own.iter().enumerate().map(|(k, &u)| (u, minimizer(k))).collect();
-    let gradient: Vec<Poly> = own.iter().map(|&u| budget.substitute(&g.derivative(u), &images)).try_collect()?;
+    let gradient: Vec<Poly> =
+        own.iter().map(|&u| budget.substitute(&g.derivative(u), &images)).try_collect()?;
 
     let (mut branches, mut rays) = (Vec::new(), BTreeMap::new());
     for basis in (0..rows.len()).combinations(p) {
@@ -43,7 +50,11 @@ pub(super) fn cases(block: &Block, constraint: usize, node: &Node, budget: &Budg
         let mut branch = Case::default();
         if reply.is_none() {
             branch.variables = vec![false; p];
-            branch.hypotheses = [substitute_all(&block.rows, &images, budget)?, substitute_all(&block.body, &images, budget)?].concat();
+            branch.hypotheses = [
+                substitute_all(&block.rows, &images, budget)?,
+                substitute_all(&block.body, &images, budget)?,
+            ]
+            .concat();
         }
         for (k, &j) in basis.iter().enumerate() {
             let multiplier = combination(inverse.iter().map(|row| &row[k]).zip(&gradient), budget)?;
@@ -57,7 +68,12 @@ pub(super) fn cases(block: &Block, constraint: usize, node: &Node, budget: &Budg
         for i in (0..rows.len()).filter(|i| !basis.contains(i)) {
             let mut ray = BTreeMap::from([(i, Exact::one())]);
             for (k, &j) in basis.iter().enumerate() {
-                ray.insert(j, (0..p).try_fold(Exact::zero(), |sum, l| budget.admit(sum - a[i][l].times(&inverse[l][k])))?);
+                ray.insert(
+                    j,
+                    (0..p).try_fold(Exact::zero(), |sum, l| {
+                        budget.admit(sum - a[i][l].times(&inverse[l][k]))
+                    })?,
+                );
             }
             ray.retain(|_, weight| !weight.is_zero());
             if ray.values().all(Exact::is_positive) {
@@ -70,11 +86,17 @@ pub(super) fn cases(block: &Block, constraint: usize, node: &Node, budget: &Budg
         return Ok(branches);
     }
     // With full rank, `A u ≥ 0` forces `u = 0` exactly if a positive combination of all rows vanishes.
-    require(rays.keys().flatten().unique().count() == rows.len(), "the set is unbounded: it can contain a ray")?;
+    require(
+        rays.keys().flatten().unique().count() == rows.len(),
+        "the set is unbounded: it can contain a ray",
+    )?;
     let mut cases = Vec::new();
     for (support, weights) in &rays {
         let weights = weights.iter().map(|weight| weight / &weights[0]).collect_vec();
-        cases.push(Case::of(-combination(weights.iter().zip(support.iter().map(|&i| &rows[i])), budget)?, Relation::Positive));
+        cases.push(Case::of(
+            -combination(weights.iter().zip(support.iter().map(|&i| &rows[i])), budget)?,
+            Relation::Positive,
+        ));
     }
     cases.extend(branches);
     Ok(cases)
@@ -90,13 +112,19 @@ fn combination<'a>(mut terms: impl Iterator<Item = (&'a Exact, &'a Poly)>, budge
 fn inverse(mut a: Matrix, budget: &Budget) -> Checked<Option<Matrix>> {
     let n = a.len();
     budget.spend(200 * (1 + n * n) as u64)?;
-    a.iter_mut().enumerate().for_each(|(i, row)| row.extend((0..n).map(|j| Exact::from_int((i == j).into()))));
+    a.iter_mut()
+        .enumerate()
+        .for_each(|(i, row)| row.extend((0..n).map(|j| Exact::from_int((i == j).into()))));
     for k in 0..n {
         let Some(pivot) = (k..n).find(|&i| !a[i][k].is_zero()) else { return Ok(None) };
         a.swap(k, pivot);
         a[k] = a[k].iter().map(|entry| budget.admit(entry / &a[k][k])).try_collect()?;
         for i in (0..n).filter(|&i| i != k) {
-            a[i] = a[i].iter().zip(&a[k]).map(|(x, y)| budget.admit(x.clone() - a[i][k].times(y))).try_collect()?;
+            a[i] = a[i]
+                .iter()
+                .zip(&a[k])
+                .map(|(x, y)| budget.admit(x.clone() - a[i][k].times(y)))
+                .try_collect()?;
         }
     }
     Ok(Some(a.into_iter().map(|mut row| row.split_off(n)).collect()))

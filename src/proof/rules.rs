@@ -7,13 +7,16 @@ use crate::model::Relation::{Nonnegative, Positive, Zero};
 
 /// The cases that are left of `node` after `step`.
 pub(crate) fn cases(step: &Step, node: &Node, blocks: &[Block], budget: &Budget) -> Checked<Vec<Case>> {
-    let block = |index: usize| blocks.get(index).ok_or_else(|| Fault::Invalid(format!("there is no block {index}")));
+    let block =
+        |index: usize| blocks.get(index).ok_or_else(|| Fault::Invalid(format!("there is no block {index}")));
     match step {
         Step::Contradiction(identity) => contradiction::check(identity, node, budget).map(|()| Vec::new()),
         Step::Split { claim, kind } => split(&claim.0, *kind, node),
         Step::Root { polynomial, low, high } => root(&polynomial.0, &low.0, &high.0, node, budget),
         Step::Instance { block: index, map } => instance(block(*index)?, map, node, budget),
-        Step::Optimality { block: index, constraint } => optimality::cases(block(*index)?, *constraint, node, budget),
+        Step::Optimality { block: index, constraint } => {
+            optimality::cases(block(*index)?, *constraint, node, budget)
+        }
     }
 }
 
@@ -41,12 +44,19 @@ fn root(p: &Poly, low: &Exact, high: &Exact, node: &Node, budget: &Budget) -> Ch
         Hypothesis::new(&high - Poly::variable(z), Nonnegative),
         Hypothesis::new(p.clone(), Zero),
     ];
-    Ok(vec![Case::of(at(&low)?, Positive), Case::of(-at(&high)?, Positive), Case { variables: vec![false], hypotheses }])
+    Ok(vec![
+        Case::of(at(&low)?, Positive),
+        Case::of(-at(&high)?, Positive),
+        Case { variables: vec![false], hypotheses },
+    ])
 }
 
 /// The point `map` violates a row of the block, or the block's conclusion holds there.
 fn instance(block: &Block, map: &[Text<Poly>], node: &Node, budget: &Budget) -> Checked<Vec<Case>> {
-    require(map.len() == block.variables.len(), "its map needs one polynomial for each variable of the block")?;
+    require(
+        map.len() == block.variables.len(),
+        "its map needs one polynomial for each variable of the block",
+    )?;
     let mut images = Images::new();
     for (&u, Text(q)) in block.variables.iter().zip(map) {
         node.require_known(q.monomials(), 0)?;
@@ -54,7 +64,8 @@ fn instance(block: &Block, map: &[Text<Poly>], node: &Node, budget: &Budget) -> 
         images.insert(u, q.clone());
     }
     let rows = substitute_all(&block.rows, &images, budget)?;
-    let mut cases: Vec<Case> = rows.iter().flat_map(Hypothesis::sides).map(|side| Case::of(-side, Positive)).collect();
+    let mut cases: Vec<Case> =
+        rows.iter().flat_map(Hypothesis::sides).map(|side| Case::of(-side, Positive)).collect();
     let mut last = Case { variables: Vec::new(), hypotheses: substitute_all(&block.body, &images, budget)? };
     for exists in &block.exists {
         for &z in &exists.variables {

@@ -44,7 +44,11 @@ impl Hypothesis {
     }
 }
 
-pub(crate) fn substitute_all(hypotheses: &[Hypothesis], images: &Images, budget: &Budget) -> Checked<Vec<Hypothesis>> {
+pub(crate) fn substitute_all(
+    hypotheses: &[Hypothesis],
+    images: &Images,
+    budget: &Budget,
+) -> Checked<Vec<Hypothesis>> {
     hypotheses.iter().map(|hypothesis| hypothesis.substitute(images, budget)).collect()
 }
 
@@ -104,20 +108,26 @@ impl Statement {
         this.named = this.declare(model, &reported).len();
         let follower = model.follower.iter().flat_map(|follower| &follower.set.constraints);
         let ranges = reported.iter().flat_map(|&i| model.range_rows(i));
-        this.constraints = this.hypotheses(&ranges.chain(model.constraints.iter().chain(follower).cloned()).collect::<Vec<_>>())?;
+        this.constraints = this.hypotheses(
+            &ranges.chain(model.constraints.iter().chain(follower).cloned()).collect::<Vec<_>>(),
+        )?;
         if model.worst_case.is_some() {
             this.names.push("worst".into());
             this.integer.push(false);
         }
         for forall in &model.foralls {
             let mut block = this.block(model, &forall.set, &forall.body)?;
-            block.exists = forall.exists.iter().map(|e| this.block(model, &e.set, &e.body)).collect::<Option<_>>()?;
+            block.exists =
+                forall.exists.iter().map(|e| this.block(model, &e.set, &e.body)).collect::<Option<_>>()?;
             this.blocks.push(block);
         }
         if let Some(set) = &model.worst_case {
             let block = this.block(model, set, &[])?;
             this.objective = Poly::variable(this.named);
-            let body = vec![Hypothesis::new(&this.objective - &this.polynomial(&model.objective)?, Relation::Nonnegative)];
+            let body = vec![Hypothesis::new(
+                &this.objective - &this.polynomial(&model.objective)?,
+                Relation::Nonnegative,
+            )];
             this.blocks.push(Block { origin: Origin::WorstCase, body, ..block });
         } else {
             this.objective = this.polynomial(&model.objective)?;
@@ -126,7 +136,10 @@ impl Statement {
             let (numbers, at_reply) = (this.number.clone(), this.polynomial(&follower.objective)?);
             let origin = Origin::Follower(follower.set.variables.iter().map(|i| numbers[i]).collect());
             let block = this.block(model, &follower.set, &[])?;
-            let body = vec![Hypothesis::new(this.polynomial(&follower.objective)? - at_reply, Relation::Nonnegative)];
+            let body = vec![Hypothesis::new(
+                this.polynomial(&follower.objective)? - at_reply,
+                Relation::Nonnegative,
+            )];
             this.blocks.push(Block { origin, body, ..block });
             this.number = numbers;
         }
@@ -162,7 +175,8 @@ impl Statement {
 
     /// That a feasible point is below `bound`, or without one that there is a feasible point.
     pub fn deny_bound(&self, bound: Option<&Exact>) -> Obligation {
-        let denial = bound.map(|c| Hypothesis::new(Poly::constant(c.clone()) - &self.objective, Relation::Positive));
+        let denial =
+            bound.map(|c| Hypothesis::new(Poly::constant(c.clone()) - &self.objective, Relation::Positive));
         let hypotheses = self.constraints.iter().cloned().chain(denial).collect();
         Obligation { title: "the bound".into(), hypotheses, blocks: self.blocks.clone() }
     }
@@ -171,31 +185,53 @@ impl Statement {
     pub fn deny_point(&self, point: &Images, tolerance: &Exact, budget: &Budget) -> Checked<Vec<Obligation>> {
         require(!tolerance.is_negative(), "the tolerance is negative")?;
         for (&i, value) in point {
-            require(!self.integer[i] || value.constant_term().is_integer(), format_args!("{} is no integer", self.names[i]))?;
+            require(
+                !self.integer[i] || value.constant_term().is_integer(),
+                format_args!("{} is no integer", self.names[i]),
+            )?;
         }
         // The sides of some constraints at the point, each with the tolerance added.
         let relaxed = |hypotheses: &[Hypothesis], slack: &Exact| -> Checked<Vec<Hypothesis>> {
-            let sides = hypotheses.iter().flat_map(Hypothesis::sides).map(|side| side + Poly::constant(slack.clone()));
-            sides.map(|side| Ok(Hypothesis::new(budget.substitute(&side, point)?, Relation::Nonnegative))).collect()
+            let sides = hypotheses
+                .iter()
+                .flat_map(Hypothesis::sides)
+                .map(|side| side + Poly::constant(slack.clone()));
+            sides
+                .map(|side| Ok(Hypothesis::new(budget.substitute(&side, point)?, Relation::Nonnegative)))
+                .collect()
         };
         for (k, constraint) in self.constraints.iter().enumerate() {
-            let holds = !relaxed(std::slice::from_ref(constraint), tolerance)?.iter().any(Hypothesis::is_false);
-            require(holds, format_args!("it violates hypothesis {k}, on {}", constraint.body.display(&self.names)))?;
+            let holds =
+                !relaxed(std::slice::from_ref(constraint), tolerance)?.iter().any(Hypothesis::is_false);
+            require(
+                holds,
+                format_args!("it violates hypothesis {k}, on {}", constraint.body.display(&self.names)),
+            )?;
         }
         let mut obligations = Vec::new();
         for (b, block) in self.blocks.iter().enumerate() {
             let rows = substitute_all(&block.rows, point, budget)?;
             let slack = if block.origin == Origin::WorstCase { Exact::zero() } else { tolerance.clone() };
             for (k, side) in relaxed(&block.body, &slack)?.into_iter().enumerate() {
-                let hypotheses = rows.iter().cloned().chain([Hypothesis::new(-side.body, Relation::Positive)]).collect();
-                obligations.push(Obligation { title: format!("constraint {k} of block {b} at the point"), hypotheses, blocks: Vec::new() });
+                let hypotheses =
+                    rows.iter().cloned().chain([Hypothesis::new(-side.body, Relation::Positive)]).collect();
+                obligations.push(Obligation {
+                    title: format!("constraint {k} of block {b} at the point"),
+                    hypotheses,
+                    blocks: Vec::new(),
+                });
             }
             for (k, exists) in block.exists.iter().enumerate() {
                 // No recourse exists: whatever satisfies all its conditions implies -1 ≥ 0.
-                let conditions = [substitute_all(&exists.rows, point, budget)?, relaxed(&exists.body, &slack)?].concat();
+                let conditions =
+                    [substitute_all(&exists.rows, point, budget)?, relaxed(&exists.body, &slack)?].concat();
                 let body = vec![Hypothesis::new(-Poly::one(), Relation::Nonnegative)];
                 let none = Block { rows: conditions, body, ..exists.clone() };
-                obligations.push(Obligation { title: format!("exists {k} of block {b} at the point"), hypotheses: rows.clone(), blocks: vec![none] });
+                obligations.push(Obligation {
+                    title: format!("exists {k} of block {b} at the point"),
+                    hypotheses: rows.clone(),
+                    blocks: vec![none],
+                });
             }
         }
         Ok(obligations)

@@ -162,11 +162,21 @@ impl Builder {
 
     fn substitute(&self, node: Node, images: FxHashMap<String, Node>) -> PyResult<Node> {
         let (model, handles) = self.inner.isolate(&node.0)?;
-        let image = |(variable, handle): (&model::Variable, Var)| images.get(&variable.name).map_or(handle.into(), |image| image.0.clone());
-        Ok(Node(model.objective.substitute(&model.variables.iter().zip(handles).map(image).collect::<Vec<_>>())))
+        let image = |(variable, handle): (&model::Variable, Var)| {
+            images.get(&variable.name).map_or(handle.into(), |image| image.0.clone())
+        };
+        Ok(Node(
+            model.objective.substitute(&model.variables.iter().zip(handles).map(image).collect::<Vec<_>>()),
+        ))
     }
 
-    fn solve_sos(&self, py: Python<'_>, unknown: Vec<bool>, conditions: Vec<Condition>, options: Pairs) -> PyResult<Solved> {
+    fn solve_sos(
+        &self,
+        py: Python<'_>,
+        unknown: Vec<bool>,
+        conditions: Vec<Condition>,
+        options: Pairs,
+    ) -> PyResult<Solved> {
         solve_sos(py, &self.inner, &unknown, conditions, &settings(&options)?)
     }
 

@@ -49,12 +49,25 @@ impl Monitor for Deadline<'_> {
 }
 
 /// Runs `work` with the SDP options of `settings`, until their time limit or Ctrl-C.
-fn run<T: Send>(py: Python<'_>, settings: &Settings, work: impl FnOnce(&Options, &mut Deadline<'_>) -> Result<T> + Send) -> PyResult<T> {
+fn run<T: Send>(
+    py: Python<'_>,
+    settings: &Settings,
+    work: impl FnOnce(&Options, &mut Deadline<'_>) -> Result<T> + Send,
+) -> PyResult<T> {
     let (result, raised) = watch(py, None, |line| {
         let observer = |event: &crate::Event<'_>| line.observe(event);
         let context = Context::observed(settings, Some(&observer), 1.0);
         let (threads, memory_limit) = (context.threads(), context.memory() as usize);
-        work(&Options { backend: settings.sdp, gap: settings.gap, threads, memory_limit, ..Options::default() }, &mut Deadline(&context))
+        work(
+            &Options {
+                backend: settings.sdp,
+                gap: settings.gap,
+                threads,
+                memory_limit,
+                ..Options::default()
+            },
+            &mut Deadline(&context),
+        )
     })?;
     raised.map_or(Ok(()), Err).and(result.map_err(PyErr::from))
 }
@@ -65,7 +78,15 @@ fn rows(matrix: &Matrix) -> Vec<Vec<f64>> {
 
 fn grams(decomposition: Option<&Decomposition>, names: &[String]) -> Vec<Gram> {
     let squares = decomposition.iter().flat_map(|decomposition| &decomposition.squares);
-    squares.map(|s| (s.inequalities.clone(), s.basis.iter().map(|b| b.display(names).to_string()).collect(), rows(&s.gram()))).collect()
+    squares
+        .map(|s| {
+            (
+                s.inequalities.clone(),
+                s.basis.iter().map(|b| b.display(names).to_string()).collect(),
+                rows(&s.gram()),
+            )
+        })
+        .collect()
 }
 
 pub(super) fn relax(py: Python<'_>, model: &Model, settings: &Settings) -> PyResult<Relaxed> {
@@ -80,10 +101,16 @@ pub(super) fn relax(py: Python<'_>, model: &Model, settings: &Settings) -> PyRes
         let all = (0..variables.len()).collect_vec();
         Ok(Relaxed {
             order,
-            converged: matches!(solution.status, Status::Optimal | Status::PrimalInfeasible | Status::DualInfeasible),
+            converged: matches!(
+                solution.status,
+                Status::Optimal | Status::PrimalInfeasible | Status::DualInfeasible
+            ),
             value: model.sign() * solution.value,
             bound: solution.bound.map(|bound| model.sign() * bound),
-            exponents: basis(&all, order).iter().map(|m| all.iter().map(|&i| m.exponent(i)).collect()).collect(),
+            exponents: basis(&all, order)
+                .iter()
+                .map(|m| all.iter().map(|&i| m.exponent(i)).collect())
+                .collect(),
             moments: rows(&solution.moments.matrix(&all, order)),
             ranks: solution.moments.ranks(),
             atoms: solution.moments.atoms(),
@@ -113,14 +140,18 @@ impl Parts {
     }
 
     fn affine(&self, expression: &Expr) -> Result<Unknown> {
-        let terms = expand::<f64>(expression)?.collect_in(|i| self.unknowns[i].is_some()).into_iter().map(|(outer, factor)| {
-            let factor = self.known(&factor)?;
-            match outer.variables().find_map(|i| self.unknowns[i].as_ref()) {
-                None => Ok(factor.into()),
-                Some(unknown) if outer.degree() == 1 => Ok(unknown * &factor),
-                Some(_) => Err(Error::invalid("unknowns are multiplied, but an SOS program is linear in them")),
-            }
-        });
+        let terms = expand::<f64>(expression)?.collect_in(|i| self.unknowns[i].is_some()).into_iter().map(
+            |(outer, factor)| {
+                let factor = self.known(&factor)?;
+                match outer.variables().find_map(|i| self.unknowns[i].as_ref()) {
+                    None => Ok(factor.into()),
+                    Some(unknown) if outer.degree() == 1 => Ok(unknown * &factor),
+                    Some(_) => {
+                        Err(Error::invalid("unknowns are multiplied, but an SOS program is linear in them"))
+                    }
+                }
+            },
+        );
         terms.sum()
     }
 
@@ -131,7 +162,8 @@ impl Parts {
             let p = self.known(&expand::<Interval>(&constraint.body)?)?;
             set = if constraint.relation == Relation::Zero { set.zero(&p) } else { set.nonnegative(&p) };
         }
-        let occurring = constraints.iter().map(|c| &c.body).chain([body]).flat_map(Expr::variables).sorted().dedup();
+        let occurring =
+            constraints.iter().map(|c| &c.body).chain([body]).flat_map(Expr::variables).sorted().dedup();
         for (k, i) in occurring.filter_map(|i| Some((self.indeterminates.binary_search(&i).ok()?, i))) {
             let (low, high) = (&model.variables[i].low, &model.variables[i].high);
             let end = |end: &Option<Expr>| end.as_ref().map_or(Interval::ENTIRE, |e| e.range(&[]));
@@ -147,16 +179,25 @@ fn expand<C: Scalar>(expression: &Expr) -> Result<Polynomial<C>> {
 }
 
 /// Solves the SOS program with the variables and objective of `builder`, of which some are `unknown`.
-pub(super) fn solve_sos(py: Python<'_>, builder: &Builder, unknown: &[bool], conditions: Vec<Condition>, settings: &Settings) -> PyResult<Solved> {
+pub(super) fn solve_sos(
+    py: Python<'_>,
+    builder: &Builder,
+    unknown: &[bool],
+    conditions: Vec<Condition>,
+    settings: &Settings,
+) -> PyResult<Solved> {
     // As the constraints of a model, all expressions are checked and numbered alike.
     let mut builder = builder.clone();
-    for constraint in conditions.iter().flat_map(|(body, set, _)| constraints([std::slice::from_ref(body), set].concat())) {
+    for constraint in
+        conditions.iter().flat_map(|(body, set, _)| constraints([std::slice::from_ref(body), set].concat()))
+    {
         builder.subject_to(constraint);
     }
     run(py, settings, |options, deadline| {
         let (model, mut program) = (builder.build()?, SosProgram::new());
         let unknowns = unknown.iter().map(|&is_unknown| is_unknown.then(|| program.number())).collect();
-        let parts = Parts { unknowns, indeterminates: unknown.iter().positions(|is_unknown| !is_unknown).collect() };
+        let parts =
+            Parts { unknowns, indeterminates: unknown.iter().positions(|is_unknown| !is_unknown).collect() };
         let mut rest = &model.constraints[..];
         for ((_, is_equation), set, order) in &conditions {
             let (body, constraints) = (&rest[0].body, &rest[1..=set.len()]);
@@ -170,12 +211,18 @@ pub(super) fn solve_sos(py: Python<'_>, builder: &Builder, unknown: &[bool], con
         }
         let solution = program.minimize(parts.affine(&model.objective)?).solve_with(options, deadline)?;
         let names = parts.indeterminates.iter().map(|&i| model.variables[i].name.clone()).collect_vec();
-        let value = |(variable, unknown): (&crate::model::Variable, &Option<Unknown>)| Some((variable.name.clone(), solution.value(unknown.as_ref()?).constant_term()));
+        let value = |(variable, unknown): (&crate::model::Variable, &Option<Unknown>)| {
+            Some((variable.name.clone(), solution.value(unknown.as_ref()?).constant_term()))
+        };
         Ok(Solved {
             status: format!("{:?}", solution.status).to_lowercase(),
             objective: model.sign() * solution.objective,
             values: model.variables.iter().zip(&parts.unknowns).filter_map(value).collect(),
-            constraints: solution.constraints.iter().map(|c| (c.bound, grams(c.decomposition.as_ref(), &names))).collect(),
+            constraints: solution
+                .constraints
+                .iter()
+                .map(|c| (c.bound, grams(c.decomposition.as_ref(), &names)))
+                .collect(),
         })
     })
 }

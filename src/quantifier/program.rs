@@ -44,7 +44,7 @@ pub(crate) struct Program {
     /// The problem without the conditions, in the variables [`Model::reported`].
     pub upper: Problem,
     /// What stands in `upper` for each variable of the model.
-    pub(super) images: Vec<Expr>,
+    pub images: Vec<Expr>,
     /// By variable of the model, an interval that contains its range.
     pub ranges: Vec<Interval>,
     plain: OnceLock<Vec<Polynomial<Rational>>>,
@@ -128,7 +128,7 @@ impl Program {
     }
 
     /// What the user calls the `row`-th constraint of the `block`-th forall.
-    pub(super) fn label(&self, block: usize, row: usize) -> String {
+    pub fn label(&self, block: usize, row: usize) -> String {
         let forall = &self.model.foralls[block];
         let name = forall.label.clone().unwrap_or_else(|| format!("forall {}", block + 1));
         match &forall.body[row].label {

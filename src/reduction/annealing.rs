@@ -57,7 +57,12 @@ pub(super) struct Pit {
 
 impl Pit {
     /// Steps 2 and 3 of Algorithm 2: widens the pit while its rim holds no candidate maximizer.
-    pub fn around(centre: &[f64], g: impl Fn(&[f64]) -> f64, options: &ReductionOptions, rng: &mut Rng) -> Self {
+    pub fn around(
+        centre: &[f64],
+        g: impl Fn(&[f64]) -> f64,
+        options: &ReductionOptions,
+        rng: &mut Rng,
+    ) -> Self {
         /// Keeps a tiny increment from making the loop endless.
         const MOST_WIDENINGS: usize = 100;
         let (height, mut radius) = (g(centre), 0.0);

@@ -111,24 +111,41 @@ impl<'a> Landscape<'a> {
 
     /// The multi-local procedure, Algorithm 2. Ascents from the `known` maximizers of a nearby
     /// decision come first and pass on their multipliers; a new maximizer gets `multiplier`.
-    pub fn maximizers(&self, family: usize, known: &[Maximizer], multiplier: f64, rng: &mut Rng) -> Vec<Maximizer> {
+    pub fn maximizers(
+        &self,
+        family: usize,
+        known: &[Maximizer],
+        multiplier: f64,
+        rng: &mut Rng,
+    ) -> Vec<Maximizer> {
         let options = &self.context.settings.reduction;
         let mut known = known.iter().filter(|old| old.family == family);
         let (mut found, mut pits) = (Vec::<Maximizer>::new(), Vec::<Pit>::new());
         let mut fruitless = 0;
-        while fruitless < options.annealing_repeats && found.len() < MOST_MAXIMIZERS && self.context.stop().is_none() {
+        while fruitless < options.annealing_repeats
+            && found.len() < MOST_MAXIMIZERS
+            && self.context.stop().is_none()
+        {
             let stretched = |t: &[f64]| {
                 let g = self.height(t);
                 pits.iter().find_map(|pit| pit.stretch(t, g, options)).unwrap_or(g)
             };
             let old = known.next();
-            let Some(start) = old.map(|old| old.t.clone()).or_else(|| anneal(stretched, &self.ranges, rng)) else { break };
+            let Some(start) = old.map(|old| old.t.clone()).or_else(|| anneal(stretched, &self.ranges, rng))
+            else {
+                break;
+            };
             let (t, value) = self.ascend(&start);
             if let Some(twin) = found.iter_mut().find(|other| self.is_same(&other.t, &t)) {
                 twin.multiplier += old.map_or(0.0, |old| old.multiplier);
             } else if value > f64::NEG_INFINITY {
                 pits.push(Pit::around(&t, |t| self.height(t), options, rng));
-                found.push(Maximizer { family, t, value, multiplier: old.map_or(multiplier, |old| old.multiplier) });
+                found.push(Maximizer {
+                    family,
+                    t,
+                    value,
+                    multiplier: old.map_or(multiplier, |old| old.multiplier),
+                });
                 if self.ranges.is_empty() {
                     break;
                 }

@@ -63,7 +63,9 @@ impl LineSearch {
             let x: Vec<f64> = from.x.iter().zip(&d).map(|(x, d)| x + d).collect();
             let to = sip.multi_local(x, &end.maximizers, rng);
             let allowance = match options.merit {
-                Merit::E1 => (steps.flatness.min(0.5) * dot(&d, &d)).min(options.armijo_decay * self.allowance),
+                Merit::E1 => {
+                    (steps.flatness.min(0.5) * dot(&d, &d)).min(options.armijo_decay * self.allowance)
+                }
                 _ => 0.0,
             };
             let after = self.merit(sip, &with_multipliers_of(from, &to), nu, &d).0;

@@ -55,15 +55,24 @@ impl<'a> Sip<'a> {
     fn new(program: &'a Program, context: &'a Context<'a>) -> Result<Self> {
         let model = &program.model;
         let family = |body: Expr, set: &Set| Family { g: Smooth::new(model, -body), set: set.clone() };
-        let mut families: Vec<_> = program.conditions.iter().map(|c| family(c.body.body.clone(), program.set(c.block))).collect();
-        let finite = model.decisions.iter().flat_map(|&i| model.range_rows(i)).chain(model.constraints.iter().cloned());
+        let mut families: Vec<_> =
+            program.conditions.iter().map(|c| family(c.body.body.clone(), program.set(c.block))).collect();
+        let finite = model
+            .decisions
+            .iter()
+            .flat_map(|&i| model.range_rows(i))
+            .chain(model.constraints.iter().cloned());
         families.extend(finite.flat_map(|c| c.sides()).map(|side| family(side, &Set::default())));
 
-        let refuse = |why: String| Err(Error::unsuitable(format!("method `reduction` needs {why}")).with_help("use `auto`"));
+        let refuse = |why: String| {
+            Err(Error::unsuitable(format!("method `reduction` needs {why}")).with_help("use `auto`"))
+        };
         if let Some(variable) = model.variables.iter().find(|variable| variable.integer) {
             return refuse(format!("continuous variables, and `{}` is an integer", variable.name));
         }
-        if let Some(&i) = model.sets().flat_map(|set| &set.variables).find(|&&i| !program.ranges[i].is_bounded()) {
+        if let Some(&i) =
+            model.sets().flat_map(|set| &set.variables).find(|&&i| !program.ranges[i].is_bounded())
+        {
             return refuse(format!("a finite range for the parameter `{}`", model.variables[i].name));
         }
         let is_smooth = |e: &Expr| e.is_smooth_in(|i| model.decisions.contains(&i));
@@ -85,20 +94,30 @@ impl<'a> Sip<'a> {
 
     fn landscapes(&self, x: &[f64]) -> Vec<Landscape<'a>> {
         let point = self.point(x);
-        self.families.iter().map(|family| Landscape::new(&self.program.model, family, &point, self.context)).collect()
+        self.families
+            .iter()
+            .map(|family| Landscape::new(&self.program.model, family, &point, self.context))
+            .collect()
     }
 
     /// Step 1: `x` with all its near-global maximizers.
     fn multi_local(&self, x: Vec<f64>, known: &[Maximizer], rng: &mut Rng) -> Iterate {
         let landscapes = self.landscapes(&x);
-        let maximizers = landscapes.iter().enumerate().flat_map(|(k, landscape)| landscape.maximizers(k, known, NEW_MULTIPLIER, rng));
+        let maximizers = landscapes
+            .iter()
+            .enumerate()
+            .flat_map(|(k, landscape)| landscape.maximizers(k, known, NEW_MULTIPLIER, rng));
         Iterate { maximizers: maximizers.collect(), x }
     }
 
     fn iterate(&self, answer: &mut Answer) -> std::result::Result<(), Stop> {
         let (options, upper) = (&self.context.settings.reduction, &self.program.upper);
         let rng = &mut Rng::with_seed(options.annealing_seed);
-        let start = upper.starts.first().cloned().unwrap_or_else(|| upper.domains.iter().map(|d| d.inner.mid()).collect());
+        let start = upper
+            .starts
+            .first()
+            .cloned()
+            .unwrap_or_else(|| upper.domains.iter().map(|d| d.inner.mid()).collect());
         let mut at = self.multi_local(start, &[], rng);
         let mut search = LineSearch { mu: 1.0, allowance: f64::INFINITY };
         let mut radius = 1.0_f64.max(max_norm(&at.x) / 2.0);
@@ -113,10 +132,19 @@ impl<'a> Sip<'a> {
             at = step.to.unwrap_or_else(|| self.multi_local(at.x, &steps.last.maximizers, rng));
             search.mu = (search.mu * options.penalty_growth).min(options.penalty_max);
             self.context.log(|| {
-                let (value, count) = (self.f.value.value(&self.point(&at.x)), at.maximizers.iter().filter(|m| !m.t.is_empty()).count());
-                format!("iteration {}: objective {value:.9}, violation {:.1e}, slope {:.1e}, {count} maximizers", answer.iterations, at.violation(), step.slope)
+                let (value, count) = (
+                    self.f.value.value(&self.point(&at.x)),
+                    at.maximizers.iter().filter(|m| !m.t.is_empty()).count(),
+                );
+                format!(
+                    "iteration {}: objective {value:.9}, violation {:.1e}, slope {:.1e}, {count} maximizers",
+                    answer.iterations,
+                    at.violation(),
+                    step.slope
+                )
             });
-            let stationary = step.slope.abs() <= options.slope_tolerance && at.violation() < options.violation_tolerance;
+            let stationary =
+                step.slope.abs() <= options.slope_tolerance && at.violation() < options.violation_tolerance;
             if stationary || answer.iterations == options.reduction_iterations {
                 answer.incumbent = self.polish(&mut at, rng);
             }
@@ -134,21 +162,35 @@ impl<'a> Sip<'a> {
         let (mut problem, settings) = (self.program.upper.clone(), self.context.settings);
         let mut near = at.clone();
         for _ in 0..MOST_POLISHES {
-            for maximizer in near.maximizers.iter().filter(|m| self.program.conditions.get(m.family).is_some_and(|c| c.role != Role::Domain)) {
-                let (family, mut cut) = (&self.families[maximizer.family], crate::problem::Derivation::upper_level(&self.program.model));
+            for maximizer in near
+                .maximizers
+                .iter()
+                .filter(|m| self.program.conditions.get(m.family).is_some_and(|c| c.role != Role::Domain))
+            {
+                let (family, mut cut) = (
+                    &self.families[maximizer.family],
+                    crate::problem::Derivation::upper_level(&self.program.model),
+                );
                 cut.assign(&family.set.variables, maximizer.t.iter().map(|&t| Expr::number(t)));
                 problem.constraints.push(Constraint::nonnegative(-cut.expr(&family.g.value)));
             }
             // The nearest point that satisfies them: the optimum of a few cuts can be far away.
-            problem.objective = at.x.iter().enumerate().map(|(i, &x)| (Expr::var(i) - Expr::number(x)).powi(2)).sum();
+            problem.objective =
+                at.x.iter().enumerate().map(|(i, &x)| (Expr::var(i) - Expr::number(x)).powi(2)).sum();
             let x = Nlp::new(&problem).polish(&near.x, settings.feasibility, self.context).0?.x;
             let verdict = self.program.check(&self.point(&x), f64::INFINITY, self.context);
             if verdict.incumbent.is_some() {
                 return verdict.incumbent;
             }
-            let missed = verdict.violators.into_iter().map(|w| Maximizer { family: w.condition, t: w.u, value: -w.value, multiplier: NEW_MULTIPLIER });
+            let missed = verdict.violators.into_iter().map(|w| Maximizer {
+                family: w.condition,
+                t: w.u,
+                value: -w.value,
+                multiplier: NEW_MULTIPLIER,
+            });
             near = Iterate { x, maximizers: missed.collect() };
-            if near.maximizers.is_empty() || near.violation() > 10.0 * settings.reduction.violation_tolerance {
+            if near.maximizers.is_empty() || near.violation() > 10.0 * settings.reduction.violation_tolerance
+            {
                 break;
             }
         }

@@ -90,7 +90,12 @@ impl Sip<'_> {
             let sample = |x: Vec<f64>, near: &Vec<Maximizer>| {
                 let extra = self.context.stop().is_none().then(|| self.follow(&x, near))?;
                 let (value, gradient) = self.penalty(&x, &extra, eta);
-                (value + gradient.iter().sum::<f64>()).is_finite().then_some(Sample { x, value, gradient, extra })
+                (value + gradient.iter().sum::<f64>()).is_finite().then_some(Sample {
+                    x,
+                    value,
+                    gradient,
+                    extra,
+                })
             };
             let Some(at) = sample(last.x.clone(), &last.maximizers) else { break };
             let end = descend(at, sample, (&last.x, radius), &mut inverse);
@@ -107,7 +112,11 @@ impl Sip<'_> {
             }
             eta *= options.inner_penalty_growth;
         }
-        Steps { first: first.unwrap_or_else(|| last.clone()), last, flatness: crate::linalg::max_norm(inverse.as_slice()) }
+        Steps {
+            first: first.unwrap_or_else(|| last.clone()),
+            last,
+            flatness: crate::linalg::max_norm(inverse.as_slice()),
+        }
     }
 }
 

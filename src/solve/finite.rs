@@ -15,8 +15,10 @@ pub(super) fn solve(model: &Model, context: &Context) -> Result<Answer> {
         crate::moment::check_expansion(&upper.problem)?;
     }
     if context.settings.method == Method::Moment && !global::has_polynomial_form(&upper.problem) {
-        return Err(Error::unsuitable("method `moment` needs polynomials, or ratios, roots, `abs`, `min` and `max` of them")
-            .with_help("use `--method interval`, or leave the method at `auto`"));
+        return Err(Error::unsuitable(
+            "method `moment` needs polynomials, or ratios, roots, `abs`, `min` and `max` of them",
+        )
+        .with_help("use `--method interval`, or leave the method at `auto`"));
     }
     let query = Query { top_level: true, ..Query::new(context.settings) };
     let enclosure = global::minimize(&upper.problem, &query, context);

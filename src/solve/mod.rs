@@ -38,7 +38,10 @@ impl Model {
 
     /// The method that [`Model::solve`] would run. `Auto` stands for the default of the class.
     pub fn method(&self, settings: &Settings) -> Method {
-        settings.method
+        match settings.method {
+            Method::Auto if crate::disjunctive::is_preferred(self) => Method::Disjunctive,
+            method => method,
+        }
     }
 
     fn run(&self, settings: &Settings, observer: Option<Observer<'_>>) -> Result<Outcome> {
@@ -63,7 +66,7 @@ fn dispatch(model: &Model, method: Method, context: &Context) -> Result<Answer> 
             finite::solve(model, context)
         }
 
-        // disjunctive
+        (Method::Disjunctive | Method::Extension, _) => crate::disjunctive::solve(model, method, context),
         (
             Method::Auto | Method::BlankenshipFalk | Method::Rrhs | Method::Oracle | Method::Hybrid,
             Class::Sip | Class::Gsip | Class::Minmax,

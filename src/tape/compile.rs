@@ -32,19 +32,26 @@ impl Affine {
 
     fn times(&self, factor: Interval) -> Self {
         let terms = self.terms.iter().map(|&(k, c)| (k, c * factor)).collect();
- Self { constant: self.constant * factor, terms, origin: self.origin }
+        Self { constant: self.constant * factor, terms, origin: self.origin }
     }
 }
 
 impl Tape {
     /// The tape of `expressions` in so many `variables`.
     pub fn new<'e>(expressions: impl IntoIterator<Item = &'e Expr>, variables: usize) -> Self {
-        let mut compiler =
-            Compiler { nodes: vec![Node::Variable; variables], total: vec![true; variables], known: Default::default(), exponent_origin: 0 };
+        let mut compiler = Compiler {
+            nodes: vec![Node::Variable; variables],
+            total: vec![true; variables],
+            known: Default::default(),
+            exponent_origin: 0,
+        };
         let mut memo = Memo::default();
         let mut outputs = Vec::new();
         for expr in expressions {
-            let form = expr.fold(&mut memo, &|_| None, &mut |e, args| Affine { origin: origin(e, args), ..compiler.combine(e, args) });
+            let form = expr.fold(&mut memo, &|_| None, &mut |e, args| Affine {
+                origin: origin(e, args),
+                ..compiler.combine(e, args)
+            });
             outputs.push(compiler.node_of(&form));
         }
         let mut size = variables;
@@ -91,11 +98,11 @@ impl Compiler {
             Op::Powi(n) => self.powi(&args[0], n),
             Op::Pow if args[1].terms.is_empty() && args[1].constant.integers().is_empty() => {
                 self.exponent_origin = args[1].origin;
- self.unary(Curve::Pow(args[1].constant), &args[0])
+                self.unary(Curve::Pow(args[1].constant), &args[0])
             }
             Op::Pow if args[0].terms.is_empty() && args[0].constant.lo > 0.0 => {
                 let exponent = Affine { origin: origin(e, args), ..args[1].times(args[0].constant.ln()) };
- self.unary(Curve::Call(Function::Exp), &exponent)
+                self.unary(Curve::Call(Function::Exp), &exponent)
             }
             Op::Pow => {
                 let node = Node::Power(self.node_of(&args[0]), self.node_of(&args[1]));
@@ -203,10 +210,12 @@ impl Compiler {
                 let constants = sum.terms.iter().map(|term| term.1).chain([sum.constant]);
                 let defined = constants.clone().all(Interval::is_bounded);
                 let origin = if constants.clone().all(Interval::is_point) { 0 } else { sum.origin };
- ([0, origin].into_iter().chain(constants.flat_map(bits)).collect(), defined)
+                ([0, origin].into_iter().chain(constants.flat_map(bits)).collect(), defined)
             }
             Node::Unary(Curve::Powi(n), _) => (smallvec![1, n as u64], n >= 0),
-            Node::Unary(Curve::Pow(p), _) => ([2, self.exponent_origin].into_iter().chain(bits(p)).collect(), false),
+            Node::Unary(Curve::Pow(p), _) => {
+                ([2, self.exponent_origin].into_iter().chain(bits(p)).collect(), false)
+            }
             Node::Unary(Curve::Call(f), _) => (smallvec![3, f as u64], f.is_defined_on(Interval::ENTIRE)),
             Node::Product(..) => (smallvec![4], true),
             Node::Max(..) => (smallvec![5], true),

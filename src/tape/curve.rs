@@ -91,7 +91,8 @@ impl Curve {
 
     /// An enclosure of the points of `t` at which the value is in `y`.
     pub fn preimage(self, y: Interval, t: Interval) -> Interval {
-        let either = |positive: Interval, negative: Interval| t.intersect(positive).hull(t.intersect(-negative));
+        let either =
+            |positive: Interval, negative: Interval| t.intersect(positive).hull(t.intersect(-negative));
         match self {
             Curve::Powi(0) => t,
             Curve::Powi(n) if n < 0 => Curve::Powi(n.saturating_neg()).preimage(Interval::ONE / y, t),
@@ -113,7 +114,9 @@ impl Curve {
                 let most = (Interval::point(y.hi.min(f64::MAX)) * 2.0).ln().hi;
                 t.intersect(Interval::new(-most, most))
             }
-            Curve::Call(Tanh) => t.intersect((Interval::point(2.0) / (Interval::ONE - y) - Interval::ONE).ln() * 0.5),
+            Curve::Call(Tanh) => {
+                t.intersect((Interval::point(2.0) / (Interval::ONE - y) - Interval::ONE).ln() * 0.5)
+            }
             Curve::Call(Sinh) => t.intersect(y.hull(Interval::ZERO)),
             Curve::Call(Atan) if y.magnitude() < 1.5 => t.intersect(y.tan()),
             Curve::Call(Atan | Sin | Cos | Tan) => t,

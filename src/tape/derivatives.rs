@@ -46,8 +46,14 @@ impl Node {
             Node::Power(a, b) => {
                 let (a, b, log) = (values[a], values[b], values[a].call(Function::Log));
                 let (lower, lowest) = (a.pow(b - T::ONE), a.pow(b - T::ONE * 2.0));
-                [b * lower, own * log, b * (b - T::ONE) * lowest, lower * (T::ONE + b * log), own * log.powi(2)]
-                    .map(T::slope)
+                [
+                    b * lower,
+                    own * log,
+                    b * (b - T::ONE) * lowest,
+                    lower * (T::ONE + b * log),
+                    own * log.powi(2),
+                ]
+                .map(T::slope)
             }
         }
     }
@@ -166,7 +172,13 @@ impl Tape {
     }
 
     /// Calls `add` for the lower triangle of `weight · ∇node ∇node'`.
-    pub fn add_square<T: Real>(&self, gradients: &Gradients<T>, node: usize, weight: T, add: &mut impl FnMut(usize, usize, T)) {
+    pub fn add_square<T: Real>(
+        &self,
+        gradients: &Gradients<T>,
+        node: usize,
+        weight: T,
+        add: &mut impl FnMut(usize, usize, T),
+    ) {
         for (count, (i, u)) in self.gradient(gradients, node).enumerate() {
             add(i, i, weight * u.powi(2));
             let u = weight * u;

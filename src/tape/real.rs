@@ -63,7 +63,11 @@ impl Real for f64 {
     }
 
     fn pow(self, exponent: Self) -> Self {
-        if (self + exponent).is_nan() || self == 0.0 && exponent < 0.0 { f64::NAN } else { self.powf(exponent) }
+        if (self + exponent).is_nan() || self == 0.0 && exponent < 0.0 {
+            f64::NAN
+        } else {
+            self.powf(exponent)
+        }
     }
 
     fn larger(self, other: Self) -> Self {

@@ -10,7 +10,8 @@ use polysip::poly::{Polynomial, Rational};
 use polysip::sdp::Backend;
 use polysip::{Class, Method, Model, Outcome, Settings, Status, Subsolver};
 
-const CLASSES: [Class; 7] = [Class::Pop, Class::Nlp, Class::Sip, Class::Gsip, Class::Minmax, Class::Bilevel, Class::Esip];
+const CLASSES: [Class; 7] =
+    [Class::Pop, Class::Nlp, Class::Sip, Class::Gsip, Class::Minmax, Class::Bilevel, Class::Esip];
 const NAMES: [&str; 3] = ["x0", "x1", "x2"];
 
 fn constant(numerator: i64, denominator: i64) -> Polynomial {
@@ -44,7 +45,9 @@ impl Planted {
         point[0] -= if integer { point[0] % 4 } else { 0 };
         let step = |i: usize| Polynomial::variable(i) - constant(point[i], 4);
         let vanishing = |random: &mut Rng| {
-            let linear = (0..n).fold(Polynomial::zero(), |sum, i| sum + step(i) * constant(random.i64(1..=4) * [1, -1][random.usize(..2)], 2));
+            let linear = (0..n).fold(Polynomial::zero(), |sum, i| {
+                sum + step(i) * constant(random.i64(1..=4) * [1, -1][random.usize(..2)], 2)
+            });
             linear + step(random.usize(..n)) * step(random.usize(..n)) * constant(random.i64(-2..=2), 2)
         };
         let optimum = random.i64(-20..=20);
@@ -55,7 +58,11 @@ impl Planted {
             objective = objective + g * &constant(random.i64(0..=4), 2);
         }
         let infeasible = random.usize(..10) == 0;
-        let last = if infeasible { -&inequalities[0] - vanishing(random).pow(2) - constant(1, 20) } else { vanishing(random) + constant(1, 1) };
+        let last = if infeasible {
+            -&inequalities[0] - vanishing(random).pow(2) - constant(1, 20)
+        } else {
+            vanishing(random) + constant(1, 1)
+        };
         inequalities.push(last);
         let free = random.usize(..5) == 0;
         let optimum = (!infeasible).then_some(optimum as f64 / 4.0);
@@ -76,10 +83,22 @@ impl Planted {
                 let extra = format!("{wave}({b}*(x0 - {}/4))^2 + exp(min({g}, 1)) - 1", self.point[0]);
                 (String::new(), format!("{f} + {extra}"), plain)
             }
-            Class::Sip => (String::new(), f, format!("forall u in [-1, 1] {{ {weight}*({g} + {bump}) >= 0 }}")),
+            Class::Sip => {
+                (String::new(), f, format!("forall u in [-1, 1] {{ {weight}*({g} + {bump}) >= 0 }}"))
+            }
             Class::Gsip => {
-                let set = [format!("u in [x0/2, x0/2 + {b} + x0^2]"), format!("u where (u - x0/2 - {b})^2 <= {b}^2")];
-                (String::new(), f, format!("forall {} {{ {weight}*({g} + (u - x0/2)*(1 + u^2)) >= 0 }}", set[random.usize(..2)]))
+                let set = [
+                    format!("u in [x0/2, x0/2 + {b} + x0^2]"),
+                    format!("u where (u - x0/2 - {b})^2 <= {b}^2"),
+                ];
+                (
+                    String::new(),
+                    f,
+                    format!(
+                        "forall {} {{ {weight}*({g} + (u - x0/2)*(1 + u^2)) >= 0 }}",
+                        set[random.usize(..2)]
+                    ),
+                )
             }
             Class::Minmax => (String::new(), format!("{f} - {bump}"), plain),
             Class::Bilevel => {
@@ -87,7 +106,9 @@ impl Planted {
                 (follower, format!("{f} + {a}*(y - {worst})"), plain)
             }
             Class::Esip => {
-                let inner = format!("exists z in [-2, 2] {{ {weight}*({g} - (z - {a}*u/2)^2 + (u - {a}/4)^2) >= 0 }}");
+                let inner = format!(
+                    "exists z in [-2, 2] {{ {weight}*({g} - (z - {a}*u/2)^2 + (u - {a}/4)^2) >= 0 }}"
+                );
                 (String::new(), f, format!("forall u in [-1, 1] {{ {inner} }}"))
             }
             _ => (String::new(), f, plain),
@@ -97,13 +118,19 @@ impl Planted {
     /// The model as it is, or in a random disguise: shifted, scaled, permuted, negated, and with a
     /// constraint repeated. With it come the sign of the objective and each `(scale, shift)`.
     fn model(&self, mut disguise: Option<&mut Rng>) -> (String, f64, Vec<(f64, f64)>) {
-        let mut pick = |choices: &[f64]| disguise.as_mut().map_or(choices[0], |random| choices[random.usize(..choices.len())]);
+        let mut pick = |choices: &[f64]| {
+            disguise.as_mut().map_or(choices[0], |random| choices[random.usize(..choices.len())])
+        };
         let (mut declarations, mut maps) = (Vec::new(), Vec::new());
         for i in 0..self.point.len() {
             let integer = self.integer && i == 0;
             let scale = if integer { 1.0 } else { pick(&[1.0, 1.0, 1e-6, 1e-3, 0.1, 1e3, 1e6]) };
             let shift = pick(&[0.0, 0.0, 3.0, -50.0]);
-            let range = if self.free { String::new() } else { format!("in [{scale}*({shift} - 2), {scale}*({shift} + 2)]") };
+            let range = if self.free {
+                String::new()
+            } else {
+                format!("in [{scale}*({shift} - 2), {scale}*({shift} + 2)]")
+            };
             let kind = if integer { "integer" } else { "" };
             declarations.push(format!("var v{i} {kind} {range}\nlet x{i} = v{i}/{scale} - {shift}\n"));
             maps.push((scale, shift));
@@ -111,7 +138,8 @@ impl Planted {
         let weights = [1.0, 1.0, 1e-6, 1e-3, 1e3, 1e6];
         let (follower, objective, first) = self.dress(&pick(&weights).to_string());
         let mut constraints = vec![first];
-        constraints.extend(self.inequalities[1..].iter().map(|g| format!("{}*{} >= 0", pick(&weights), text(g))));
+        constraints
+            .extend(self.inequalities[1..].iter().map(|g| format!("{}*{} >= 0", pick(&weights), text(g))));
         constraints.extend(self.equation.iter().map(|h| format!("{}*{} == 0", pick(&weights), text(h))));
         let sign = pick(&[1.0, -1.0]);
         if let Some(random) = disguise {
@@ -133,16 +161,19 @@ impl Planted {
     fn fault(&self, outcome: &Outcome, sign: f64, maps: &[(f64, f64)]) -> Option<&'static str> {
         let optimum = self.optimum.unwrap_or(f64::INFINITY);
         let scale = self.optimum.map_or(1.0, |optimum| optimum.abs().max(1.0));
-        if outcome.status == Status::Unbounded || outcome.status == Status::Infeasible && optimum.is_finite() {
+        if outcome.status == Status::Unbounded || outcome.status == Status::Infeasible && optimum.is_finite()
+        {
             return Some("status");
         }
         if outcome.bound.is_some_and(|bound| sign * bound > optimum + 1e-7 * scale) {
             return Some("bound");
         }
         let (point, objective) = (outcome.point.as_ref()?, sign * outcome.objective?);
-        let x: Vec<f64> = maps.iter().enumerate().map(|(i, (s, t))| point.get(&format!("v{i}")).unwrap() / s - t).collect();
+        let x: Vec<f64> =
+            maps.iter().enumerate().map(|(i, (s, t))| point.get(&format!("v{i}")).unwrap() / s - t).collect();
         let at = |p: &Polynomial| p.convert::<f64>().evaluate(&x);
-        let violated = self.inequalities.iter().any(|g| at(g) < -1e-3) || self.equation.iter().any(|h| at(h).abs() > 1e-3);
+        let violated = self.inequalities.iter().any(|g| at(g) < -1e-3)
+            || self.equation.iter().any(|h| at(h).abs() > 1e-3);
         let too_good = objective < optimum - 1e-4 * scale;
         let too_bad = outcome.status == Status::Optimal && objective > optimum + 1.01e-4 * scale;
         (violated || too_good || too_bad).then_some("point")
@@ -154,7 +185,14 @@ fn alternative(class: Class, random: &mut Rng) -> Settings {
     let methods: &[Method] = match class {
         Class::Pop => &[Method::Moment, Method::Interval],
         Class::Nlp => &[Method::Interval],
-        Class::Sip => &[Method::BlankenshipFalk, Method::Rrhs, Method::Oracle, Method::Hybrid, Method::Disjunctive, Method::Greedy],
+        Class::Sip => &[
+            Method::BlankenshipFalk,
+            Method::Rrhs,
+            Method::Oracle,
+            Method::Hybrid,
+            Method::Disjunctive,
+            Method::Greedy,
+        ],
         Class::Gsip => &[Method::Disjunctive, Method::Extension, Method::GsipRrhs],
         Class::Minmax => &[Method::FalkHoffman, Method::Disjunctive],
         Class::Bilevel => &[Method::Bilevel, Method::BilevelBox],
@@ -184,17 +222,24 @@ fn run(seeds: std::ops::Range<u64>, seconds: f64) -> [usize; 2] {
                 assert_eq!(model.to_string(), printed);
                 settings = alternative(planted.class, &mut random);
             }
-            settings.time_limit = Some(Duration::from_secs_f64(if variant == 2 { 0.1 * seconds } else { seconds }));
+            settings.time_limit =
+                Some(Duration::from_secs_f64(if variant == 2 { 0.1 * seconds } else { seconds }));
             settings.threads = 1;
             let outcome = match model.solve(&settings) {
                 Err(_) if variant == 2 => continue,
                 outcome => outcome.unwrap(),
             };
             if let Some(fault) = planted.fault(&outcome, sign, &maps) {
-                faults.push(format!("seed {seed}: false {fault} by {}, optimum {:?}\n{text}\n{outcome:?}", settings.method, planted.optimum));
+                faults.push(format!(
+                    "seed {seed}: false {fault} by {}, optimum {:?}\n{text}\n{outcome:?}",
+                    settings.method, planted.optimum
+                ));
             }
             if variant < 2 && !outcome.status.is_decided() {
-                println!("# undecided: seed {seed}, {:?} {:?} {:?}, optimum {:?}\n{text}\n", outcome.stopped_by, outcome.bound, outcome.objective, planted.optimum);
+                println!(
+                    "# undecided: seed {seed}, {:?} {:?} {:?}, optimum {:?}\n{text}\n",
+                    outcome.stopped_by, outcome.bound, outcome.objective, planted.optimum
+                );
                 undecided[variant] += 1;
             }
         }

@@ -22,13 +22,19 @@ impl Bilevel<'_> {
             self.search(response);
         }
         self.offer(response, run);
-        let (Some(regret), Some(rival), false) = (self.regret(point, response), response.rival(), run.is_decided()) else { return };
+        let (Some(regret), Some(rival), false) =
+            (self.regret(point, response), response.rival(), run.is_decided())
+        else {
+            return;
+        };
 
         let mut replies = vec![self.reply(&rival, true)];
         if !replies[0].track.is_inside_near(point) {
             let aux = self.auxiliary(&rival, response.best_cost() + regret / 2.0);
             let deepest = Nlp::new(&aux.problem).polish(&aux.problem.starts[0], OFF_THE_SET, self.context).0;
-            replies.extend(deepest.filter(|deep| deep.value < 0.0).map(|deep| self.reply(&aux.point(&deep.x), false)));
+            replies.extend(
+                deepest.filter(|deep| deep.value < 0.0).map(|deep| self.reply(&aux.point(&deep.x), false)),
+            );
         }
         for reply in replies {
             if self.is_useful(&reply, point) {

@@ -69,12 +69,14 @@ fn cofactor(rows: &[&[Expr]], columns: &[usize], k: usize) -> Expr {
 impl<'a> Conditions<'a> {
     /// `ranges` encloses each variable of the model.
     pub fn new(model: &Model, follower: &Follower, ranges: &'a [Interval]) -> Self {
-        let variables: Vec<_> = follower.set.variables.iter().copied().filter(|&i| !model.variables[i].integer).collect();
+        let variables: Vec<_> =
+            follower.set.variables.iter().copied().filter(|&i| !model.variables[i].integer).collect();
         let differentiated = |value: &Expr| Differentiated {
             gradient: variables.iter().map(|&i| value.derivative(i)).collect(),
             value: value.clone(),
         };
-        let rows = model.rows(&follower.set).into_iter().filter(|row| row.body.mentions(|i| variables.contains(&i)));
+        let rows =
+            model.rows(&follower.set).into_iter().filter(|row| row.body.mentions(|i| variables.contains(&i)));
         let rows = rows.map(|row| (differentiated(&row.body), row.relation)).collect();
         Self { objective: differentiated(&follower.objective), rows, variables, ranges }
     }
@@ -90,7 +92,9 @@ impl<'a> Conditions<'a> {
             return;
         }
         for k in 0..=if few { general.len().min(LARGEST_MINOR) } else { 0 } {
-            for (held, moving) in general.iter().copied().combinations(k).cartesian_product((0..n).combinations(k + 1)) {
+            for (held, moving) in
+                general.iter().copied().combinations(k).cartesian_product((0..n).combinations(k + 1))
+            {
                 if let Some(condition) = self.along(&held, &moving) {
                     lower.require_any(&condition);
                 }
@@ -108,7 +112,11 @@ impl<'a> Conditions<'a> {
         let mut residual: Vec<Expr> = self.objective.gradient.iter().map(|d| lower.expr(d)).collect();
         for (row, relation) in &self.rows {
             let is_equation = *relation == Relation::Zero;
-            let multiplier = lower.problem.variable(Domain::real(if is_equation { Interval::ENTIRE } else { Interval::NONNEGATIVE }));
+            let multiplier = lower.problem.variable(Domain::real(if is_equation {
+                Interval::ENTIRE
+            } else {
+                Interval::NONNEGATIVE
+            }));
             for (sum, d) in residual.iter_mut().zip(&row.gradient) {
                 *sum = &*sum - lower.expr(d) * &multiplier;
             }
@@ -140,20 +148,31 @@ impl<'a> Conditions<'a> {
         // Where a function is not differentiable the argument fails, and nothing is demanded.
         let mut alternatives = self.objective.value.kinks(moves, self.ranges);
         let mut blocked: [Alternatives; 2] = Default::default();
-        for (j, (row, relation)) in self.rows.iter().enumerate().filter(|(_, row)| row.0.value.mentions(moves)) {
+        for (j, (row, relation)) in
+            self.rows.iter().enumerate().filter(|(_, row)| row.0.value.mentions(moves))
+        {
             alternatives.extend(row.value.kinks(moves, self.ranges));
             if held.contains(&j) {
                 continue;
             }
             // Along a line, an affine row with slope zero keeps its value and blocks nothing.
             let exact = straight && is_affine(&row.value);
-            let leaves = |slope: Expr| self.possible(if exact { Constraint::positive(slope) } else { Constraint::nonnegative(slope) });
+            let leaves = |slope: Expr| {
+                self.possible(if exact {
+                    Constraint::positive(slope)
+                } else {
+                    Constraint::nonnegative(slope)
+                })
+            };
             let slope = sign_of(&slope(row));
             for (ways, outwards) in blocked.iter_mut().zip([-&slope, slope]) {
                 match (leaves(outwards), relation) {
                     (_, Relation::Zero) if !exact => return None,
                     (Some(leaves), Relation::Zero) => alternatives.push(leaves),
-                    (Some(leaves), _) => ways.extend(self.possible(Constraint::zero(row.value.clone())).map(|active| [active, leaves].concat())),
+                    (Some(leaves), _) => ways.extend(
+                        self.possible(Constraint::zero(row.value.clone()))
+                            .map(|active| [active, leaves].concat()),
+                    ),
                     (None, _) => {}
                 }
             }

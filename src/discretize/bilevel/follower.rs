@@ -45,7 +45,9 @@ impl Response<'_> {
 
     fn keep(&mut self, replies: impl IntoIterator<Item = Candidate>) {
         for reply in replies {
-            let repeats = |known: &Candidate| known.is_near(&reply) && known.value <= reply.value + ROUNDING * reply.value.abs();
+            let repeats = |known: &Candidate| {
+                known.is_near(&reply) && known.value <= reply.value + ROUNDING * reply.value.abs()
+            };
             if !self.replies.iter().any(repeats) {
                 self.replies.insert(self.replies.partition_point(|known| known.value <= reply.value), reply);
             }
@@ -64,7 +66,12 @@ impl<'a> Bilevel<'a> {
     /// The follower's problem at `point`, with nothing solved yet.
     pub(super) fn response(&self, point: &[f64]) -> Response<'a> {
         let level = self.lower_level(point);
-        Response { nlp: Nlp::new(&level.problem), level, replies: Vec::new(), lower: (f64::NEG_INFINITY, Guarantee::Rigorous) }
+        Response {
+            nlp: Nlp::new(&level.problem),
+            level,
+            replies: Vec::new(),
+            lower: (f64::NEG_INFINITY, Guarantee::Rigorous),
+        }
     }
 
     /// The difference from `cost` that counts as none.
@@ -88,8 +95,11 @@ impl<'a> Bilevel<'a> {
     pub(super) fn polish(&self, response: &mut Response, start: &[f64]) {
         let tolerance = self.tolerance_of_rows();
         let end = response.nlp.polish(start, tolerance, self.context).0;
-        let unmoved = |end: &Candidate| end.x.iter().zip(start).all(|(a, b)| (a - b).abs() <= UNMOVED * (1.0 + a.abs()));
-        let confirmed = end.as_ref().is_none_or(unmoved).then(|| response.nlp.check(start, tolerance)).flatten();
+        let unmoved = |end: &Candidate| {
+            end.x.iter().zip(start).all(|(a, b)| (a - b).abs() <= UNMOVED * (1.0 + a.abs()))
+        };
+        let confirmed =
+            end.as_ref().is_none_or(unmoved).then(|| response.nlp.check(start, tolerance)).flatten();
         response.keep(confirmed.or(end));
     }
 
@@ -98,8 +108,15 @@ impl<'a> Bilevel<'a> {
         let known = response.best_cost();
         let gap = 0.9 * self.tolerance(if known.is_finite() { known } else { 0.0 });
         if response.lower.0 < known - gap {
-            response.level.problem.starts = response.replies.iter().take(1).map(|best| best.x.clone()).collect();
-            let query = Query { absolute_gap: gap, relative_gap: ROUNDING, cutoff: known - gap, feasibility: self.tolerance_of_rows(), ..Query::new(self.context.settings) };
+            response.level.problem.starts =
+                response.replies.iter().take(1).map(|best| best.x.clone()).collect();
+            let query = Query {
+                absolute_gap: gap,
+                relative_gap: ROUNDING,
+                cutoff: known - gap,
+                feasibility: self.tolerance_of_rows(),
+                ..Query::new(self.context.settings)
+            };
             let enclosure = global::minimize(&response.level.problem, &query, self.context);
             response.lower = (enclosure.lower, enclosure.guarantee);
             for found in enclosure.points.iter().take(4) {

@@ -99,7 +99,9 @@ impl Cuts for Bilevel<'_> {
         self.robust.impose(problem, margin);
         if margin.float() != Some(0.0) {
             let nested = problem.disjunctions.iter_mut().flat_map(|d| d.0.iter_mut().flatten());
-            for strict in problem.constraints.iter_mut().chain(nested).filter(|c| c.relation == Relation::Positive) {
+            for strict in
+                problem.constraints.iter_mut().chain(nested).filter(|c| c.relation == Relation::Positive)
+            {
                 *strict = Constraint::nonnegative(&strict.body - margin);
             }
         }
@@ -109,7 +111,9 @@ impl Cuts for Bilevel<'_> {
     fn separate(&mut self, x: &[f64], run: &mut Run) -> std::result::Result<Separation, Stop> {
         let (point, upper) = (self.program.point(x), run.answer.upper());
         self.starts = vec![x.to_vec()];
-        if !self.program.model.foralls.is_empty() && let Err(violation) = self.robust.check(x, run)? {
+        if !self.program.model.foralls.is_empty()
+            && let Err(violation) = self.robust.check(x, run)?
+        {
             return Ok(Separation::Cut(violation));
         }
         let mut response = self.response(&point);
@@ -125,7 +129,11 @@ impl Cuts for Bilevel<'_> {
             self.starts.push([&answered[..], &x[answered.len()..]].concat());
             return Ok(Separation::Cut(self.cost.value(&point) - response.best_cost()));
         }
-        if run.answer.upper() < upper || self.program.model.objective.value(&point) >= run.cutoff() { Ok(Separation::Feasible) } else { Err(Stop::Numerical) }
+        if run.answer.upper() < upper || self.program.model.objective.value(&point) >= run.cutoff() {
+            Ok(Separation::Feasible)
+        } else {
+            Err(Stop::Numerical)
+        }
     }
 
     fn hints(&self, answer: &Answer) -> Vec<Cut> {

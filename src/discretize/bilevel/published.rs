@@ -29,18 +29,32 @@ impl Bilevel<'_> {
     /// Refuses a model that BLP-Box cannot take.
     pub(super) fn admit_boxes(&self) -> Result<()> {
         let model = &self.program.model;
-        let unfit = |&i: &usize| model.variables[i].integer || !self.tracker.owns(i) && !self.program.ranges[i].is_bounded();
+        let unfit = |&i: &usize| {
+            model.variables[i].integer || !self.tracker.owns(i) && !self.program.ranges[i].is_bounded()
+        };
         model.reported().into_iter().find(unfit).map_or(Ok(()), |i| {
             let needs = "it needs continuous variables, and finite ranges for the leader's";
-            Err(Error::unsuitable(format!("method `bilevel-box` cannot take `{}`: {needs}", model.variables[i].name)).with_help("use `bilevel` or `auto`"))
+            Err(Error::unsuitable(format!(
+                "method `bilevel-box` cannot take `{}`: {needs}",
+                model.variables[i].name
+            ))
+            .with_help("use `bilevel` or `auto`"))
         })
     }
 
     pub(super) fn step_published(&mut self, point: &[f64], response: &mut Response, run: &mut Run) {
         self.search(response);
         self.probe(point, response, run);
-        let Some(reply) = self.interior_reply(point, response, run).filter(|reply| self.is_useful(reply, point)) else { return };
-        let alternatives = if self.method == Method::BilevelBox { self.on_box(point, &reply) } else { Some(reply.alternatives()) };
+        let Some(reply) =
+            self.interior_reply(point, response, run).filter(|reply| self.is_useful(reply, point))
+        else {
+            return;
+        };
+        let alternatives = if self.method == Method::BilevelBox {
+            self.on_box(point, &reply)
+        } else {
+            Some(reply.alternatives())
+        };
         if let Some(alternatives) = alternatives {
             self.add(&reply.track.images, &alternatives);
         }
@@ -52,7 +66,10 @@ impl Bilevel<'_> {
         if budget.is_finite() {
             let mut probing = self.lower_level(point);
             probing.require(&self.program.model.constraints);
-            probing.problem.constraints.push(Constraint::nonnegative(Expr::number(budget) - &probing.problem.objective));
+            probing
+                .problem
+                .constraints
+                .push(Constraint::nonnegative(Expr::number(budget) - &probing.problem.objective));
             probing.problem.objective = probing.expr(&self.program.model.objective);
             probing.problem.starts = response.replies.iter().map(|reply| reply.x.clone()).collect();
             let query = Query { cutoff: run.answer.upper(), ..run.query() };
@@ -65,13 +82,21 @@ impl Bilevel<'_> {
 
     /// A reply from (BLP-AUX) that is better than the one in `point`, if there is one.
     fn interior_reply(&self, point: &[f64], response: &Response, run: &Run) -> Option<Reply> {
-        let (regret, mut rival) = (self.regret(point, response)?, response.rival().filter(|_| !run.is_decided())?);
+        let (regret, mut rival) =
+            (self.regret(point, response)?, response.rival().filter(|_| !run.is_decided())?);
         if self.program.model.is_coupled(self.tracker.set) {
             // With more slack than half the regret, the cut would hardly exclude the point.
             let slack = self.context.settings.nested.reply_slack.min(regret / 2.0);
             let aux = self.auxiliary(&rival, response.best_cost() + slack);
-            let query = Query { absolute_gap: slack * DEPTH_GAP * DEPTH_GAP, relative_gap: DEPTH_GAP, feasibility: OFF_THE_SET, ..run.query() };
-            if let Some(deepest) = global::minimize(&aux.problem, &query, self.context).best().filter(|deep| deep.value < 0.0) {
+            let query = Query {
+                absolute_gap: slack * DEPTH_GAP * DEPTH_GAP,
+                relative_gap: DEPTH_GAP,
+                feasibility: OFF_THE_SET,
+                ..run.query()
+            };
+            if let Some(deepest) =
+                global::minimize(&aux.problem, &query, self.context).best().filter(|deep| deep.value < 0.0)
+            {
                 rival = aux.point(&deepest.x);
             }
         }
@@ -83,16 +108,20 @@ impl Bilevel<'_> {
     fn on_box(&self, point: &[f64], reply: &Reply) -> Option<Alternatives> {
         let (options, ranges) = (&self.context.settings.nested, &self.program.ranges);
         let sizes = std::iter::successors(Some(options.box_size), |size| Some(size * options.box_shrink));
-        let boxes = sizes.take_while(|&size| size >= LEAST_BOX && self.context.stop().is_none()).map(|size| {
-            let side = |(range, x): (&Interval, &f64)| range.intersect(Interval::new(x - size * range.width(), x + size * range.width()));
-            ranges.iter().zip(point).map(side).collect::<Vec<_>>()
-        });
+        let boxes =
+            sizes.take_while(|&size| size >= LEAST_BOX && self.context.stop().is_none()).map(|size| {
+                let side = |(range, x): (&Interval, &f64)| {
+                    range.intersect(Interval::new(x - size * range.width(), x + size * range.width()))
+                };
+                ranges.iter().zip(point).map(side).collect::<Vec<_>>()
+            });
         let sides = boxes.into_iter().find(|sides| self.stays_inside(reply, sides))?;
         let mut alternatives = vec![vec![reply.no_better.clone()]];
         for &i in &self.program.model.decisions {
             let below = (sides[i].lo > ranges[i].lo).then(|| Expr::number(sides[i].lo) - Expr::var(i));
             let above = (sides[i].hi < ranges[i].hi).then(|| Expr::var(i) - Expr::number(sides[i].hi));
-            alternatives.extend(below.into_iter().chain(above).map(|body| vec![Constraint::nonnegative(body)]));
+            alternatives
+                .extend(below.into_iter().chain(above).map(|body| vec![Constraint::nonnegative(body)]));
         }
         Some(alternatives)
     }

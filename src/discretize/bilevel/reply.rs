@@ -45,12 +45,16 @@ impl<'a> Bilevel<'a> {
     /// Whether `reply` excludes `point` in a way that no earlier one does. Maps are compared at
     /// `point` and at one other decision.
     pub(super) fn is_useful(&self, reply: &Reply, point: &[f64]) -> bool {
-        let other: Vec<f64> = point.iter().enumerate().map(|(i, x)| x + 1e-3 / (2.0 + i as f64).sqrt()).collect();
+        let other: Vec<f64> =
+            point.iter().enumerate().map(|(i, x)| x + 1e-3 / (2.0 + i as f64).sqrt()).collect();
         let same = |(p, q): (&Expr, &Expr)| {
-            [point, &other].iter().all(|x| !((p.value(x) - q.value(x)).abs() > SAME * (1.0 + p.value(x).abs())))
+            [point, &other]
+                .iter()
+                .all(|x| !((p.value(x) - q.value(x)).abs() > SAME * (1.0 + p.value(x).abs())))
         };
         let map = self.tracker.part(&reply.track.images);
-        let is_new = self.method == crate::Method::BilevelBox || !self.replies.iter().any(|old| old.iter().zip(&map).all(same));
+        let is_new = self.method == crate::Method::BilevelBox
+            || !self.replies.iter().any(|old| old.iter().zip(&map).all(same));
         is_new && reply.no_better.body.value(point) < 0.0
     }
 
@@ -63,7 +67,8 @@ impl<'a> Bilevel<'a> {
             let by_leader = row.body.mentions(|i| !self.tracker.owns(i));
             row.relation != Relation::Zero && by_leader && row.body.mentions(|i| self.tracker.owns(i))
         };
-        let rows: Vec<_> = self.tracker.rows.iter().filter(moving).map(|row| aux.expr(&row.body) - &depth).collect();
+        let rows: Vec<_> =
+            self.tracker.rows.iter().filter(moving).map(|row| aux.expr(&row.body) - &depth).collect();
         let affordable = Expr::number(budget) - &aux.problem.objective;
         aux.problem.constraints.extend(rows.into_iter().chain([affordable]).map(Constraint::nonnegative));
         aux.problem.objective = -depth;

@@ -45,7 +45,15 @@ impl<'a> Medial<'a> {
         let tolerance = recourse.context.settings.feasibility;
         let excess = master.variable(Domain::real(Interval::new(tolerance, LARGEST_MARGIN.max(tolerance))));
         master.objective = -&excess;
-        Self { recourse, set: Nlp::new(&recourse.set), master, excess, responses: Vec::new(), ruled: 0, thorough }
+        Self {
+            recourse,
+            set: Nlp::new(&recourse.set),
+            master,
+            excess,
+            responses: Vec::new(),
+            ruled: 0,
+            thorough,
+        }
     }
 
     /// The margin below which a parameter is a violator.
@@ -60,7 +68,9 @@ impl<'a> Medial<'a> {
 
     /// The parameters without a recourse: only the worst if the method is a published one.
     pub fn violators(&self) -> Vec<&Response> {
-        let Some(worst) = self.worst().filter(|worst| worst.margin < self.threshold()) else { return Vec::new() };
+        let Some(worst) = self.worst().filter(|worst| worst.margin < self.threshold()) else {
+            return Vec::new();
+        };
         vec![worst]
     }
 
@@ -77,8 +87,12 @@ impl<'a> Medial<'a> {
     fn descend(&mut self, mut response: Response) {
         for _ in 0..MOST_DESCENTS {
             let y = self.recourse.worsen(&response).and_then(|y| self.set.check(&y, SEARCH_TOLERANCE));
-            let known = |y: &[f64]| self.responses.iter().any(|old| crate::linalg::distance(&old.y, y) <= SEARCH_TOLERANCE);
-            let next = y.filter(|y| !known(&y.x)).and_then(|y| self.recourse.respond(&y.x, Some(&response.z), self.threshold(), false));
+            let known = |y: &[f64]| {
+                self.responses.iter().any(|old| crate::linalg::distance(&old.y, y) <= SEARCH_TOLERANCE)
+            };
+            let next = y
+                .filter(|y| !known(&y.x))
+                .and_then(|y| self.recourse.respond(&y.x, Some(&response.z), self.threshold(), false));
             match next.filter(|next| next.margin < response.margin) {
                 Some(next) => response = next,
                 None => break,
@@ -99,7 +113,13 @@ impl<'a> Medial<'a> {
                 patience = left;
             }
             for response in &self.responses[self.ruled..] {
-                rule::exclude(self.recourse, response, &mut self.master, &self.excess, context.settings.feasibility);
+                rule::exclude(
+                    self.recourse,
+                    response,
+                    &mut self.master,
+                    &self.excess,
+                    context.settings.feasibility,
+                );
             }
             self.ruled = self.responses.len();
             let query = Query {
@@ -111,7 +131,15 @@ impl<'a> Medial<'a> {
                 ..Query::new(context.settings)
             };
             let enclosure = global::minimize(&self.master, &query, context);
-            context.log(|| format!("  medial: {} rules, violation {violation:?}, excess {:.2e} to {:.2e}, effort {:.1e}", self.ruled, -enclosure.upper(), -enclosure.lower, enclosure.effort));
+            context.log(|| {
+                format!(
+                    "  medial: {} rules, violation {violation:?}, excess {:.2e} to {:.2e}, effort {:.1e}",
+                    self.ruled,
+                    -enclosure.upper(),
+                    -enclosure.lower,
+                    enclosure.effort
+                )
+            });
             context.stop().map_or(Ok(()), Err)?;
             if enclosure.lower >= query.cutoff {
                 return Ok(violation.is_none().then_some(enclosure.guarantee));
@@ -133,11 +161,14 @@ impl<'a> Medial<'a> {
         if nearest.is_some_and(|old| away(&old) == 0.0) {
             return false;
         }
-        let response = self.recourse.respond(y, nearest.map(|old| &old.z[..]), self.threshold(), self.thorough);
+        let response =
+            self.recourse.respond(y, nearest.map(|old| &old.z[..]), self.threshold(), self.thorough);
         let response = response.unwrap_or_else(|| Response::hopeless(y, &self.recourse.domains));
         self.responses.push(response.clone());
         self.descend(response);
-        if let [.., before, after] = &self.responses[..] && before.y == after.y {
+        if let [.., before, after] = &self.responses[..]
+            && before.y == after.y
+        {
             self.responses.pop();
         }
         true

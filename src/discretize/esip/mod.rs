@@ -71,7 +71,11 @@ impl<'p> Scenarios<'p> {
         for (block, forall) in program.model.foralls.iter().enumerate() {
             for (k, exists) in forall.exists.iter().enumerate() {
                 let name = forall.label.clone().unwrap_or_else(|| format!("forall {}", block + 1));
-                let numbered = if forall.exists.len() + forall.body.len() > 1 { format!("{name}, exists {}", k + 1) } else { name };
+                let numbered = if forall.exists.len() + forall.body.len() > 1 {
+                    format!("{name}, exists {}", k + 1)
+                } else {
+                    name
+                };
                 let parameters = Tracker::new(&program.model, &forall.set, &program.ranges);
                 demands.push(Demand { parameters, exists, label: exists.label.clone().unwrap_or(numbered) });
             }
@@ -89,7 +93,8 @@ impl<'p> Scenarios<'p> {
         let verdict = program.check(&point, f64::INFINITY, run.context);
         let mut violation = 0.0_f64;
         if verdict.incumbent.is_none() || program.level.is_some() {
-            if let Some((worst, instance)) = verdict.violators.iter().find_map(|w| Some((w, program.at(w)?))) {
+            if let Some((worst, instance)) = verdict.violators.iter().find_map(|w| Some((w, program.at(w)?)))
+            {
                 self.plain.add(instance, &[worst.condition]);
                 violation = -worst.value;
             }
@@ -100,29 +105,38 @@ impl<'p> Scenarios<'p> {
             let recourse = Recourse::new(&demand.parameters, demand.exists, &point, run.context);
             let mut medial = Medial::new(&recourse, self.thorough);
             for scenario in self.scenarios.iter_mut().filter(|scenario| scenario.demand == k) {
-                let y: Vec<f64> = demand.parameters.part(&scenario.track.images).iter().map(|q| q.value(&point)).collect();
+                let y: Vec<f64> =
+                    demand.parameters.part(&scenario.track.images).iter().map(|q| q.value(&point)).collect();
                 scenario.z = medial.seed(&y, &scenario.z).unwrap_or_else(|| scenario.z.clone());
             }
             let proof = medial.solve()?;
             let worst = medial.worst();
             let failing = match worst {
-                Some(worst) if proof.is_some() && worst.margin < 0.0 && !self.is_tolerable(k, &point, worst, run) => vec![worst],
+                Some(worst)
+                    if proof.is_some() && worst.margin < 0.0 && !self.is_tolerable(k, &point, worst, run) =>
+                {
+                    vec![worst]
+                }
                 _ => medial.violators(),
             };
             for response in &failing {
                 violation = violation.max(-response.margin);
                 self.add(k, &point, response);
             }
-            incumbent = incumbent.zip(proof).filter(|_| failing.is_empty()).map(|(mut incumbent, guarantee)| {
-                incumbent.guarantee = incumbent.guarantee.min(guarantee);
-                incumbent.worst_cases.push(WorstCase {
-                    label: demand.label,
-                    parameter: worst.map(|w| program.model.named(&demand.parameters.set.variables, w.y.iter().copied())),
-                    margin: worst.map_or(f64::INFINITY, |w| w.margin),
-                    recourse: worst.map(|w| program.model.named(&demand.exists.set.variables, w.z.iter().copied())),
+            incumbent =
+                incumbent.zip(proof).filter(|_| failing.is_empty()).map(|(mut incumbent, guarantee)| {
+                    incumbent.guarantee = incumbent.guarantee.min(guarantee);
+                    incumbent.worst_cases.push(WorstCase {
+                        label: demand.label,
+                        parameter: worst.map(|w| {
+                            program.model.named(&demand.parameters.set.variables, w.y.iter().copied())
+                        }),
+                        margin: worst.map_or(f64::INFINITY, |w| w.margin),
+                        recourse: worst
+                            .map(|w| program.model.named(&demand.exists.set.variables, w.z.iter().copied())),
+                    });
+                    incumbent
                 });
-                incumbent
-            });
         }
         match incumbent {
             Some(incumbent) => Ok(Ok(incumbent)),
@@ -141,8 +155,13 @@ impl<'p> Scenarios<'p> {
     /// Adds that scenario, unless it is there already.
     fn add(&mut self, demand: usize, point: &[f64], response: &Response) {
         let new = self.scenario(demand, point, response);
-        let same = |(p, q): (&Expr, &Expr)| p.is_constant() == q.is_constant() && p.value(point) == q.value(point);
-        if !self.scenarios.iter().any(|old| old.demand == demand && old.track.images.iter().zip(&new.track.images).all(same)) {
+        let same =
+            |(p, q): (&Expr, &Expr)| p.is_constant() == q.is_constant() && p.value(point) == q.value(point);
+        if !self
+            .scenarios
+            .iter()
+            .any(|old| old.demand == demand && old.track.images.iter().zip(&new.track.images).all(same))
+        {
             self.scenarios.push(new);
         }
     }
@@ -169,10 +188,16 @@ impl<'p> Scenarios<'p> {
                 copy.problem.constraints.push(Constraint::nonnegative((-1).into()));
             }
         }
-        let tightened = |c: Constraint| if c.relation == Relation::Zero { c } else { Constraint::new(c.body - margin, c.relation) };
+        let tightened = |c: Constraint| {
+            if c.relation == Relation::Zero { c } else { Constraint::new(c.body - margin, c.relation) }
+        };
         let mut answered = copy.problem.constraints.split_off(first);
         answered.extend(copy.constraints(&exists.body).into_iter().map(tightened));
-        let exits = scenario.track.exits.iter().map(|exit| copy.constraints(exit).into_iter().map(tightened).collect());
+        let exits = scenario
+            .track
+            .exits
+            .iter()
+            .map(|exit| copy.constraints(exit).into_iter().map(tightened).collect());
         let alternatives = std::iter::once(answered).chain(exits).collect();
         copy.problem.require_any(alternatives);
         *problem = copy.problem;
@@ -202,7 +227,11 @@ impl Cuts for Scenarios<'_> {
         let copies: usize = self.scenarios.iter().map(|scenario| scenario.z.len()).sum();
         if x.len() >= self.plain.program.upper.domains.len() + copies {
             let mut values = x[x.len() - copies..].iter();
-            self.scenarios.iter_mut().flat_map(|scenario| &mut scenario.z).zip(&mut values).for_each(|(z, value)| *z = *value);
+            self.scenarios
+                .iter_mut()
+                .flat_map(|scenario| &mut scenario.z)
+                .zip(&mut values)
+                .for_each(|(z, value)| *z = *value);
         }
         let cuts = self.plain.members.len();
         Ok(match self.check(x, run)? {

@@ -61,7 +61,8 @@ struct Binding {
 impl Response {
     /// For a parameter at which not even a violating recourse was found.
     pub fn hopeless(y: &[f64], domains: &[Domain]) -> Self {
-        let z = domains[y.len()..].iter().map(|d| if d.integer { d.inner.mid().round() } else { d.inner.mid() });
+        let z =
+            domains[y.len()..].iter().map(|d| if d.integer { d.inner.mid().round() } else { d.inner.mid() });
         let z = z.map(|z| if z.is_finite() { z } else { 0.0 }).collect();
         Self { y: y.to_vec(), z, margin: -LARGEST_MARGIN, elastic: true, binding: Vec::new() }
     }
@@ -84,8 +85,13 @@ impl<'a> Recourse<'a> {
         let row = |c: Constraint| {
             // The tolerance shrinks with a constraint that is small throughout.
             let size = c.body.range(&ranges).magnitude();
-            let scale = if size > 0.0 && size < 0.1 && !c.body.is_constant() { (-size.log2().floor().max(-200.0)).exp2() } else { 1.0 };
-            let is_discrete = !c.body.is_constant() && !c.body.mentions(|i| i < set.domains.len() || !domains[i].integer);
+            let scale = if size > 0.0 && size < 0.1 && !c.body.is_constant() {
+                (-size.log2().floor().max(-200.0)).exp2()
+            } else {
+                1.0
+            };
+            let is_discrete =
+                !c.body.is_constant() && !c.body.mentions(|i| i < set.domains.len() || !domains[i].integer);
             Row { is_equation: c.relation == Relation::Zero, is_discrete, body: c.body * Expr::number(scale) }
         };
         Self { rows: constraints.into_iter().map(row).collect(), set, domains, context }
@@ -111,13 +117,18 @@ impl<'a> Recourse<'a> {
     /// The lower-level problem at `y`, in the recourse and the margin.
     fn problem(&self, y: &[f64], elastic: bool) -> Problem {
         let mut problem = Problem { domains: self.domains[y.len()..].to_vec(), ..Problem::default() };
-        let images: Vec<Expr> = y.iter().map(|&y| Expr::number(y)).chain((0..problem.domains.len()).map(Expr::var)).collect();
+        let images: Vec<Expr> =
+            y.iter().map(|&y| Expr::number(y)).chain((0..problem.domains.len()).map(Expr::var)).collect();
         let t = problem.variable(Domain::real(Interval::new(f64::NEG_INFINITY, LARGEST_MARGIN)));
         let discrete: Vec<_> = self.rows.iter().filter(|row| row.is_discrete).map(|row| &row.body).collect();
         for Binding { body, soft } in self.bindings(elastic) {
             let margin = if discrete.iter().any(|row| row.is(&body)) { 0.into() } else { t.clone() };
             let body = body.substitute(&images);
-            problem.constraints.push(if soft { Constraint::nonnegative(body - margin) } else { Constraint::zero(body) });
+            problem.constraints.push(if soft {
+                Constraint::nonnegative(body - margin)
+            } else {
+                Constraint::zero(body)
+            });
         }
         problem.objective = -t;
         problem
@@ -129,7 +140,8 @@ impl<'a> Recourse<'a> {
         let centre: Vec<f64> = self.domains[y.len()..].iter().map(|d| d.inner.mid()).collect();
         let has_equations = self.rows.iter().any(|row| row.is_equation);
         let discrete = self.domains[y.len()..].iter().any(|d| d.integer);
-        let linear = !discrete && self.rows.iter().all(|row| row.body.degree_in(|i| i >= y.len()).is_some_and(|d| d <= 1));
+        let linear = !discrete
+            && self.rows.iter().all(|row| row.body.degree_in(|i| i >= y.len()).is_some_and(|d| d <= 1));
         [false, true].into_iter().filter(|&elastic| has_equations || !elastic).find_map(|elastic| {
             let (mut problem, bindings) = (self.problem(y, elastic), self.bindings(elastic));
             let z = near.unwrap_or(&centre);
@@ -138,16 +150,26 @@ impl<'a> Recourse<'a> {
             let nlp = Nlp::new(&problem);
             let mut solution = nlp.solve(&problem.starts[0], self.context);
             let is_feasible = |violation: f64| violation <= ACTIVE;
-            let settled = is_feasible(solution.violation) && (linear || !discrete && !thorough && -solution.value >= enough);
+            let settled = is_feasible(solution.violation)
+                && (linear || !discrete && !thorough && -solution.value >= enough);
             if !settled {
                 let effort = if thorough || discrete { 100.0 * SEARCH_EFFORT } else { SEARCH_EFFORT };
-                let query = Query { absolute_gap: -enough, relative_gap: 1e-2, feasibility: SEARCH_TOLERANCE, effort, ..Query::new(self.context.settings) };
+                let query = Query {
+                    absolute_gap: -enough,
+                    relative_gap: 1e-2,
+                    feasibility: SEARCH_TOLERANCE,
+                    effort,
+                    ..Query::new(self.context.settings)
+                };
                 if let Some(best) = global::minimize(&problem, &query, self.context).best() {
                     solution = nlp.solve(&best.x, self.context);
                 }
             }
             let margin = solution.x.pop().filter(|_| is_feasible(solution.violation))?;
-            let binding = bindings.into_iter().zip(solution.multipliers).filter(|(b, weight)| !b.soft || *weight > SEARCH_TOLERANCE);
+            let binding = bindings
+                .into_iter()
+                .zip(solution.multipliers)
+                .filter(|(b, weight)| !b.soft || *weight > SEARCH_TOLERANCE);
             Some(Response { y: y.to_vec(), z: solution.x, margin, elastic, binding: binding.collect() })
         })
     }
@@ -164,7 +186,8 @@ impl<'a> Recourse<'a> {
     /// A parameter near that of `response` at which the margin is locally least, as long as the
     /// same constraints bind: a local solve over the lower level's optimality conditions.
     pub fn worsen(&self, response: &Response) -> Option<Vec<f64>> {
-        let (mut start, mut problem) = (response.point(), Problem { domains: self.domains.clone(), ..self.set.clone() });
+        let (mut start, mut problem) =
+            (response.point(), Problem { domains: self.domains.clone(), ..self.set.clone() });
         let movable = self.movable(&start);
         for i in (self.dimension()..start.len()).filter(|i| !movable.contains(i)) {
             problem.domains[i] = Domain::real(Interval::point(start[i]));
@@ -172,9 +195,12 @@ impl<'a> Recourse<'a> {
         let t = problem.variable(Domain::real(Interval::new(-LARGEST_MARGIN, LARGEST_MARGIN)));
         start.push(response.margin);
         let (mut lagrangian, mut total) = (Expr::from(0), Expr::from(-1));
-        for (Binding { body, soft }, weight) in response.binding.iter().filter(|(_, weight)| weight.abs() > SEARCH_TOLERANCE) {
+        for (Binding { body, soft }, weight) in
+            response.binding.iter().filter(|(_, weight)| weight.abs() > SEARCH_TOLERANCE)
+        {
             problem.constraints.push(Constraint::zero(if *soft { body - &t } else { body.clone() }));
-            let multiplier = problem.variable(Domain::real(if *soft { Interval::NONNEGATIVE } else { Interval::ENTIRE }));
+            let multiplier =
+                problem.variable(Domain::real(if *soft { Interval::NONNEGATIVE } else { Interval::ENTIRE }));
             start.push(*weight);
             lagrangian += &multiplier * body;
             total += multiplier * i32::from(*soft);
@@ -198,7 +224,11 @@ impl<'a> Recourse<'a> {
         // The unknowns are the changes of the movable variables, the margin and the multipliers.
         let (mut system, mut right) = (Matrix::zeros(n + 1 + k, n + 1 + k), Matrix::zeros(n + 1 + k, m));
         for (j, (binding, _)) in response.binding.iter().enumerate() {
-            let row: Vec<f64> = movable.iter().map(|&i| slope(&binding.body, i) * unit(i)).chain([-f64::from(u8::from(binding.soft))]).collect();
+            let row: Vec<f64> = movable
+                .iter()
+                .map(|&i| slope(&binding.body, i) * unit(i))
+                .chain([-f64::from(u8::from(binding.soft))])
+                .collect();
             let size = max_norm(&row).max(f64::MIN_POSITIVE);
             for (c, entry) in row.iter().enumerate() {
                 (system[(n + 1 + j, c)], system[(c, n + 1 + j)]) = (entry / size, entry / size);
@@ -207,17 +237,24 @@ impl<'a> Recourse<'a> {
         }
         if k <= n {
             let weighted = response.binding.iter().filter(|(_, weight)| weight.abs() > SEARCH_TOLERANCE);
-            let lagrangian: Expr = weighted.map(|(binding, weight)| &binding.body * Expr::number(*weight)).sum();
+            let lagrangian: Expr =
+                weighted.map(|(binding, weight)| &binding.body * Expr::number(*weight)).sum();
             for (r, &i) in movable.iter().enumerate() {
                 let gradient = lagrangian.derivative(i);
-                movable.iter().enumerate().for_each(|(c, &j)| system[(r, c)] = slope(&gradient, j) * unit(i) * unit(j));
+                movable
+                    .iter()
+                    .enumerate()
+                    .for_each(|(c, &j)| system[(r, c)] = slope(&gradient, j) * unit(i) * unit(j));
                 (0..m).for_each(|p| right[(r, p)] = -slope(&gradient, p) * unit(i));
             }
         }
-        let mut images: Vec<Expr> = (0..m).map(Expr::var).chain(response.z.iter().map(|&z| Expr::number(z))).collect();
+        let mut images: Vec<Expr> =
+            (0..m).map(Expr::var).chain(response.z.iter().map(|&z| Expr::number(z))).collect();
         for p in (0..m).filter(|_| n > 0) {
             let Some(change) = system.least_squares(right.column(p), SEARCH_TOLERANCE) else { continue };
-            for (&i, change) in movable.iter().zip(change).filter(|(_, change)| change.abs() > 1e-13 && change.is_finite()) {
+            for (&i, change) in
+                movable.iter().zip(change).filter(|(_, change)| change.abs() > 1e-13 && change.is_finite())
+            {
                 images[i] += (Expr::var(p) - Expr::number(point[p])) * Expr::number(change * unit(i));
             }
         }

@@ -19,7 +19,13 @@ const MOST_HALVINGS: usize = 24;
 
 /// Adds to `medial` that the rule from `response` violates a constraint by at least `excess`, or
 /// breaks down. `least` is the lower end of the range of `excess`.
-pub(super) fn exclude(recourse: &Recourse, response: &Response, medial: &mut Problem, excess: &Expr, least: f64) {
+pub(super) fn exclude(
+    recourse: &Recourse,
+    response: &Response,
+    medial: &mut Problem,
+    excess: &Expr,
+    least: f64,
+) {
     let (m, point) = (recourse.dimension(), response.point());
     let ranges: Vec<Interval> = recourse.domains.iter().map(|d| d.range).collect();
     let tangent = recourse.tangent(response);
@@ -29,21 +35,29 @@ pub(super) fn exclude(recourse: &Recourse, response: &Response, medial: &mut Pro
     let equations: Vec<Expr> = equations.iter().map(|row| row.body.clone()).collect();
     let open = if response.elastic { (0..equations.len()).collect() } else { elimination.solve(&equations) };
     let open = open.iter().map(|&k| equations[k].substitute(&elimination.images));
-    let (mut implicit, mut loose): (Vec<Expr>, Vec<Expr>) = open.partition(|e| e.mentions(|i| elimination.unknowns.contains(&i)));
+    let (mut implicit, mut loose): (Vec<Expr>, Vec<Expr>) =
+        open.partition(|e| e.mentions(|i| elimination.unknowns.contains(&i)));
 
     let whole: Expr = recourse.rows.iter().map(|row| &row.body).chain(&elimination.discriminants).sum();
     let whole = whole.substitute(&elimination.images) + elimination.images.iter().sum::<Expr>();
-    let edges = if response.elastic { None } else { edges(&implicit, &whole, &elimination.unknowns, &point, &ranges) };
+    let edges = if response.elastic {
+        None
+    } else {
+        edges(&implicit, &whole, &elimination.unknowns, &point, &ranges)
+    };
     let edges = edges.unwrap_or_else(|| {
         loose.append(&mut implicit);
         Vec::new()
     });
-    let coordinates: Vec<Expr> = edges.iter().map(|_| medial.variable(Domain::real(Interval::UNIT))).collect();
+    let coordinates: Vec<Expr> =
+        edges.iter().map(|_| medial.variable(Domain::real(Interval::UNIT))).collect();
     let rule = |s: &[Expr]| shifted(&tangent, &edges, s);
     let inside = rule(&coordinates);
 
-    let mut needed: Vec<Expr> = inequalities.iter().map(|row| row.body.substitute(&elimination.images)).collect();
-    needed.extend(loose.iter().flat_map(|e| [e.clone(), -e]).chain(elimination.discriminants.iter().cloned()));
+    let mut needed: Vec<Expr> =
+        inequalities.iter().map(|row| row.body.substitute(&elimination.images)).collect();
+    needed
+        .extend(loose.iter().flat_map(|e| [e.clone(), -e]).chain(elimination.discriminants.iter().cloned()));
     for (image, range) in elimination.images.iter().zip(&ranges).skip(m) {
         needed.extend(range.lo.is_finite().then(|| image - Expr::number(range.lo)));
         needed.extend(range.hi.is_finite().then(|| Expr::number(range.hi) - image));
@@ -76,14 +90,25 @@ fn shifted(centre: &[Expr], edges: &[Vec<f64>], s: &[Expr]) -> Vec<Expr> {
 
 /// The half-edges of a parallelepiped around `point` on whose faces the `equations` have the signs
 /// that Miranda's theorem needs, and in which `whole` is defined; `None` at a singular point.
-fn edges(equations: &[Expr], whole: &Expr, unknowns: &[usize], point: &[f64], ranges: &[Interval]) -> Option<Vec<Vec<f64>>> {
+fn edges(
+    equations: &[Expr],
+    whole: &Expr,
+    unknowns: &[usize],
+    point: &[f64],
+    ranges: &[Interval],
+) -> Option<Vec<Vec<f64>>> {
     let k = equations.len();
-    let room = |i: usize| (point[i] - ranges[i].lo).min(ranges[i].hi - point[i]).min(1.0 + point[i].abs()).max(1e-6);
-    let jacobian = Matrix::from_fn(k, unknowns.len(), |r, c| equations[r].derivative(unknowns[c]).value(point) * room(unknowns[c]));
+    let room =
+        |i: usize| (point[i] - ranges[i].lo).min(ranges[i].hi - point[i]).min(1.0 + point[i].abs()).max(1e-6);
+    let jacobian = Matrix::from_fn(k, unknowns.len(), |r, c| {
+        equations[r].derivative(unknowns[c]).value(point) * room(unknowns[c])
+    });
     let mut edges = Vec::new();
     for r in 0..k {
         let target = Matrix::identity(k);
-        let step = jacobian.least_squares(target.column(r), 1e-10).filter(|step| dot(&jacobian.apply(step), target.column(r)) > 0.99)?;
+        let step = jacobian
+            .least_squares(target.column(r), 1e-10)
+            .filter(|step| dot(&jacobian.apply(step), target.column(r)) > 0.99)?;
         let mut edge = vec![0.0; point.len()];
         unknowns.iter().zip(&step).for_each(|(&i, d)| edge[i] = d / max_norm(&step) * room(i));
         edges.push(edge);

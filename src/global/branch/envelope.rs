@@ -45,7 +45,8 @@ impl Arc {
     pub fn tangent(&self, p: f64) -> Option<Line> {
         let [y, slope, _] = self.jet(Interval::point(p));
         // At a kink every slope of the enclosure is valid; elsewhere the true one is in it.
-        let slope = if slope.width() >= 1.0 && slope.is_subset(Interval::UNIT) { Interval::ZERO } else { slope };
+        let slope =
+            if slope.width() >= 1.0 && slope.is_subset(Interval::UNIT) { Interval::ZERO } else { slope };
         let intercept = (y - slope * p).lo;
         (slope.is_bounded() && intercept.is_finite()).then_some(Line { slope, intercept })
     }
@@ -95,7 +96,8 @@ impl Arc {
         let gap = |t: f64| self.height(t) - Interval::point(t) * slope;
         let curvature = self.jet(piece)[2];
         let bound = if curvature.mid() <= 0.0 {
-            let sag = (Interval::point(piece.hi) - Interval::point(piece.lo)).square() * (0.125 * curvature.hi.max(0.0));
+            let sag = (Interval::point(piece.hi) - Interval::point(piece.lo)).square()
+                * (0.125 * curvature.hi.max(0.0));
             gap(piece.lo).min(gap(piece.hi)) - sag
         } else {
             let mut bracket = piece;
@@ -105,7 +107,9 @@ impl Arc {
             }
             let p = Interval::point(bracket.mid());
             let step = piece - p;
-            gap(p.lo) + (self.jet(p)[1] - Interval::point(slope)) * step + step.square() * curvature.lo.min(0.0)
+            gap(p.lo)
+                + (self.jet(p)[1] - Interval::point(slope)) * step
+                + step.square() * curvature.lo.min(0.0)
         };
         if bound.is_empty() { f64::NEG_INFINITY } else { bound.lo }
     }

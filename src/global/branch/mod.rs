@@ -77,7 +77,11 @@ impl Search {
         if bytes > 1e6 && 2.0 * bytes > state.context.memory() {
             return Err(Stop::Memory);
         }
-        Ok(if self.root_rounds.is_some() { self.round_cost } else { self.effort() / self.regions.max(1) as f64 })
+        Ok(if self.root_rounds.is_some() {
+            self.round_cost
+        } else {
+            self.effort() / self.regions.max(1) as f64
+        })
     }
 
     /// Works on the root or on one batch of regions, and raises the bound.
@@ -99,7 +103,10 @@ impl Search {
             }
             self.open.extend(children);
         }
-        state.raise(self.open.peek().map_or(self.closed, |lowest| lowest.bound.min(self.closed)), self.guarantee);
+        state.raise(
+            self.open.peek().map_or(self.closed, |lowest| lowest.bound.min(self.closed)),
+            self.guarantee,
+        );
     }
 
     /// One round on the root that keeps every point below the ceiling, so that others gain by it too.
@@ -118,21 +125,28 @@ impl Search {
         }
         let again = rounds == 0 || rounds < MOST_TIGHTENINGS && worker::has_shrunk(&self.root, &root.ranges);
         self.root_rounds = again.then_some(rounds + 1);
-        let bound = if !alive && root.bound >= shared.goal { root.bound.min(shared.ceiling) } else { shared.ceiling };
+        let bound =
+            if !alive && root.bound >= shared.goal { root.bound.min(shared.ceiling) } else { shared.ceiling };
         if alive {
             self.root = root.ranges.clone();
             if evidence.guarantee.min(self.guarantee) == Guarantee::Rigorous {
                 state.ranges = root.ranges.clone();
             }
         }
-        Some(Verdict { children: alive.then_some(root).into_iter().collect(), bound, guarantee: evidence.guarantee, hint: evidence.point })
+        Some(Verdict {
+            children: alive.then_some(root).into_iter().collect(),
+            bound,
+            guarantee: evidence.guarantee,
+            hint: evidence.point,
+        })
     }
 
     fn batch(&mut self, state: &State) -> Vec<Verdict> {
         let shared = shared(state, &self.root, state.goal());
         let effort = self.effort();
         let threads = if effort > THREADS_AFTER { state.context.threads() } else { 1 };
-        let each = if threads > 1 { (BATCH * self.regions as f64 / effort).ceil().max(1.0) as usize } else { 1 };
+        let each =
+            if threads > 1 { (BATCH * self.regions as f64 / effort).ceil().max(1.0) as usize } else { 1 };
         self.workers.resize(threads.max(self.workers.len()), Worker::default());
         let mut lots = vec![Vec::new(); threads];
         for lot in (0..threads).cycle().take(threads * each) {
@@ -148,7 +162,12 @@ impl Search {
         let work = |(worker, lot): (&mut Worker, Vec<Region>)| -> Vec<Verdict> {
             lot.into_iter().map(|region| worker.process(region, &shared)).collect()
         };
-        state.context.parallel(self.workers.iter_mut().zip(lots).collect(), work).into_iter().flatten().collect()
+        state
+            .context
+            .parallel(self.workers.iter_mut().zip(lots).collect(), work)
+            .into_iter()
+            .flatten()
+            .collect()
     }
 
     /// Polishes `hint` if it is plainly better than the incumbent, or if it comes from an open
@@ -175,5 +194,12 @@ impl Search {
 }
 
 fn shared<'a>(state: &'a State, root: &'a [Interval], ceiling: f64) -> Shared<'a> {
-    Shared { nlp: state.nlp, context: state.context, goal: state.goal(), ceiling, incumbent: state.enclosure.best(), root }
+    Shared {
+        nlp: state.nlp,
+        context: state.context,
+        goal: state.goal(),
+        ceiling,
+        incumbent: state.enclosure.best(),
+        root,
+    }
 }

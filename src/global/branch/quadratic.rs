@@ -32,12 +32,16 @@ impl Quadratic {
         let diagonal = |i: usize| self.hessian[i * n + i].lo;
         let unbounded = self.steps.iter().any(|d| !d.is_bounded());
         // Powers of two scale without rounding. Where a step is unbounded, curvature sets the scale.
-        let natural = |i: usize| if unbounded && diagonal(i) > 0.0 { diagonal(i).powf(-0.5) } else { self.steps[i].magnitude() };
-        let scale: Vec<f64> = (0..n).map(|i| f64::from_bits(natural(i).clamp(1e-60, 1e60).to_bits() >> 52 << 52)).collect();
+        let natural = |i: usize| {
+            if unbounded && diagonal(i) > 0.0 { diagonal(i).powf(-0.5) } else { self.steps[i].magnitude() }
+        };
+        let scale: Vec<f64> =
+            (0..n).map(|i| f64::from_bits(natural(i).clamp(1e-60, 1e60).to_bits() >> 52 << 52)).collect();
         let steps: Vec<Interval> = (0..n).map(|i| self.steps[i] * (1.0 / scale[i])).collect();
         let mut g: Vec<Interval> = (0..n).map(|i| self.gradient[i] * scale[i]).collect();
         let mut m = vec![0.0; n * n];
-        let mut own: Vec<Interval> = (0..n).map(|i| Interval::point(diagonal(i)) * (scale[i] * scale[i])).collect();
+        let mut own: Vec<Interval> =
+            (0..n).map(|i| Interval::point(diagonal(i)) * (scale[i] * scale[i])).collect();
         for (i, j) in (0..n).flat_map(|i| (0..i).map(move |j| (i, j))) {
             let h = self.hessian[i * n + j] * (scale[i] * scale[j]);
             let radius = (h - Interval::point(h.mid())).abs();
@@ -47,7 +51,13 @@ impl Quadratic {
         }
         for i in 0..n {
             // A step that can only go uphill gives up its slope for curvature: `d >= d²/w` on `[0, w]`.
-            let uphill = if steps[i].lo == 0.0 { g[i].lo } else if steps[i].hi == 0.0 { -g[i].hi } else { 0.0 };
+            let uphill = if steps[i].lo == 0.0 {
+                g[i].lo
+            } else if steps[i].hi == 0.0 {
+                -g[i].hi
+            } else {
+                0.0
+            };
             if uphill > 0.0 && steps[i].is_bounded() {
                 g[i] = g[i] - Interval::point((0.999 * uphill).copysign(g[i].lo));
                 own[i] += Interval::point(2.0 * (0.999 * uphill)) / Interval::point(steps[i].magnitude());
@@ -57,7 +67,8 @@ impl Quadratic {
         if !m.iter().all(|m| m.is_finite()) || !g.iter().all(|g| g.is_bounded()) {
             return None;
         }
-        let curved: Vec<usize> = (0..n).filter(|&i| m[i * n..(i + 1) * n].iter().any(|&m| m != 0.0)).collect();
+        let curved: Vec<usize> =
+            (0..n).filter(|&i| m[i * n..(i + 1) * n].iter().any(|&m| m != 0.0)).collect();
         let spread: f64 = curved.iter().map(|&i| steps[i].width().powi(2) / 8.0).sum();
         let (factor, least) = least_eigenvalue(&m, n, &curved, unbounded, affordable / spread)?;
         let mut value = Interval::ZERO;
@@ -73,11 +84,13 @@ impl Quadratic {
         let point = descend(&m, &g, &steps, &curved, &factor);
         let mut slopes = Vec::with_capacity(n);
         for i in 0..n {
-            let bend: Interval = (0..n).filter(|&j| point[j] != 0.0).map(|j| Interval::point(m[i * n + j]) * point[j]).sum();
+            let bend: Interval =
+                (0..n).filter(|&j| point[j] != 0.0).map(|j| Interval::point(m[i * n + j]) * point[j]).sum();
             let slope = g[i] + bend;
             let along = (slope * (steps[i] - Interval::point(point[i]))).lo;
             let strong = least > 0.0 && m[i * n + i] > 0.0;
-            let bowl = if strong { (-slope.square() / Interval::point(2.0 * least)).lo } else { f64::NEG_INFINITY };
+            let bowl =
+                if strong { (-slope.square() / Interval::point(2.0 * least)).lo } else { f64::NEG_INFINITY };
             value += (g[i] + bend * 0.5) * point[i] + Interval::new(along.max(bowl), 0.0_f64.max(along));
             slopes.push(if bowl > along { Interval::ZERO } else { slope * (1.0 / scale[i]) });
         }
@@ -91,7 +104,13 @@ impl Quadratic {
 ///
 /// A Cholesky factorization that succeeds in floating point proves positive definiteness up to a
 /// small multiple of the trace (Rump, 2006).
-fn least_eigenvalue(m: &[f64], n: usize, curved: &[usize], strictly: bool, most: f64) -> Option<(Skyline, f64)> {
+fn least_eigenvalue(
+    m: &[f64],
+    n: usize,
+    curved: &[usize],
+    strictly: bool,
+    most: f64,
+) -> Option<(Skyline, f64)> {
     let mut matrix = Skyline::dense(curved.len());
     for (a, &i) in curved.iter().enumerate() {
         curved[..=a].iter().enumerate().for_each(|(b, &j)| *matrix.at(a, b) = m[i * n + j]);

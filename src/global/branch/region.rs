@@ -30,7 +30,11 @@ impl Region {
     }
 
     pub fn bytes(&self) -> usize {
-        2 * size_of::<Self>() + size_of_val(&self.ranges[..]) + size_of_val(&self.demands[..]) + 8 * self.disjunctions.len() + 64
+        2 * size_of::<Self>()
+            + size_of_val(&self.ranges[..])
+            + size_of_val(&self.demands[..])
+            + 8 * self.disjunctions.len()
+            + 64
     }
 
     pub fn is_unconstrained(&self) -> bool {
@@ -42,7 +46,8 @@ impl Region {
         let possible = |rows: &&std::ops::Range<usize>| {
             (*rows).clone().all(|row| !Demand::of_row(nlp, row).is_refuted(values[nlp.node(row)]))
         };
-        let demands = |rows: &std::ops::Range<usize>| rows.clone().map(|row| Demand::of_row(nlp, row)).collect();
+        let demands =
+            |rows: &std::ops::Range<usize>| rows.clone().map(|row| Demand::of_row(nlp, row)).collect();
         nlp.disjunctions[disjunction].iter().filter(possible).map(demands).collect()
     }
 
@@ -62,15 +67,21 @@ impl Region {
 
     /// Forgets what holds on the whole box, over which the nodes have `values`.
     pub fn drop_redundant(&mut self, nlp: &Nlp, values: &[Interval], regularity: &[Regularity]) {
-        let holds = |demand: &Demand| regularity[demand.node] >= Regularity::Defined && demand.is_met(values[demand.node]);
+        let holds = |demand: &Demand| {
+            regularity[demand.node] >= Regularity::Defined && demand.is_met(values[demand.node])
+        };
         let has_slack = |demand: &Demand| {
             let value = values[demand.node];
-            regularity[demand.node] == Regularity::Smooth && value.lo > demand.range.lo && value.hi < demand.range.hi
+            regularity[demand.node] == Regularity::Smooth
+                && value.lo > demand.range.lo
+                && value.hi < demand.range.hi
         };
         self.has_slack &= self.demands.iter().filter(|demand| holds(demand)).all(has_slack);
         self.demands.retain(|demand| !holds(demand));
         self.disjunctions.retain(|&disjunction| {
-            let mut alternatives = nlp.disjunctions[disjunction].iter().map(|rows| rows.clone().map(|row| Demand::of_row(nlp, row)));
+            let mut alternatives = nlp.disjunctions[disjunction]
+                .iter()
+                .map(|rows| rows.clone().map(|row| Demand::of_row(nlp, row)));
             let sure = alternatives.find(|demands| demands.clone().all(|demand| holds(&demand)));
             self.has_slack &= sure.clone().is_none_or(|mut demands| demands.all(|demand| has_slack(&demand)));
             sure.is_none()

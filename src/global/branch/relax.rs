@@ -35,14 +35,26 @@ pub(super) struct Relaxation {
 
 impl Relaxation {
     /// Builds the relaxation of `demands` and `objective`, with tangents where the nodes are `guess`.
-    pub fn build(&mut self, tape: &Tape, objective: usize, demands: &[Demand], ranges: &Propagator, guess: &[f64]) {
+    pub fn build(
+        &mut self,
+        tape: &Tape,
+        objective: usize,
+        demands: &[Demand],
+        ranges: &Propagator,
+        guess: &[f64],
+    ) {
         let values = &ranges.values;
-        let is_column = |&k: &usize| k < tape.variables || ranges.needed[k] && !matches!(tape.nodes[k], Node::Linear(_));
+        let is_column =
+            |&k: &usize| k < tape.variables || ranges.needed[k] && !matches!(tape.nodes[k], Node::Linear(_));
         self.nodes = (0..tape.nodes.len()).filter(is_column).collect();
         self.columns.resize(tape.nodes.len(), 0);
         self.nodes.iter().enumerate().for_each(|(j, &k)| self.columns[k] = j);
         let (cost, offset) = self.expand(tape, &[(objective, Interval::ONE)]);
-        self.program.reset(self.nodes.iter().map(|&k| values[k]).collect(), self.nodes.iter().map(|&k| guess[k]), cost);
+        self.program.reset(
+            self.nodes.iter().map(|&k| values[k]).collect(),
+            self.nodes.iter().map(|&k| guess[k]),
+            cost,
+        );
         (self.offset, self.owners, self.arcs) = (offset, Vec::new(), Vec::new());
         for demand in demands {
             self.add(tape, &[(demand.node, Interval::ONE)], demand.range, None);
@@ -53,7 +65,12 @@ impl Relaxation {
                 Node::Product(a, b) => self.mccormick(tape, j, [a, b], values),
                 Node::Max(a, b) => {
                     for piece in [a, b] {
-                        self.add(tape, &[(k, Interval::ONE), (piece, -Interval::ONE)], Interval::NONNEGATIVE, Some(j));
+                        self.add(
+                            tape,
+                            &[(k, Interval::ONE), (piece, -Interval::ONE)],
+                            Interval::NONNEGATIVE,
+                            Some(j),
+                        );
                     }
                     // `max(a, b) - b` is a convex function of `a - b`, below its chord.
                     let gap = values[a] - values[b];
@@ -61,12 +78,19 @@ impl Relaxation {
                         let slope = Interval::point((gap.hi / gap.width()).clamp(0.0, 1.0));
                         let excess = |t: f64| (Interval::point(t.max(0.0)) - slope * t).hi;
                         let below = Interval::new(f64::NEG_INFINITY, excess(gap.lo).max(excess(gap.hi)));
-                        self.add(tape, &[(k, Interval::ONE), (a, -slope), (b, slope - Interval::ONE)], below, Some(j));
+                        self.add(
+                            tape,
+                            &[(k, Interval::ONE), (a, -slope), (b, slope - Interval::ONE)],
+                            below,
+                            Some(j),
+                        );
                     }
                 }
                 Node::Unary(curve, a) => {
                     let arc = Arc { curve, sign: 1.0, range: values[a].intersect(curve.domain()) };
-                    let Some(curvature) = arc.curvature().filter(|_| arc.range.width() > 0.0) else { continue };
+                    let Some(curvature) = arc.curvature().filter(|_| arc.range.width() > 0.0) else {
+                        continue;
+                    };
                     self.enclose_arc(tape, j, a, arc, curvature, guess[a]);
                     self.enclose_arc(tape, j, a, Arc { sign: -1.0, ..arc }, -curvature, guess[a]);
                 }
@@ -99,9 +123,12 @@ impl Relaxation {
 
     /// `(a - p)(b - q)` has a known sign for each pair of ends `p` and `q`.
     fn mccormick(&mut self, tape: &Tape, j: usize, [a, b]: [usize; 2], values: &[Interval]) {
-        let ends = |k: usize| [(values[k].lo, 1.0), (values[k].hi, -1.0)].into_iter().filter(|end| end.0.is_finite());
+        let ends = |k: usize| {
+            [(values[k].lo, 1.0), (values[k].hi, -1.0)].into_iter().filter(|end| end.0.is_finite())
+        };
         for ((p, s), (q, t)) in itertools::iproduct!(ends(a), ends(b)) {
-            let combination = [(self.nodes[j], Interval::ONE), (a, Interval::point(-q)), (b, Interval::point(-p))];
+            let combination =
+                [(self.nodes[j], Interval::ONE), (a, Interval::point(-q)), (b, Interval::point(-p))];
             self.add(tape, &combination, Interval::NONNEGATIVE * (s * t) - Interval::point(p) * q, Some(j));
         }
     }
@@ -131,7 +158,8 @@ impl Relaxation {
     pub fn value(&self, tape: &Tape, node: usize) -> f64 {
         match &tape.nodes[node] {
             Node::Linear(sum) => {
-                sum.terms.iter().map(|&(k, c)| self.program.value(self.columns[k]).scaled(c)).sum::<f64>() + sum.constant.mid()
+                sum.terms.iter().map(|&(k, c)| self.program.value(self.columns[k]).scaled(c)).sum::<f64>()
+                    + sum.constant.mid()
             }
             _ => self.program.value(self.columns[node]),
         }
@@ -147,9 +175,16 @@ impl Relaxation {
             if !(arc.sign * arc.curve.value(t) <= height + depth) {
                 // A root or a pole has no tangent at its end, and one far out is of no use.
                 let inner = t + 0.01 * (arc.range.clamp(t + 1.0) + arc.range.clamp(t - 1.0) - 2.0 * t);
-                let line = if convex { arc.tangent(t).or_else(|| arc.tangent(inner)) } else { arc.support(t) };
+                let line =
+                    if convex { arc.tangent(t).or_else(|| arc.tangent(inner)) } else { arc.support(t) };
                 self.effort += if convex { 0.0 } else { 1.5e-6 };
-                self.cut(tape, j, a, &arc, line.filter(|line| line.slope.mid() * t + line.intercept > height + depth));
+                self.cut(
+                    tape,
+                    j,
+                    a,
+                    &arc,
+                    line.filter(|line| line.slope.mid() * t + line.intercept > height + depth),
+                );
             }
         }
         self.owners.len() > before
@@ -161,7 +196,11 @@ impl Relaxation {
         let mut stalls = 0;
         for round in 0.. {
             let mut bound = self.program.solve(goal - self.offset.lo, halt);
-            bound.value = if bound.value.is_finite() { (self.offset + Interval::point(bound.value)).lo } else { bound.value };
+            bound.value = if bound.value.is_finite() {
+                (self.offset + Interval::point(bound.value)).lo
+            } else {
+                bound.value
+            };
             let before = best.as_ref().map_or(f64::NEG_INFINITY, |best| best.value);
             let way = if goal.is_finite() { goal - before } else { 0.1 * (1.0 + before.abs()) };
             stalls += usize::from(round > 0 && !(bound.value - before >= PROGRESS * way));
@@ -192,14 +231,25 @@ impl Relaxation {
     }
 
     /// Minimizes and maximizes each of `variables` over the relaxation below `ceiling`.
-    pub fn tighten(&mut self, tape: &Tape, objective: usize, ceiling: f64, variables: &[usize], ranges: &mut [Interval], halt: &dyn Fn() -> bool) {
+    pub fn tighten(
+        &mut self,
+        tape: &Tape,
+        objective: usize,
+        ceiling: f64,
+        variables: &[usize],
+        ranges: &mut [Interval],
+        halt: &dyn Fn() -> bool,
+    ) {
         if ceiling.is_finite() {
             self.add(tape, &[(objective, Interval::ONE)], Interval::new(f64::NEG_INFINITY, ceiling), None);
         }
-        let mut open: Vec<(usize, f64)> = variables.iter().flat_map(|&i| [(i, -1.0), (i, 1.0)]).rev().collect();
+        let mut open: Vec<(usize, f64)> =
+            variables.iter().flat_map(|&i| [(i, -1.0), (i, 1.0)]).rev().collect();
         loop {
             // An end that some solution reaches cannot move.
-            open.retain(|&(i, sign)| sign * self.program.value(i) > (ranges[i] * sign).lo + 1e-3 * ranges[i].width().min(1.0));
+            open.retain(|&(i, sign)| {
+                sign * self.program.value(i) > (ranges[i] * sign).lo + 1e-3 * ranges[i].width().min(1.0)
+            });
             let Some((i, sign)) = open.pop().filter(|_| !halt()) else { break };
             let bound = self.program.resolve(smallvec![(i, Interval::point(sign))]);
             if bound.guarantee == Guarantee::Rigorous {
@@ -216,13 +266,16 @@ impl Relaxation {
     pub fn errors(&self, tape: &Tape, bound: &Bound) -> Vec<(usize, f64, f64)> {
         let mut prices: Vec<f64> = bound.reduced_costs.iter().map(|cost| cost.magnitude()).collect();
         for &(row, y) in &bound.multipliers {
-            self.owners[row].into_iter().for_each(|j| prices[j] += self.program.coefficient(row, j).magnitude() * y.abs());
+            self.owners[row]
+                .into_iter()
+                .for_each(|j| prices[j] += self.program.coefficient(row, j).magnitude() * y.abs());
         }
         let mut values = vec![0.0; tape.nodes.len()];
         let error = |j: usize| {
             let node = &tape.nodes[self.nodes[j]];
             node.for_arguments(|a| values[a] = self.value(tape, a));
-            let error = (node.value(&values, 0.0) - self.program.value(j)).abs().min(self.program.ranges[j].width());
+            let error =
+                (node.value(&values, 0.0) - self.program.value(j)).abs().min(self.program.ranges[j].width());
             (self.nodes[j], error.min(1e30), prices[j])
         };
         (tape.variables..self.nodes.len()).map(error).filter(|found| found.1 > 0.0).collect()

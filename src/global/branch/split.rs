@@ -55,12 +55,21 @@ impl Default for Evidence {
 /// Whether a minimizer in `region` must meet the optimality conditions of a smooth problem with
 /// ranges alone. The box must be bounded, since an infimum at infinity meets none.
 pub(super) fn is_open(region: &Region, objective: Regularity) -> bool {
-    region.is_unconstrained() && region.has_slack && objective == Regularity::Smooth && region.ranges.iter().all(|r| r.is_bounded())
+    region.is_unconstrained()
+        && region.has_slack
+        && objective == Regularity::Smooth
+        && region.ranges.iter().all(|r| r.is_bounded())
 }
 
 /// Regions that together hold a minimizer of `region`; `None` if it is too small to split.
 /// `values` enclose the nodes at its feasible points.
-pub(super) fn split(region: &Region, shared: &Shared, evidence: &Evidence, slopes: &Slopes, values: &[Interval]) -> Option<Vec<Region>> {
+pub(super) fn split(
+    region: &Region,
+    shared: &Shared,
+    evidence: &Evidence,
+    slopes: &Slopes,
+    values: &[Interval],
+) -> Option<Vec<Region>> {
     let nlp = shared.nlp;
     let centre = || region.ranges.iter().map(|range| range.mid()).collect();
     let point: Vec<f64> = evidence.point.clone().unwrap_or_else(centre);
@@ -79,10 +88,16 @@ pub(super) fn split(region: &Region, shared: &Shared, evidence: &Evidence, slope
         parts(i, &[Interval::new(lo, below), Interval::new(if above > below { above } else { at }, hi)])
     };
     let fraction = |i: &usize| (point[*i] - point[*i].round()).abs();
-    let integers = (0..point.len()).filter(|&i| evidence.is_relaxed && nlp.domains[i].integer && fraction(&i) > 1e-6);
-    let inside = |&i: &usize| region.ranges[i].lo < point[i] && point[i] < region.ranges[i].hi && point[i].abs() < 1e6;
+    let integers =
+        (0..point.len()).filter(|&i| evidence.is_relaxed && nlp.domains[i].integer && fraction(&i) > 1e-6);
+    let inside =
+        |&i: &usize| region.ranges[i].lo < point[i] && point[i] < region.ranges[i].hi && point[i].abs() < 1e6;
     // An unbounded integer can be fractional for ever, so every fourth split is by width.
-    if let Some(i) = integers.filter(inside).max_by(|a, b| fraction(a).total_cmp(&fraction(b))).filter(|_| region.depth % 4 != 3) {
+    if let Some(i) = integers
+        .filter(inside)
+        .max_by(|a, b| fraction(a).total_cmp(&fraction(b)))
+        .filter(|_| region.depth % 4 != 3)
+    {
         return Some(halves(i, point[i]));
     }
     let logical = |forced: bool| {
@@ -94,7 +109,10 @@ pub(super) fn split(region: &Region, shared: &Shared, evidence: &Evidence, slope
         for alternative in alternatives {
             children.push(Region { demands: [&rest.demands[..], &alternative[..]].concat(), ..rest.clone() });
             // The later children need not cover this alternative again.
-            if let [only] = alternative[..] && !only.range.is_point() && regularity[only.node] >= Regularity::Defined {
+            if let [only] = alternative[..]
+                && !only.range.is_point()
+                && regularity[only.node] >= Regularity::Defined
+            {
                 rest.demands.push(Demand::new(only.node, -Interval::NONNEGATIVE));
             }
         }
@@ -108,27 +126,64 @@ pub(super) fn split(region: &Region, shared: &Shared, evidence: &Evidence, slope
     if let Some(curvature) = evidence.curvatures.get(i).filter(|h| h.hi <= 0.0 && range.is_bounded()) {
         // A concave function is least at an end, and strictly so only at an end of the domain.
         let domain = nlp.domains[i];
-        let ruled_out = |end: f64| evidence.is_open && curvature.hi < 0.0 && !domain.integer && domain.inner.lo < end && end < domain.inner.hi;
-        return Some(parts(i, &[range.lo, range.hi].map(|end| if ruled_out(end) { Interval::EMPTY } else { Interval::point(end) })));
+        let ruled_out = |end: f64| {
+            evidence.is_open
+                && curvature.hi < 0.0
+                && !domain.integer
+                && domain.inner.lo < end
+                && end < domain.inner.hi
+        };
+        return Some(parts(
+            i,
+            &[range.lo, range.hi]
+                .map(|end| if ruled_out(end) { Interval::EMPTY } else { Interval::point(end) }),
+        ));
     }
     Some(halves(i, split_point(range, evidence.is_relaxed.then_some(point[i]))))
 }
 
 /// The alternatives of the disjunction that `point` violates most, or of a product that must vanish.
-fn violated_choice(region: &Region, shared: &Shared, point: &[f64], values: &[Interval], forced: bool) -> Option<(Option<usize>, Vec<Vec<Demand>>)> {
+fn violated_choice(
+    region: &Region,
+    shared: &Shared,
+    point: &[f64],
+    values: &[Interval],
+    forced: bool,
+) -> Option<(Option<usize>, Vec<Vec<Demand>>)> {
     let nlp = shared.nlp;
     let factors = |demand: &Demand| {
         let node = match &nlp.tape.nodes[demand.node] {
-            Node::Linear(sum) if sum.constant == Interval::ZERO && sum.terms.len() == 1 && !sum.terms[0].1.contains(0.0) => sum.terms[0].0,
+            Node::Linear(sum)
+                if sum.constant == Interval::ZERO
+                    && sum.terms.len() == 1
+                    && !sum.terms[0].1.contains(0.0) =>
+            {
+                sum.terms[0].0
+            }
             _ => demand.node,
         };
         match nlp.tape.nodes[node] {
-            Node::Product(a, b) if values[demand.node] == Interval::ZERO && values[a] != Interval::ZERO && values[b] != Interval::ZERO => Some([a, b]),
+            Node::Product(a, b)
+                if values[demand.node] == Interval::ZERO
+                    && values[a] != Interval::ZERO
+                    && values[b] != Interval::ZERO =>
+            {
+                Some([a, b])
+            }
             _ => None,
         }
     };
-    let products = region.demands.iter().filter_map(factors).map(|pair| (None, pair.map(|k| vec![Demand::new(k, Interval::ZERO)]).to_vec()));
-    let mut choices = region.disjunctions.iter().map(|&d| (Some(d), Region::alternatives(nlp, d, values))).chain(products).peekable();
+    let products = region
+        .demands
+        .iter()
+        .filter_map(factors)
+        .map(|pair| (None, pair.map(|k| vec![Demand::new(k, Interval::ZERO)]).to_vec()));
+    let mut choices = region
+        .disjunctions
+        .iter()
+        .map(|&d| (Some(d), Region::alternatives(nlp, d, values)))
+        .chain(products)
+        .peekable();
     choices.peek()?;
     let mut at = Vec::new();
     nlp.tape.evaluate(point, &mut at);
@@ -139,14 +194,19 @@ fn violated_choice(region: &Region, shared: &Shared, point: &[f64], values: &[In
     let violation = |alternatives: &[Vec<Demand>]| {
         alternatives.iter().map(|all| all.iter().map(miss).fold(0.0, f64::max)).fold(f64::INFINITY, f64::min)
     };
-    let rated = choices.map(|choice| (violation(&choice.1), choice)).filter(|rated| forced || rated.0 > VIOLATED);
+    let rated =
+        choices.map(|choice| (violation(&choice.1), choice)).filter(|rated| forced || rated.0 > VIOLATED);
     rated.max_by(|a, b| a.0.total_cmp(&b.0)).map(|rated| rated.1)
 }
 
 /// The width of `range` as a part of `root`. An unbounded root is mapped to a bounded one.
 fn relative_width(range: Interval, root: Interval) -> f64 {
     let squeezed = |x: f64| if x.is_finite() { x / (1.0 + x.abs()) } else { x.signum() };
-    if root.is_bounded() { range.width() / root.width().max(1e-300) } else { (squeezed(range.hi) - squeezed(range.lo)).max(1e-30) }
+    if root.is_bounded() {
+        range.width() / root.width().max(1e-300)
+    } else {
+        (squeezed(range.hi) - squeezed(range.lo)).max(1e-30)
+    }
 }
 
 /// The variable to split, among those that can be.
@@ -154,9 +214,14 @@ fn culprit(region: &Region, shared: &Shared, evidence: &Evidence, slopes: &Slope
     let (nlp, n) = (shared.nlp, region.ranges.len());
     let can_split = |i: usize| {
         let (range, at) = (region.ranges[i], split_point(region.ranges[i], None));
-        range.lo < at && at < range.hi && range.width() > 1e-100 && at.abs() < if nlp.domains[i].integer { 1e15 } else { FARTHEST }
+        range.lo < at
+            && at < range.hi
+            && range.width() > 1e-100
+            && at.abs() < if nlp.domains[i].integer { 1e15 } else { FARTHEST }
     };
-    let widths: Vec<f64> = (0..n).map(|i| if can_split(i) { relative_width(region.ranges[i], shared.root[i]) } else { 0.0 }).collect();
+    let widths: Vec<f64> = (0..n)
+        .map(|i| if can_split(i) { relative_width(region.ranges[i], shared.root[i]) } else { 0.0 })
+        .collect();
     let mut scores = vec![0.0; n];
     // Shares `blame` among the variables of `node` by how much each moves it.
     let mut share = |node: usize, blame: f64| {
@@ -165,26 +230,33 @@ fn culprit(region: &Region, shared: &Shared, evidence: &Evidence, slopes: &Slope
         let total: f64 = smears.clone().map(|t| t.1).sum();
         let all_widths: f64 = smears.clone().map(|t| widths[t.0]).sum();
         for (i, smear) in smears {
-            scores[i] += blame * if total.is_finite() && total > 0.0 { smear / total } else { widths[i] / all_widths };
+            scores[i] +=
+                blame * if total.is_finite() && total > 0.0 { smear / total } else { widths[i] / all_widths };
         }
     };
     if !evidence.gaps.is_empty() && evidence.errors.is_empty() {
         let paid: f64 = evidence.gaps.iter().map(|&(_, error, price)| error * price).sum();
-        let relative = |node: usize, error: f64| error / slopes.values[node].width().clamp(error, 1e3 * (1.0 + error));
+        let relative =
+            |node: usize, error: f64| error / slopes.values[node].width().clamp(error, 1e3 * (1.0 + error));
         let missed: f64 = evidence.gaps.iter().map(|&(node, error, _)| relative(node, error)).sum();
         for &(node, error, price) in &evidence.gaps {
             share(node, error * price / (paid + 1e-300) + 0.1 * relative(node, error) / missed);
         }
     } else {
-        let rows = region.disjunctions.iter().flat_map(|&d| nlp.disjunctions[d].iter().flat_map(Clone::clone));
+        let rows =
+            region.disjunctions.iter().flat_map(|&d| nlp.disjunctions[d].iter().flat_map(Clone::clone));
         let nodes = region.demands.iter().map(|demand| demand.node).chain(rows.map(|row| nlp.node(row)));
         nodes.chain([nlp.objective()]).for_each(|node| share(node, 1.0));
     }
-    let widest = |among: &dyn Fn(usize) -> bool| (0..n).filter(|&i| widths[i] > 0.0 && among(i)).max_by(|&a, &b| widths[a].total_cmp(&widths[b]));
+    let widest = |among: &dyn Fn(usize) -> bool| {
+        (0..n).filter(|&i| widths[i] > 0.0 && among(i)).max_by(|&a, &b| widths[a].total_cmp(&widths[b]))
+    };
     let blamed = widest(&|i| scores[i] > 0.0);
     let best = (0..n).filter(|&i| scores[i] > 0.0).max_by(|&a, &b| scores[a].total_cmp(&scores[b]));
     match (best, blamed) {
-        (Some(best), Some(wide)) => Some(if widths[best] < UNFAIR * widths[wide] && region.depth % 2 == 1 { wide } else { best }),
+        (Some(best), Some(wide)) => {
+            Some(if widths[best] < UNFAIR * widths[wide] && region.depth % 2 == 1 { wide } else { best })
+        }
         _ => widest(&|_| true),
     }
 }
@@ -195,7 +267,13 @@ fn split_point(range: Interval, relaxed: Option<f64>) -> f64 {
     let (near, far) = (range.mignitude(), range.magnitude());
     if far > 1e4 * (1.0 + near) {
         let at = (1.0 + near) * (far / (1.0 + near)).sqrt().min(8.0 + near.sqrt());
-        return if range.lo < -1.0 && range.hi > 1.0 { 0.0 } else if range.hi == far { at } else { -at };
+        return if range.lo < -1.0 && range.hi > 1.0 {
+            0.0
+        } else if range.hi == far {
+            at
+        } else {
+            -at
+        };
     }
     let at = relaxed.map_or(range.mid(), |x| 0.5 * (range.clamp(x) + range.mid()));
     if at.abs() < 0.1 * range.width() { 0.0 } else { at }

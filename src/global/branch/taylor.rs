@@ -53,11 +53,15 @@ impl Taylor<'_> {
         let (n, mut place) = (free.len(), vec![None; ranges.len()]);
         free.iter().enumerate().for_each(|(k, &i)| place[i] = Some(k));
         let steps: Vec<Interval> = free.iter().map(|&i| ranges[i] - point[i]).collect();
-        let weights = rows.iter().map(|(demand, y)| (demand.node, Interval::point(-y))).chain([(objective, Interval::ONE)]);
+        let weights = rows
+            .iter()
+            .map(|(demand, y)| (demand.node, Interval::point(-y)))
+            .chain([(objective, Interval::ONE)]);
         let gradient_of = |slopes: &Slopes, weights: &mut dyn Iterator<Item = (usize, Interval)>| {
             let mut sum = vec![Interval::ZERO; n];
             for (node, weight) in weights {
-                tape.gradient(&slopes.gradients, node).for_each(|(i, g)| place[i].into_iter().for_each(|k| sum[k] += g * weight));
+                tape.gradient(&slopes.gradients, node)
+                    .for_each(|(i, g)| place[i].into_iter().for_each(|k| sum[k] += g * weight));
             }
             sum
         };
@@ -83,15 +87,20 @@ impl Taylor<'_> {
         let mut minimum = model.minimize(if rows.is_empty() { affordable } else { 0.1 * affordable });
         if !rows.is_empty() && minimum.as_ref().is_none_or(|least| value.lo + least.value < ceiling) {
             let plain = (value, minimum);
-            let curvature = (0..n * n).map(|e| model.hessian[e].magnitude() * model.steps[e / n].width() * model.steps[e % n].width());
+            let curvature = (0..n * n).map(|e| {
+                model.hessian[e].magnitude() * model.steps[e / n].width() * model.steps[e % n].width()
+            });
             let curvature = curvature.fold(0.0, f64::max);
             for (demand, y) in rows {
-                let gradient = |slopes: &Slopes| gradient_of(slopes, &mut [(demand.node, Interval::ONE)].into_iter());
+                let gradient =
+                    |slopes: &Slopes| gradient_of(slopes, &mut [(demand.node, Interval::ONE)].into_iter());
                 let row = [at_centre.values[demand.node], over_box.values[demand.node]];
                 value += model.augment(demand, *y, row, [gradient(at_centre), gradient(over_box)], curvature);
             }
             minimum = model.minimize(0.1 * affordable);
-            let total = |value: Interval, least: &Option<super::quadratic::Minimum>| least.as_ref().map(|least| value.lo + least.value);
+            let total = |value: Interval, least: &Option<super::quadratic::Minimum>| {
+                least.as_ref().map(|least| value.lo + least.value)
+            };
             if total(plain.0, &plain.1) > total(value, &minimum) {
                 (value, minimum) = plain;
             }
@@ -105,7 +114,8 @@ impl Taylor<'_> {
             let lowest = (slope * (model.steps[k] - from)).lo;
             if !slope.contains(0.0) && (ceiling + lowest).is_finite() {
                 let most = (Interval::point(ceiling) - Interval::point(bound) + Interval::point(lowest)).hi;
-                ranges[i] = ranges[i].intersect(Interval::new(f64::NEG_INFINITY, most) / slope + from + point[i]);
+                ranges[i] =
+                    ranges[i].intersect(Interval::new(f64::NEG_INFINITY, most) / slope + from + point[i]);
             }
         }
         found
@@ -117,9 +127,17 @@ impl Quadratic {
     /// and returns the constant part. As `l² <= 2 c² + 2 r²`, that is at most `ρ c²`: zero for an
     /// equation, and within the Lagrangian's slack `y c` for an inequality. `values` and
     /// `gradients` are those of the row at the centre and over the box.
-    fn augment(&mut self, row: &Demand, y: f64, values: [Interval; 2], gradients: [Vec<Interval>; 2], curvature: f64) -> Interval {
+    fn augment(
+        &mut self,
+        row: &Demand,
+        y: f64,
+        values: [Interval; 2],
+        gradients: [Vec<Interval>; 2],
+        curvature: f64,
+    ) -> Interval {
         let n = self.steps.len();
-        let (height, normal): (f64, Vec<f64>) = (values[0].mid(), gradients[0].iter().map(|g| g.mid()).collect());
+        let (height, normal): (f64, Vec<f64>) =
+            (values[0].mid(), gradients[0].iter().map(|g| g.mid()).collect());
         let bent = (0..n).map(|k| (gradients[1][k] - Interval::point(normal[k])) * self.steps[k]);
         let error = values[0] - Interval::point(height) + bent.sum();
         let reach: f64 = (0..n).map(|k| (normal[k] * self.steps[k].width()).powi(2)).sum();

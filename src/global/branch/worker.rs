@@ -79,13 +79,18 @@ pub(super) struct Worker {
 
 /// The columns that a relaxation of `nlp` can have, or none if that is too many.
 pub(super) fn relaxation_size(nlp: &Nlp) -> Option<usize> {
-    Some(nlp.tape.nodes.iter().filter(|node| !matches!(node, Node::Linear(_))).count()).filter(|&n| n <= MOST_COLUMNS)
+    Some(nlp.tape.nodes.iter().filter(|node| !matches!(node, Node::Linear(_))).count())
+        .filter(|&n| n <= MOST_COLUMNS)
 }
 
 /// Whether some range of `after` is much narrower than it was `before`.
 pub(super) fn has_shrunk(before: &[Interval], after: &[Interval]) -> bool {
-    let finite_ends = |range: &Interval| usize::from(range.lo.is_finite()) + usize::from(range.hi.is_finite());
-    before.iter().zip(after).any(|(old, new)| new.width() < (1.0 - SHRUNK) * old.width() || finite_ends(new) > finite_ends(old))
+    let finite_ends =
+        |range: &Interval| usize::from(range.lo.is_finite()) + usize::from(range.hi.is_finite());
+    before
+        .iter()
+        .zip(after)
+        .any(|(old, new)| new.width() < (1.0 - SHRUNK) * old.width() || finite_ends(new) > finite_ends(old))
 }
 
 impl Worker {
@@ -94,7 +99,8 @@ impl Worker {
         let mut evidence = Evidence::default();
         let mut alive = true;
         for pass in 0.. {
-            evidence = Evidence { guarantee: evidence.guarantee, point: evidence.point, ..Evidence::default() };
+            evidence =
+                Evidence { guarantee: evidence.guarantee, point: evidence.point, ..Evidence::default() };
             let shrunk = self.bound(&mut region, shared, &mut evidence, true);
             alive = shrunk.is_some();
             // A box that has just become a point cannot be split, and must be judged as it is now.
@@ -105,16 +111,28 @@ impl Worker {
         let (guarantee, hint) = (evidence.guarantee, evidence.point.clone());
         if !alive {
             // Whatever was cut from it lay above the ceiling.
-            let bound = if region.bound >= shared.goal { region.bound.min(shared.ceiling) } else { shared.ceiling };
+            let bound =
+                if region.bound >= shared.goal { region.bound.min(shared.ceiling) } else { shared.ceiling };
             return Verdict { children: Vec::new(), bound, guarantee, hint };
         }
         let children = split::split(&region, shared, &evidence, &self.over_box, &self.propagator.values);
-        Verdict { bound: if children.is_some() { shared.ceiling } else { region.bound }, children: children.unwrap_or_default(), guarantee, hint }
+        Verdict {
+            bound: if children.is_some() { shared.ceiling } else { region.bound },
+            children: children.unwrap_or_default(),
+            guarantee,
+            hint,
+        }
     }
 
     /// Raises the bound of `region` and shrinks it, and tells whether that was by much; `None` if it
     /// is finished. Unless `any_minimizer` will do, it keeps every point below the ceiling.
-    pub fn bound(&mut self, region: &mut Region, shared: &Shared, evidence: &mut Evidence, any_minimizer: bool) -> Option<bool> {
+    pub fn bound(
+        &mut self,
+        region: &mut Region,
+        shared: &Shared,
+        evidence: &mut Evidence,
+        any_minimizer: bool,
+    ) -> Option<bool> {
         let (nlp, tape) = (shared.nlp, &shared.nlp.tape);
         self.propagate(region, shared)?;
         let before = region.ranges.clone();
@@ -127,14 +145,19 @@ impl Worker {
             evidence.point = Some(region.ranges.iter().map(|range| range.mid()).collect());
             return Some(true);
         }
-        let incumbent = shared.incumbent.filter(|best| region.ranges.iter().zip(&best.x).all(|(r, &x)| (*r + Interval::UNIT * 1e-9).contains(x)));
+        let incumbent = shared.incumbent.filter(|best| {
+            region.ranges.iter().zip(&best.x).all(|(r, &x)| (*r + Interval::UNIT * 1e-9).contains(x))
+        });
         let centre: Vec<f64> = match incumbent {
             Some(best) => region.ranges.iter().zip(&best.x).map(|(range, &x)| range.clamp(x)).collect(),
             None => region.ranges.iter().map(|range| range.mid()).collect(),
         };
         evidence.point = Some(centre.clone());
         let smooth = regularity[nlp.objective()] >= Regularity::Continuous;
-        if smooth && centre.len() <= MOST_EXPANDED && (incumbent.is_some() || region.is_unconstrained() || self.expanding.is_due()) {
+        if smooth
+            && centre.len() <= MOST_EXPANDED
+            && (incumbent.is_some() || region.is_unconstrained() || self.expanding.is_due())
+        {
             self.expand(region, shared, &centre, &regularity, evidence)?;
         }
         let kinked = regularity[nlp.objective()] < Regularity::Smooth;
@@ -154,11 +177,20 @@ impl Worker {
     fn propagate(&mut self, region: &mut Region, shared: &Shared) -> Option<()> {
         let nlp = shared.nlp;
         loop {
-            region.demands.push(Demand::new(nlp.objective(), Interval::new(f64::NEG_INFINITY, shared.ceiling)));
-            let rounds = if region.depth == 0 { 10 } else if region.demands.len() == 1 { 1 } else { 4 };
+            region
+                .demands
+                .push(Demand::new(nlp.objective(), Interval::new(f64::NEG_INFINITY, shared.ceiling)));
+            let rounds = if region.depth == 0 {
+                10
+            } else if region.demands.len() == 1 {
+                1
+            } else {
+                4
+            };
             let alive = self.propagator.contract(nlp, &region.demands, &mut region.ranges, rounds);
             region.demands.pop();
-            self.effort += 3e-7 + 1.2e-8 * (std::mem::take(&mut self.propagator.sweeps) * nlp.tape.size) as f64;
+            self.effort +=
+                3e-7 + 1.2e-8 * (std::mem::take(&mut self.propagator.sweeps) * nlp.tape.size) as f64;
             Self::raise(region, alive.then(|| self.propagator.values[nlp.objective()].lo)?, shared)?;
             if !region.decide(nlp, &self.propagator.values)? {
                 return Some(());
@@ -171,13 +203,16 @@ impl Worker {
     fn descend(&self, region: &mut Region, shared: &Shared, regularity: &[Regularity]) -> Option<bool> {
         let (nlp, n) = (shared.nlp, region.ranges.len());
         let objective = Demand::new(nlp.objective(), Interval::new(f64::NEG_INFINITY, 0.0));
-        let rows = region.disjunctions.iter().flat_map(|&d| nlp.disjunctions[d].iter().flat_map(Clone::clone));
-        let demands = region.demands.iter().copied().chain(rows.map(|row| Demand::of_row(nlp, row))).chain([objective]);
+        let rows =
+            region.disjunctions.iter().flat_map(|&d| nlp.disjunctions[d].iter().flat_map(Clone::clone));
+        let demands =
+            region.demands.iter().copied().chain(rows.map(|row| Demand::of_row(nlp, row))).chain([objective]);
         // By variable, whether a step down, and a step up, can do harm.
         let mut harm = vec![[false; 2]; n];
         for demand in demands {
             for (i, slope) in nlp.tape.gradient(&self.over_box.gradients, demand.node) {
-                let slope = if regularity[demand.node] >= Regularity::Continuous { slope } else { Interval::ENTIRE };
+                let slope =
+                    if regularity[demand.node] >= Regularity::Continuous { slope } else { Interval::ENTIRE };
                 let (floor, roof) = (demand.range.lo.is_finite(), demand.range.hi.is_finite());
                 harm[i][0] |= floor && slope.hi > 0.0 || roof && slope.lo < 0.0;
                 harm[i][1] |= floor && slope.lo < 0.0 || roof && slope.hi > 0.0;
@@ -185,9 +220,14 @@ impl Worker {
         }
         if split::is_open(region, regularity[nlp.objective()]) {
             // A minimizer is stationary along a variable unless it lies at an end of its domain.
-            let is_inner = |i: usize, end: f64| !nlp.domains[i].integer && nlp.domains[i].inner.lo < end && end < nlp.domains[i].inner.hi;
+            let is_inner = |i: usize, end: f64| {
+                !nlp.domains[i].integer && nlp.domains[i].inner.lo < end && end < nlp.domains[i].inner.hi
+            };
             let mut slopes = nlp.tape.gradient(&self.over_box.gradients, nlp.objective());
-            if slopes.any(|(i, g)| g.lo > 0.0 && is_inner(i, region.ranges[i].lo) || g.hi < 0.0 && is_inner(i, region.ranges[i].hi)) {
+            if slopes.any(|(i, g)| {
+                g.lo > 0.0 && is_inner(i, region.ranges[i].lo)
+                    || g.hi < 0.0 && is_inner(i, region.ranges[i].hi)
+            }) {
                 return None;
             }
         }
@@ -201,11 +241,20 @@ impl Worker {
         Some(moved)
     }
 
-    fn expand(&mut self, region: &mut Region, shared: &Shared, centre: &[f64], regularity: &[Regularity], evidence: &mut Evidence) -> Option<()> {
+    fn expand(
+        &mut self,
+        region: &mut Region,
+        shared: &Shared,
+        centre: &[f64],
+        regularity: &[Regularity],
+        evidence: &mut Evidence,
+    ) -> Option<()> {
         let (nlp, n) = (shared.nlp, centre.len() as f64);
         let multiplier = |demand: &Demand| {
             let y = *shared.incumbent?.multipliers.get(demand.row?)?;
-            let usable = y.is_finite() && (y > 0.0 || demand.range.is_point()) && regularity[demand.node] >= Regularity::Continuous;
+            let usable = y.is_finite()
+                && (y > 0.0 || demand.range.is_point())
+                && regularity[demand.node] >= Regularity::Continuous;
             usable.then_some((*demand, y))
         };
         let rows: Vec<(Demand, f64)> = region.demands.iter().filter_map(multiplier).collect();
@@ -213,9 +262,17 @@ impl Worker {
             return Some(());
         }
         let (tape, objective) = (&nlp.tape, nlp.objective());
-        let taylor = Taylor { tape, objective, rows: &rows, over_box: &self.over_box, centre, at_centre: &mut self.at_centre };
+        let taylor = Taylor {
+            tape,
+            objective,
+            rows: &rows,
+            over_box: &self.over_box,
+            centre,
+            at_centre: &mut self.at_centre,
+        };
         let found = taylor.bound(&mut region.ranges, shared.ceiling);
-        let dense = n * n * (4e-8 + 5e-9 * rows.len() as f64 + 1e-9 * n) * if rows.is_empty() { 1.0 } else { 2.0 };
+        let dense =
+            n * n * (4e-8 + 5e-9 * rows.len() as f64 + 1e-9 * n) * if rows.is_empty() { 1.0 } else { 2.0 };
         self.effort += 1e-6 + dense + (2.5e-8 + 2e-9 * n.min(20.0)) * tape.gradient_size() as f64;
         self.expanding.record(found.bound >= shared.goal);
         if region.is_unconstrained() {
@@ -228,12 +285,19 @@ impl Worker {
         region.ranges.iter().all(|range| !range.is_empty()).then_some(())
     }
 
-    fn relax(&mut self, region: &mut Region, shared: &Shared, centre: &[f64], evidence: &mut Evidence) -> Option<()> {
+    fn relax(
+        &mut self,
+        region: &mut Region,
+        shared: &Shared,
+        centre: &[f64],
+        evidence: &mut Evidence,
+    ) -> Option<()> {
         let (nlp, tape) = (shared.nlp, &shared.nlp.tape);
         let mut guess = Vec::new();
         tape.evaluate(centre, &mut guess);
         self.propagator.values[..centre.len()].copy_from_slice(&region.ranges);
-        self.propagator.needed = tape.needed_by(region.demands.iter().map(|demand| demand.node).chain([nlp.objective()]));
+        self.propagator.needed =
+            tape.needed_by(region.demands.iter().map(|demand| demand.node).chain([nlp.objective()]));
         self.relaxation.build(tape, nlp.objective(), &region.demands, &self.propagator, &guess);
         let rounds = if region.depth == 0 { 24 } else { 5 };
         let bound = self.relaxation.solve(tape, shared.goal, rounds, &|| shared.context.stop().is_some());
@@ -265,9 +329,17 @@ impl Worker {
         for k in (tape.variables..tape.nodes.len()).filter(|&k| !matches!(tape.nodes[k], Node::Linear(_))) {
             tape.support(k).iter().for_each(|&i| wanted[i] = true);
         }
-        let variables: Vec<usize> = (0..wanted.len()).filter(|&i| wanted[i] && !region.ranges[i].is_point()).collect();
+        let variables: Vec<usize> =
+            (0..wanted.len()).filter(|&i| wanted[i] && !region.ranges[i].is_point()).collect();
         let halt = || shared.context.stop().is_some();
-        self.relaxation.tighten(tape, shared.nlp.objective(), shared.ceiling, &variables, &mut region.ranges, &halt);
+        self.relaxation.tighten(
+            tape,
+            shared.nlp.objective(),
+            shared.ceiling,
+            &variables,
+            &mut region.ranges,
+            &halt,
+        );
         self.effort += self.relaxation.take_effort();
     }
 }

@@ -65,12 +65,20 @@ pub(super) struct Program {
 impl Program {
     /// Starts over with columns in `ranges`, whose values are expected near `guess`.
     pub fn reset(&mut self, ranges: Vec<Interval>, guess: impl Iterator<Item = f64>, cost: Terms) {
-        self.origin = ranges.iter().zip(guess).map(|(range, z)| range.clamp(if z.is_finite() { z } else { 0.0 })).collect();
-        self.scale = ranges.iter().zip(&self.origin).map(|(range, z)| range.width().min(10.0 + z.abs())).collect();
+        self.origin = ranges
+            .iter()
+            .zip(guess)
+            .map(|(range, z)| range.clamp(if z.is_finite() { z } else { 0.0 }))
+            .collect();
+        self.scale =
+            ranges.iter().zip(&self.origin).map(|(range, z)| range.width().min(10.0 + z.abs())).collect();
         self.ranges = ranges;
         self.rows.clear();
         let cost = self.take_cost(cost);
-        let scaled = |j: usize| [self.ranges[j].lo, self.ranges[j].hi].map(|end| (end - self.origin[j]) / self.scale[j].max(1e-300));
+        let scaled = |j: usize| {
+            [self.ranges[j].lo, self.ranges[j].hi]
+                .map(|end| (end - self.origin[j]) / self.scale[j].max(1e-300))
+        };
         self.simplex.reset(cost, (0..self.ranges.len()).map(scaled));
     }
 
@@ -90,8 +98,11 @@ impl Program {
     /// Adds the row `Σ terms · z ∈ range` and returns its number, unless it is of no numerical use.
     pub fn add(&mut self, terms: Terms, range: Interval) -> Option<usize> {
         let scaled = terms.iter().map(|&(j, a)| (j, self.scale[j].scaled(a)));
-        let (size, shift) = (scaled.clone().fold(0.0, |most, (_, a)| a.abs().max(most)), self.at_origin(&terms));
-        if !(size > 0.0 && (size + shift).is_finite() && terms.iter().all(|t| t.1.is_bounded())) || range.is_empty() {
+        let (size, shift) =
+            (scaled.clone().fold(0.0, |most, (_, a)| a.abs().max(most)), self.at_origin(&terms));
+        if !(size > 0.0 && (size + shift).is_finite() && terms.iter().all(|t| t.1.is_bounded()))
+            || range.is_empty()
+        {
             return None;
         }
         // Slack for the rounding of the shift keeps a tiny box from looking infeasible.
@@ -141,7 +152,8 @@ impl Program {
         let (cost, size) = if end == End::Basis { (&self.cost[..], self.cost_size) } else { (&[][..], 1.0) };
         let unscaled = |(r, y): (usize, f64)| (r, y * size / self.rows[r].size);
         let usable = |&(r, y): &(usize, f64)| y.is_finite() && (self.rows[r].range * y).lo.is_finite();
-        let multipliers: Vec<(usize, f64)> = self.simplex.multipliers(end).into_iter().map(unscaled).filter(usable).collect();
+        let multipliers: Vec<(usize, f64)> =
+            self.simplex.multipliers(end).into_iter().map(unscaled).filter(usable).collect();
         self.simplex.work += 40 * multipliers.iter().map(|&(r, _)| self.rows[r].terms.len()).sum::<usize>();
         let exact: Vec<_> = multipliers.iter().map(|&(r, y)| (r, Interval::point(y))).collect();
         let (mut value, mut reduced_costs) = self.lagrangian(cost, &exact, &[]);
@@ -152,13 +164,17 @@ impl Program {
                 self.rows[r].terms.iter().for_each(|&(j, a)| sizes[j] += a.magnitude() * y.abs());
             }
             let is_small = |j: usize, part: f64| reduced_costs[j].magnitude() <= part * sizes[j];
-            let noisy = |&j: &usize| self.ranges[j].magnitude() > HUGE && sizes[j] > 0.0 && is_small(j, ROUNDING);
+            let noisy =
+                |&j: &usize| self.ranges[j].magnitude() > HUGE && sizes[j] > 0.0 && is_small(j, ROUNDING);
             let noisy: Vec<usize> = (0..sizes.len()).filter(noisy).collect();
             if noisy.iter().any(|&j| reduced_costs[j] != Interval::ZERO) {
                 self.simplex.work += 30 * noisy.len().pow(3);
                 let optimistic = self.lagrangian(cost, &exact, &noisy).0;
-                let moved = optimistic.is_finite().then(|| self.cancel(&exact, &noisy, &reduced_costs)).flatten();
-                if let Some(better) = moved.map(|moved| self.lagrangian(cost, &moved, &noisy)).filter(|new| new.0 > value) {
+                let moved =
+                    optimistic.is_finite().then(|| self.cancel(&exact, &noisy, &reduced_costs)).flatten();
+                if let Some(better) =
+                    moved.map(|moved| self.lagrangian(cost, &moved, &noisy)).filter(|new| new.0 > value)
+                {
                     (value, reduced_costs) = better;
                 } else if value == f64::NEG_INFINITY && noisy.iter().all(|&j| is_small(j, LAST_DIGITS)) {
                     // A ray must clear zero by far more than what is being neglected.
@@ -172,7 +188,12 @@ impl Program {
     }
 
     /// The bound for `multipliers`, and the reduced costs. Those of `cancelled` are known to be zero.
-    fn lagrangian(&self, cost: &[(usize, Interval)], multipliers: &[(usize, Interval)], cancelled: &[usize]) -> (f64, Vec<Interval>) {
+    fn lagrangian(
+        &self,
+        cost: &[(usize, Interval)],
+        multipliers: &[(usize, Interval)],
+        cancelled: &[usize],
+    ) -> (f64, Vec<Interval>) {
         let mut reduced = vec![Interval::ZERO; self.ranges.len()];
         cost.iter().for_each(|&(j, c)| reduced[j] += c);
         let mut total = Interval::ZERO;
@@ -186,15 +207,22 @@ impl Program {
     }
 
     /// Enclosures of multipliers `y (1 + θ)` that leave no residual in `columns`.
-    fn cancel(&self, multipliers: &[(usize, Interval)], columns: &[usize], residuals: &[Interval]) -> Option<Vec<(usize, Interval)>> {
+    fn cancel(
+        &self,
+        multipliers: &[(usize, Interval)],
+        columns: &[usize],
+        residuals: &[Interval],
+    ) -> Option<Vec<(usize, Interval)>> {
         let mut matrix = vec![vec![Interval::ZERO; multipliers.len()]; columns.len()];
         for (i, &(r, y)) in multipliers.iter().enumerate() {
             for &(j, a) in &self.rows[r].terms {
                 columns.binary_search(&j).into_iter().for_each(|k| matrix[k][i] += a * y);
             }
         }
-        let pivoting = Pivoting::new(matrix.iter().map(|row| row.iter().map(|a| a.mid()).collect()).collect())?;
-        let thetas = pivoting.solve(|k, i| matrix[k][i], &columns.iter().map(|&j| residuals[j]).collect::<Vec<_>>())?;
+        let pivoting =
+            Pivoting::new(matrix.iter().map(|row| row.iter().map(|a| a.mid()).collect()).collect())?;
+        let thetas = pivoting
+            .solve(|k, i| matrix[k][i], &columns.iter().map(|&j| residuals[j]).collect::<Vec<_>>())?;
         let mut moved = multipliers.to_vec();
         pivoting.columns.iter().zip(thetas).for_each(|(&i, theta)| moved[i].1 += multipliers[i].1 * theta);
         Some(moved)

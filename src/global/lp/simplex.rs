@@ -56,12 +56,14 @@ impl Simplex {
         let n = cost.len();
         self.ranges = ranges.map(|[lo, hi]| [lo.max(-ARTIFICIAL), hi.min(ARTIFICIAL)]).collect();
         (self.starts, self.terms) = ((0..=n).collect(), (0..n).map(|j| (j, 1.0)).collect());
-        self.basis = cost.iter().enumerate().map(|(j, &c)| (j, if c == 0.0 { 0.0 } else { c.signum() })).collect();
+        self.basis =
+            cost.iter().enumerate().map(|(j, &c)| (j, if c == 0.0 { 0.0 } else { c.signum() })).collect();
         self.edges.clear();
         self.edges.resize(n * n, 0.0);
         (0..n).for_each(|j| self.edges[j * n + j] = 1.0);
         self.y = (0..n).map(|k| self.target(k)).collect();
-        (self.n, self.is_active, self.duals, self.rates, self.cost) = (n, vec![true; n], cost.clone(), vec![0.0; n], cost);
+        (self.n, self.is_active, self.duals, self.rates, self.cost) =
+            (n, vec![true; n], cost.clone(), vec![0.0; n], cost);
         self.work += n * n;
     }
 
@@ -161,10 +163,17 @@ impl Simplex {
         let candidates = (0..self.n).filter_map(|k| {
             let (r, own) = self.basis[k];
             let rate = if own == 0.0 { self.rates[k].abs() } else { side * own * self.rates[k] };
-            (rate > least && (own == 0.0 || !self.is_equation(r))).then(|| (k, rate, (own * self.duals[k]).max(0.0)))
+            (rate > least && (own == 0.0 || !self.is_equation(r)))
+                .then(|| (k, rate, (own * self.duals[k]).max(0.0)))
         });
-        let limit = candidates.clone().map(|(_, rate, dual)| (dual + DUAL_SLACK) / rate).fold(f64::INFINITY, f64::min);
-        candidates.filter(|&(_, rate, dual)| dual <= limit * rate).max_by(|a, b| a.1.total_cmp(&b.1)).map(|best| best.0)
+        let limit = candidates
+            .clone()
+            .map(|(_, rate, dual)| (dual + DUAL_SLACK) / rate)
+            .fold(f64::INFINITY, f64::min);
+        candidates
+            .filter(|&(_, rate, dual)| dual <= limit * rate)
+            .max_by(|a, b| a.1.total_cmp(&b.1))
+            .map(|best| best.0)
     }
 
     /// The dual method, until the cost passes `cutoff` or `halt` says so.
@@ -196,15 +205,26 @@ impl Simplex {
         for _ in 0..20 + 3 * self.n {
             let gain = |k: usize| match self.basis[k] {
                 (_, 0.0) => self.duals[k].abs(),
-                (r, side) => if self.is_equation(r) { 0.0 } else { -side * self.duals[k] },
+                (r, side) => {
+                    if self.is_equation(r) {
+                        0.0
+                    } else {
+                        -side * self.duals[k]
+                    }
+                }
             };
-            let Some(k) = (0..self.n).filter(|&k| gain(k) > 1e-11).max_by(|&a, &b| gain(a).total_cmp(&gain(b))) else { break };
+            let Some(k) =
+                (0..self.n).filter(|&k| gain(k) > 1e-11).max_by(|&a, &b| gain(a).total_cmp(&gain(b)))
+            else {
+                break;
+            };
             let (way, least) = (-self.duals[k].signum(), 1e-9 * crate::linalg::max_norm(self.edge(k)));
             let mut blocking = (f64::INFINITY, None);
             for r in (0..self.ranges.len()).filter(|&r| !self.is_active[r] || r == self.basis[k].0) {
                 let rate = way * self.apply(r, self.edge(k));
                 if rate.abs() > least {
-                    let room = (self.ranges[r][usize::from(rate > 0.0)] - self.apply(r, &self.y)) * rate.signum();
+                    let room =
+                        (self.ranges[r][usize::from(rate > 0.0)] - self.apply(r, &self.y)) * rate.signum();
                     // The added slack prefers large pivots among rows that block at once.
                     let length = (room.max(0.0) + FEASIBLE) / rate.abs();
                     if length < blocking.0 {
@@ -240,7 +260,9 @@ impl Simplex {
         }
         self.work += 2 * self.n * self.n;
         let noise = 1e-15 * crate::linalg::max_norm(&duals);
-        let counts = |&(&(r, side), dual): &(&(usize, f64), f64)| dual.abs() > noise && (side * dual > 0.0 || self.is_equation(r));
+        let counts = |&(&(r, side), dual): &(&(usize, f64), f64)| {
+            dual.abs() > noise && (side * dual > 0.0 || self.is_equation(r))
+        };
         found.extend(self.basis.iter().zip(duals).filter(counts).map(|(active, dual)| (active.0, dual)));
         found.into_iter().filter(|&(r, _)| r >= self.n).map(|(r, dual)| (r - self.n, dual)).collect()
     }

@@ -28,7 +28,12 @@ fn by_vertices(cost: [f64; 2], rows: &[([f64; 2], f64)]) -> f64 {
         [(p * b[1] - q * a[1]) / det, (a[0] * q - b[0] * p) / det]
     };
     let feasible = |z: &[f64; 2]| rows.iter().all(|(a, b)| a[0] * z[0] + a[1] * z[1] >= b - 1e-9);
-    rows.iter().tuple_combinations().map(vertex).filter(feasible).map(|z| cost[0] * z[0] + cost[1] * z[1]).fold(f64::INFINITY, f64::min)
+    rows.iter()
+        .tuple_combinations()
+        .map(vertex)
+        .filter(feasible)
+        .map(|z| cost[0] * z[0] + cost[1] * z[1])
+        .fold(f64::INFINITY, f64::min)
 }
 
 proptest! {
