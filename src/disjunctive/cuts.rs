@@ -99,7 +99,8 @@ impl<'s> Pool<'s> {
                 .into_iter()
                 .collect();
         }
-        let extension = self.extender(block).extend(&self.structure.place(witness, point), cell);
+        let place = self.structure.place(witness, point);
+        let extension = self.extender(block).extend(&place, cell);
         self.along(k, &extension)
     }
 
