@@ -29,8 +29,18 @@ use state::State;
 /// The work that intervals get before the hierarchy is even set up, in estimated seconds.
 const HEAD_START: f64 = 4e-4;
 
-/// The work that listing all minimizers may take after the gap has closed, in estimated seconds.
-const LISTING: f64 = 5e-3;
+/// The work that listing all minimizers may take after the gap has closed, in estimated seconds: in
+/// general, where several are known already, and where the user asked for Moment-SOS.
+const LISTING: [f64; 3] = [5e-4, 2e-3, 0.5];
+
+/// The work of setting up the hierarchy, for each operation of the problem, in estimated seconds.
+const SETUP: f64 = 3e-6;
+
+/// Intervals are stalling if their gap shrinks by less than this factor while their work doubles.
+const STALLING: f64 = 0.7;
+
+/// The hierarchy then gets so many times their work.
+const FAVOUR: f64 = 4.0;
 
 /// The local solves of the first multistart, and the part of all work that later ones may take.
 const FIRST_STARTS: usize = 4;
@@ -50,8 +60,15 @@ pub(crate) fn minimize(problem: &Problem, query: &Query, context: &Context) -> E
         ranges: problem.ranges(),
         enclosure: Enclosure::default(),
     };
-    let mut portfolio =
-        Portfolio { state, search: None, hierarchy: None, spent: [0.0; 3], by_moments: false, seed: 0 };
+    let mut portfolio = Portfolio {
+        state,
+        search: None,
+        hierarchy: None,
+        spent: [0.0; 3],
+        by_moments: false,
+        pace: Pace::default(),
+        seed: 0,
+    };
     portfolio.state.enclosure.stopped_by = portfolio.run().err();
     if query.top_level {
         let [intervals, moments, multistart] = portfolio.spent.map(|seconds| 1e3 * seconds);
@@ -101,7 +118,25 @@ struct Portfolio<'a> {
     spent: [f64; 3],
     /// Whether the hierarchy gave the bound, or was the only one to try.
     by_moments: bool,
+    pace: Pace,
     seed: u64,
+}
+
+/// How the gap of the interval search responds to work.
+#[derive(Default)]
+struct Pace {
+    /// The work and the gap at the last look.
+    last: (f64, f64),
+    is_stalling: bool,
+}
+
+impl Pace {
+    fn record(&mut self, work: f64, gap: f64) {
+        if work > 2.0 * self.last.0 {
+            self.is_stalling = self.last.0 > HEAD_START && !(gap < STALLING * self.last.1);
+            self.last = (work, gap);
+        }
+    }
 }
 
 impl Portfolio<'_> {
@@ -128,6 +163,9 @@ impl Portfolio<'_> {
                 self.by_moments = turn == Turn::Moments;
             }
             steps += 1;
+            if let (Turn::Intervals, Some(search)) = (turn, &self.search) {
+                self.pace.record(self.spent[turn as usize], self.state.goal() - search.bound());
+            }
             let State { problem, nlp, enclosure, .. } = &mut self.state;
             if steps.is_power_of_two() && enclosure.lower == f64::NEG_INFINITY {
                 enclosure.unbounded |=
@@ -140,20 +178,26 @@ impl Portfolio<'_> {
                 reported = effort;
             }
         }
-        let State { query, enclosure, .. } = &self.state;
-        if query.top_level
-            && subsolver != Subsolver::Interval
-            && enclosure.best().is_some()
-            && !enclosure.unbounded
-        {
-            self.hierarchy();
-            if let Some(Some(hierarchy)) = &mut self.hierarchy {
-                let least = if subsolver == Subsolver::Moment { 100.0 * LISTING } else { LISTING };
-                let effort = least.max(self.state.enclosure.effort);
-                hierarchy.list_minimizers(&mut self.state, effort);
-            }
+        if self.state.query.top_level && subsolver != Subsolver::Interval && !self.state.enclosure.unbounded {
+            self.list_minimizers();
         }
         Ok(())
+    }
+
+    /// Seeks a flat truncation, for about as long as the solve took.
+    fn list_minimizers(&mut self) {
+        let State { query, enclosure, context, nlp, .. } = &self.state;
+        let upper = enclosure.upper();
+        let tied = enclosure.points.iter().filter(|point| point.value <= upper + query.gap_at(upper)).count();
+        let wish = if context.settings.subsolver == Subsolver::Moment { 2 } else { usize::from(tied > 1) };
+        let effort = LISTING[wish].max(0.5 * enclosure.effort);
+        if tied > 0
+            && SETUP * nlp.tape.size as f64 <= effort
+            && self.hierarchy().is_some()
+            && let Some(Some(hierarchy)) = &mut self.hierarchy
+        {
+            hierarchy.list_minimizers(&mut self.state, effort);
+        }
     }
 
     fn hierarchy(&mut self) -> Option<&mut Hierarchy> {
@@ -228,8 +272,9 @@ impl Portfolio<'_> {
             }
             _ => None,
         };
+        let favour = if self.pace.is_stalling { FAVOUR } else { 1.0 };
         let turn = match (by_intervals, by_moments) {
-            (Some(Ok(a)), Some(Ok(b))) if b < a => Turn::Moments,
+            (Some(Ok(a)), Some(Ok(b))) if b < favour * a => Turn::Moments,
             (Some(Ok(_)), _) => Turn::Intervals,
             (_, Some(Ok(_))) => Turn::Moments,
             (Some(Err(stop)), None | Some(Err(Stop::Order | Stop::Numerical))) | (_, Some(Err(stop))) => {

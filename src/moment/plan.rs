@@ -74,9 +74,18 @@ pub struct Size {
     shape: Shape,
     /// The matrix entries and steps of elimination that building it takes.
     entries: f64,
+    /// The multiplications that form the Schur complement once, beyond those for a plain moment matrix.
+    assembly: f64,
 }
 
+/// What one multiplication in forming the Schur complement costs over all the steps of a solve.
+const ASSEMBLY_NANOSECONDS: f64 = 10.0;
+
 impl Size {
+    fn empty() -> Self {
+        Self { moments: 0, largest_block: 0, shape: Shape::default(), entries: 0.0, assembly: 0.0 }
+    }
+
     /// The size of the relaxation of `objective` on `set` of this order.
     pub fn of(objective: &Polynomial<impl Real>, set: &Set, order: u32, structure: Structure) -> Self {
         Plan::new(set, &[&enclose(objective)], order, structure).size
@@ -84,7 +93,9 @@ impl Size {
 
     /// About how long building and solving take on one thread of a current processor.
     pub fn seconds(&self, backend: Backend) -> f64 {
-        1e-9 * (self.shape.work(backend) + ENTRY_NANOSECONDS * self.entries)
+        1e-9 * (self.shape.work(backend)
+            + ENTRY_NANOSECONDS * self.entries
+            + ASSEMBLY_NANOSECONDS * self.assembly)
     }
 
     /// About how much memory building and solving take.
@@ -121,7 +132,7 @@ impl<'a> Plan<'a> {
             polynomials.flat_map(Enclosed::variables).sorted_unstable().dedup().collect();
         let symmetry = structure.sign_symmetry.then(|| sign_symmetry(set, targets));
         let symmetry = symmetry.filter(|symmetry| symmetry.count_on(&variables) > 0);
-        let size = Size { moments: 0, largest_block: 0, shape: Shape::default(), entries: 0.0 };
+        let size = Size::empty();
         let mut plan =
             Self { set, targets, order, structure, symmetry, cliques: vec![], loose: vec![], size };
         plan.assign(vec![variables.clone()]);
@@ -213,7 +224,7 @@ impl<'a> Plan<'a> {
     }
 
     fn estimate(&self) -> Size {
-        let mut size = Size { moments: 0, largest_block: 0, shape: Shape::default(), entries: 0.0 };
+        let mut size = Size::empty();
         let order = self.order.min(limits::ORDER.most as u32 + 1);
         for clique in &self.cliques {
             let n = clique.variables.len();
@@ -224,6 +235,18 @@ impl<'a> Plan<'a> {
             let dimension = hilbert_function(n, equations().map(Enclosed::degree), 2 * order);
             let moments = (dimension[2 * order as usize] / classes).max(dimension[order as usize]);
 
+            // Elimination is taken to fill in, unless every equation is a binomial.
+            let all = basis_size(n, 2 * order) as f64 / classes as f64;
+            let eliminated = (all - moments as f64).max(0.0);
+            let fill = equations().map(|h| h.term_count().saturating_sub(2) as f64).sum::<f64>();
+            let spread =
+                1.0 + eliminated / all * (fill.powi(order as i32) / f64::from(order)).min(moments as f64);
+            // Each moment in a block meets half of its terms, or of its entries at a fifth of the price.
+            let assembly = |entries: f64, terms: f64| {
+                let each = (terms * spread).min(0.2 * moments as f64);
+                0.5 * (entries * terms * spread).min(moments as f64) * entries * (each - 1.0).max(0.0)
+            };
+
             let mut sides = Vec::new();
             let localizing = clique.inequalities.iter().map(|&i| &self.set.inequalities[i]);
             for (degree, terms) in
@@ -233,14 +256,17 @@ impl<'a> Plan<'a> {
                 let blocks = classes.min(rows).min(1 + n * degree as usize);
                 sides.extend(std::iter::repeat_n(rows.div_ceil(blocks), blocks));
                 size.entries += 0.5 * (rows as f64).powi(2) / blocks as f64 * terms as f64;
+                let side = rows.div_ceil(blocks) as f64;
+                size.assembly += blocks as f64 * assembly(0.5 * side * (side + 1.0), terms as f64);
             }
             let products = self.linear_factors(clique).len().pow(2).div_ceil(2).min(MOST_PRODUCTS);
             sides.extend(std::iter::repeat_n(1, products));
 
-            // Elimination is taken to fill in, unless every equation is a binomial.
-            let all = basis_size(n, 2 * order) as f64 / classes as f64;
-            let eliminated = (all - moments as f64).max(0.0);
-            let fill = equations().map(|h| h.term_count().saturating_sub(2) as f64).sum::<f64>();
+            let factors =
+                self.linear_factors(clique).into_iter().map(|i| self.set.inequalities[i].term_count());
+            let mean_terms = factors.clone().sum::<usize>() as f64 / factors.len().max(1) as f64;
+            size.assembly += products as f64 * assembly(1.0, mean_terms * mean_terms);
+            size.entries += 0.3 * products as f64 * mean_terms * mean_terms;
             size.entries += (5 * products) as f64 + all + eliminated * fill * (1.0 + moments as f64 / 100.0);
             size.moments = size.moments.saturating_add(moments);
             size.largest_block = sides.iter().copied().fold(size.largest_block, usize::max);

@@ -20,6 +20,9 @@ const LEAST_MARGIN: f64 = 1e-13;
 /// multiples of the gap to which the SDP is solved.
 const MARGIN_IN_GAPS: f64 = 100.0;
 
+/// A residual below this share of a coefficient is taken for rounding error.
+const ROUNDING: f64 = 1e-9;
+
 /// What a relaxation needs to know about `p / q` beyond the plan, whose targets are `p` and `q`.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Objective {
@@ -251,15 +254,20 @@ impl Relaxation {
         self.identity(iterate, true).is_some_and(|identity| self.bound_from(&identity) > 0.0)
     }
 
-    /// The bound that `iterate` proves where no variable exceeds `radius` in size.
-    pub(crate) fn bound_within(&self, iterate: &Iterate, radius: f64) -> f64 {
+    /// The bound that `iterate` proves where no variable exceeds `radius` in size. It is `-∞` unless
+    /// the identity holds up to rounding, judged by the smallest coefficient of the objective.
+    pub(crate) fn numerical_bound(&self, iterate: &Iterate, radius: f64) -> f64 {
+        let varying = self.cone.targets[0].iter().filter(|&&(column, c)| column != ONE && !c.contains(0.0));
+        let smallest = varying.map(|(_, c)| c.magnitude()).fold(self.weight, f64::min);
+        let holds =
+            |identity: &Identity| identity.residual.iter().all(|r| r.magnitude() <= ROUNDING * smallest);
         let cap = |(m, range): (&crate::poly::Monomial, &Interval)| {
             range.intersect(Interval::UNIT * radius.powi(m.degree() as i32))
         };
         let ranges = self.cone.monomials.iter().zip(&self.ranges).map(cap).collect_vec();
         let bound =
             |identity: Identity| identity.constant(&self.cone) + identity.least_residual(&self.cone, &ranges);
-        self.identity(iterate, false).map_or(f64::NEG_INFINITY, bound)
+        self.identity(iterate, false).filter(holds).map_or(f64::NEG_INFINITY, bound)
     }
 
     /// The identity for the objective, or for 0 if the iterate is taken as a ray.

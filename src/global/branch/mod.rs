@@ -103,10 +103,12 @@ impl Search {
             }
             self.open.extend(children);
         }
-        state.raise(
-            self.open.peek().map_or(self.closed, |lowest| lowest.bound.min(self.closed)),
-            self.guarantee,
-        );
+        state.raise(self.bound(), self.guarantee);
+    }
+
+    /// The bound that this search has reached by itself.
+    pub fn bound(&self) -> f64 {
+        self.open.peek().map_or(self.closed, |lowest| lowest.bound.min(self.closed))
     }
 
     /// One round on the root that keeps every point below the ceiling, so that others gain by it too.

@@ -7,6 +7,8 @@
 use std::cmp::Ordering;
 use std::collections::BTreeMap;
 
+use itertools::Itertools;
+
 use super::presolve::Presolved;
 use crate::global::state::State;
 use crate::interval::Interval;
@@ -39,9 +41,14 @@ pub(super) fn is_unbounded(state: &mut State, presolved: &Presolved) -> bool {
     let problem = state.problem;
     let middle = || problem.domains.iter().map(|domain| domain.inner.mid()).collect();
     let base: Vec<f64> = state.enclosure.best().map_or_else(middle, |best| best.x.clone());
-    let path = way_out(state, &base);
+    // A point that has already run far out is a poor start, since its valley is narrow there.
+    let start = if crate::linalg::max_norm(&base) < BOXES[0] { base.clone() } else { middle() };
+    let path = way_out(state, &start);
     let fitted = path.windows(2).rev().flat_map(|pair| fits(&pair[0], &pair[1], &base));
-    let mut curves = fitted.chain(patterns(problem, &base)).take_while(|_| state.context.stop().is_none());
+    let mut curves = fitted
+        .chain(monomial_curves(problem, &base))
+        .chain(patterns(problem, &base))
+        .take_while(|_| state.context.stop().is_none());
     curves.any(|curve| proves(problem, presolved, &curve))
 }
 
@@ -96,6 +103,22 @@ fn fits(near: &[f64], far: &[f64], base: &[f64]) -> Vec<Vec<Coordinate>> {
         curves.push(near.iter().zip(far).map(monomial).collect());
     }
     curves
+}
+
+/// Every curve whose unbounded coordinates are `±tʷ` or 0 for small `w`, if those are few.
+fn monomial_curves<'a>(problem: &'a Problem, base: &'a [f64]) -> impl Iterator<Item = Vec<Coordinate>> + 'a {
+    let free = problem.domains.iter().filter(|domain| !domain.range.is_bounded()).count();
+    let exponents: &[i32] = [&[][..], &[1], &[1, 2, 3, -1, -2], &[1, 2, -1]].get(free).unwrap_or(&&[][..]);
+    let choices = move |(domain, &a): (&Domain, &f64)| {
+        let still = Coordinate {
+            a: Expr::number(if domain.range.is_bounded() { a } else { 0.0 }),
+            c: 0.into(),
+            w: 0,
+        };
+        let moving = exponents.iter().filter(|_| !domain.range.is_bounded()).cartesian_product([1, -1]);
+        moving.map(|(&w, c)| Coordinate { a: 0.into(), c: c.into(), w }).chain([still]).collect_vec()
+    };
+    problem.domains.iter().zip(base).map(choices).multi_cartesian_product()
 }
 
 /// Seeded curves with small exponents and coefficients, on which bounded variables stay at `base`.

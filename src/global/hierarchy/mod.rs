@@ -46,10 +46,10 @@ const TRUNK_POINTS: usize = 4;
 const POLISH_PERIOD: usize = 4;
 
 /// A bound that is only believed is accepted once the work has grown by this factor in search of a proof.
-const PATIENCE: f64 = 12.0;
+const PATIENCE: f64 = 6.0;
 
 /// The most estimated seconds to spend on that search.
-const LONGEST_PATIENCE: f64 = 0.1;
+const LONGEST_PATIENCE: f64 = 0.02;
 
 /// The polynomial form of the problem.
 struct Lifted {
@@ -71,10 +71,10 @@ pub(super) struct Hierarchy {
     eagerness: f64,
     /// The open parts; `None` before the first split.
     tree: Option<BinaryHeap<Node>>,
-    /// The least bound of the parts that have left the tree, and how it is known.
-    finished: (f64, Guarantee),
-    /// The value of `spent` from which believed bounds are accepted.
-    believing_from: f64,
+    /// The least bound of the parts that have left the tree.
+    finished: f64,
+    /// A bound on the whole region that is only believed, and the `spent` from which it is accepted.
+    belief: Option<(f64, f64)>,
     /// Why some part could not be finished.
     stuck: Option<Stop>,
     has_sought_curve: bool,
@@ -91,8 +91,8 @@ impl Hierarchy {
             trunk: None,
             eagerness: if state.problem.disjunctions.is_empty() { EAGER } else { RELUCTANT },
             tree: None,
-            finished: (f64::INFINITY, Guarantee::Rigorous),
-            believing_from: f64::INFINITY,
+            finished: f64::INFINITY,
+            belief: None,
             stuck: None,
             has_sought_curve: false,
         })
@@ -120,11 +120,17 @@ impl Hierarchy {
             self.step_tree(state);
         }
         if let Some(tree) = &self.tree {
-            let (finished, guarantee) = self.finished;
-            state.raise(tree.peek().map_or(finished, |lowest| lowest.bound.min(finished)), guarantee);
+            let lowest = tree.peek().map_or(f64::INFINITY, |lowest| lowest.bound);
+            state.raise(lowest.min(self.finished), Guarantee::Rigorous);
         }
         self.steps += 1;
         self.spent += state.enclosure.effort - before;
+        // A point that has turned up below a believed bound refutes it.
+        self.belief.take_if(|(bound, _)| state.enclosure.upper() < *bound - state.query.gap_at(*bound));
+        let is_due = |&(_, from): &(f64, f64)| self.spent >= from || self.next_cost(state).is_err();
+        if let Some((bound, _)) = self.belief.filter(is_due).filter(|_| !state.is_done()) {
+            state.raise(bound, Guarantee::Numerical);
+        }
     }
 
     /// Once the gap is closed, lists all minimizers if that takes at most `effort` estimated seconds.
@@ -184,16 +190,15 @@ impl Hierarchy {
                 let (chart, finding) = *result;
                 let is_better = trunk.bound > before && trunk.bound >= 0.5 * before + 0.5 * state.goal();
                 if self.tree.is_none() || is_better {
-                    (self.tree, self.finished) =
-                        (Some(BinaryHeap::new()), (f64::INFINITY, Guarantee::Rigorous));
+                    (self.tree, self.finished) = (Some(BinaryHeap::new()), f64::INFINITY);
                     self.split(&trunk, &chart, finding.as_ref(), state);
                 } else if !chart.is_unbounded() {
                     self.eagerness = RELUCTANT;
                 }
                 if trunk.believed >= state.goal() {
-                    self.believe(state);
-                    let tree = self.tree.take().into_iter().flatten();
-                    self.tree = Some(tree.map(|node| node.believing(trunk.believed)).collect());
+                    let patience = if state.query.top_level { PATIENCE } else { 1.0 };
+                    let from = self.spent + (patience * self.spent).min(LONGEST_PATIENCE);
+                    self.belief.get_or_insert((trunk.believed, from));
                 }
                 let may_gain = chart.is_unbounded() || finding.is_none_or(|finding| finding.is_weak);
                 if state.context.settings.order.is_some() {
@@ -208,10 +213,6 @@ impl Hierarchy {
 
     fn step_tree(&mut self, state: &mut State) {
         let Some(mut node) = self.tree.as_mut().and_then(BinaryHeap::pop) else { return };
-        if node.believed >= state.goal() && self.spent >= self.believe(state) {
-            self.finished = (self.finished.0.min(node.believed), Guarantee::Numerical);
-            return;
-        }
         let points = usize::from(state.enclosure.best().is_none() || self.steps % POLISH_PERIOD == 0);
         match node.step(&self.lifted, state, points) {
             Progress::Closed => self.finish(&node, None),
@@ -219,14 +220,6 @@ impl Hierarchy {
             Progress::Stuck(stop) => self.finish(&node, Some(stop)),
             Progress::Exhausted(result) => self.split(&node, &result.0, result.1.as_ref(), state),
         }
-    }
-
-    /// Notes that some bound is believed, and returns the work from which it is accepted.
-    fn believe(&mut self, state: &State) -> f64 {
-        let patience = if state.query.top_level { PATIENCE } else { 1.0 };
-        self.believing_from =
-            self.believing_from.min(self.spent + (patience * self.spent).min(LONGEST_PATIENCE));
-        self.believing_from
     }
 
     fn split(&mut self, node: &Node, chart: &Chart, finding: Option<&Finding>, state: &State) {
@@ -241,15 +234,12 @@ impl Hierarchy {
             Some(parts) => {
                 self.tree.get_or_insert_default().extend(parts.into_iter().map(|part| node.part(part)))
             }
-            None if node.believed >= state.goal() => {
-                self.finished = (self.finished.0.min(node.believed), Guarantee::Numerical)
-            }
             None => self.finish(node, Some(if may_cut { Stop::Numerical } else { Stop::Order })),
         }
     }
 
     fn finish(&mut self, node: &Node, stuck: Option<Stop>) {
-        self.finished.0 = self.finished.0.min(node.bound);
+        self.finished = self.finished.min(node.bound);
         self.stuck = self.stuck.or(stuck);
     }
 }

@@ -60,11 +60,6 @@ impl Node {
         Self { region, tried: 0, ..*self }
     }
 
-    /// This node, with a believed bound from a larger region.
-    pub fn believing(self, believed: f64) -> Self {
-        Self { believed: self.believed.max(believed), ..self }
-    }
-
     /// Whether a relaxation of the whole problem has been solved at this order.
     pub fn has_tried(&self) -> bool {
         KINDS[..self.tried].contains(&Kind::Full)

@@ -37,7 +37,7 @@ const TYPICAL_ITERATIONS: f64 = 15.0;
 pub(super) struct Finding {
     /// A proved lower bound; `+∞` if the region is empty.
     pub bound: f64,
-    /// A lower bound that is proved only on a large box.
+    /// A lower bound from an identity that holds up to rounding, which far out is not accounted for.
     pub believed: f64,
     /// Whether the relaxation itself is below the goal, as opposed to solved too roughly.
     pub is_weak: bool,
@@ -104,7 +104,7 @@ pub(super) fn relax(
         let (order, size, bound) = (relaxation.order(), &plan.size, watch.finding.bound);
         let (moments, side, steps) =
             (relaxation.sdp.cost.len(), size.largest_block, solution.iterate.iterations);
-        context.log(|| format!("order {order} ({kind:?}): {moments} moments, side {side}, {steps} steps, bound {bound:.9} {:?} est {seconds:.5} t {:.4} val {} res {:.1e}", solution.status, context.seconds(), relaxation.value(solution.iterate.primal_objective), solution.iterate.dual_residual));
+        context.log(|| format!("order {order}: {moments} moments, side {side}, {steps} steps, bound {bound:.9}, estimated {:.2} ms", 1e3 * seconds));
     }
     Some(watch.finding)
 }
@@ -164,9 +164,9 @@ impl Watch<'_, '_> {
                     < self.state.goal();
         }
         self.check(iterate);
-        if self.kind == Kind::Plain && self.finding.moments.is_some() && self.relaxation.is_whole {
+        if self.kind == Kind::Plain && status == Status::Optimal && self.relaxation.is_whole {
             let radius = BELIEVED_MONOMIAL.powf(0.5 / f64::from(self.relaxation.order())).max(2.0);
-            self.finding.believed = self.relaxation.bound_within(iterate, radius);
+            self.finding.believed = self.relaxation.numerical_bound(iterate, radius);
         }
     }
 }

@@ -2,12 +2,20 @@
 //!
 //! In a moment matrix `A_i` touches a few rows only, so `Z A_i X` has low rank. It is formed as a thin
 //! product, on those rows alone that the later variables use; where they use few entries, only these
-//! are computed.
+//! are computed. Eliminated equations can fill a cone's matrices in; those are then stored dense.
 
 use std::ops::Range;
 
-use crate::linalg::{Interrupted, Panel, Pattern, Product, Real, Supernodal, Team, add_multiple, vectorized};
+use crate::linalg::{
+    Interrupted, Panel, Pattern, Product, Real, Supernodal, Team, add_multiple, inner, vectorized,
+};
 use crate::sdp::reduced::{Cone, Reduced, Term};
+
+/// From this share of nonzero entries on, a vectorized pass over all is faster than one term by term.
+const DENSE_SHARE: f64 = 0.2;
+
+/// Below this many terms, a cone's form does not matter.
+const FEWEST_DENSE_TERMS: usize = 32;
 
 /// The terms of one variable in one cone.
 struct Piece {
@@ -84,6 +92,32 @@ impl Structure {
     }
 }
 
+/// The lower triangles of a cone's matrices, by rows, for every variable from `first` to its last.
+struct Dense<T> {
+    first: usize,
+    triangles: Vec<T>,
+}
+
+impl<T: Real> Dense<T> {
+    fn of(cone: &Cone, terms: &[Term]) -> Option<Self> {
+        let (first, last) = (terms.first()?.variable as usize, terms.last()?.variable as usize);
+        let size = (last + 1 - first) * triangle(cone.side);
+        if terms.len() < FEWEST_DENSE_TERMS || (terms.len() as f64) < DENSE_SHARE * size as f64 {
+            return None;
+        }
+        let mut triangles = vec![T::ZERO; size];
+        for term in terms {
+            let place = triangle(term.row.into()) + usize::from(term.column);
+            triangles[(term.variable as usize - first) * triangle(cone.side) + place] = T::from(term.value);
+        }
+        Some(Self { first, triangles })
+    }
+}
+
+fn triangle(side: usize) -> usize {
+    side * (side + 1) / 2
+}
+
 fn same_variable(a: &Term, b: &Term) -> bool {
     a.variable == b.variable
 }
@@ -103,6 +137,8 @@ struct Workspace<T> {
 pub(super) struct Complement<'a, T> {
     problem: &'a Reduced<'a>,
     structure: &'a Structure,
+    /// By cone.
+    dense: Vec<Option<Dense<T>>>,
     factor: Supernodal<'a, T>,
     workspaces: Vec<(Vec<T>, Workspace<T>)>,
     /// The fraction by which the diagonal is raised, since rounding has made the matrix indefinite.
@@ -124,6 +160,11 @@ impl<'a, T: Real> Complement<'a, T> {
         Self {
             problem,
             structure,
+            dense: problem
+                .cones
+                .iter()
+                .map(|cone| Dense::of(cone, &problem.terms[cone.terms.clone()]))
+                .collect(),
             factor: Supernodal::new(&structure.pattern, threads),
             workspaces,
             shift: 0.0,
@@ -132,7 +173,7 @@ impl<'a, T: Real> Complement<'a, T> {
 
     /// Forms and factors the matrix; false if no small shift makes it positive definite.
     pub fn update(&mut self, x: &[T], z: &[T], team: &mut Team) -> Result<bool, Interrupted> {
-        let (problem, structure) = (self.problem, self.structure);
+        let (problem, structure, dense) = (self.problem, self.structure, &self.dense);
         while self.shift < 1e8 * T::EPSILON {
             let shift = T::from(self.shift);
             self.factor.assemble(
@@ -144,7 +185,10 @@ impl<'a, T: Real> Complement<'a, T> {
                         #[inline(always)]
                         || {
                             for piece in &structure.pieces[structure.starts[i]..structure.starts[i + 1]] {
-                                workspace.add_piece(problem, piece, x, z, column);
+                                match &dense[piece.cone] {
+                                    Some(dense) => workspace.add_dense(problem, piece, dense, x, z, column),
+                                    None => workspace.add_piece(problem, piece, x, z, column),
+                                }
                             }
                         },
                     );
@@ -198,6 +242,37 @@ impl<T: Real> Workspace<T> {
                 let entry = |k: usize| self.product[term.places[k] as usize - cone.start];
                 column[term.variable as usize] += T::from(term.value) * (entry(0) + entry(1));
             }
+        }
+    }
+
+    /// [`Workspace::add_piece`] for a dense cone.
+    #[inline(always)]
+    fn add_dense(
+        &mut self,
+        problem: &Reduced,
+        piece: &Piece,
+        dense: &Dense<T>,
+        x: &[T],
+        z: &[T],
+        column: &mut [T],
+    ) {
+        let (cone, variable) = (&problem.cones[piece.cone], piece.variable as usize);
+        let (side, size) = (cone.side, triangle(cone.side));
+        let later = &dense.triangles[(variable - dense.first) * size..];
+        if side == 1 {
+            let weight = T::from(4.0) * later[0] * x[cone.start] * z[cone.start];
+            return add_multiple(&mut column[variable..], weight, later);
+        }
+        let depth = self.factorize(cone, &problem.terms[piece.terms.clone()], 0, x, z);
+        let (left, right) = (&self.left[..side * depth], &self.right[..side * depth]);
+        T::multiply(&mut self.product, Product { depth, ..Product::square(left, right, side) });
+        for row in 0..side {
+            for c in 0..=row {
+                self.left[triangle(row) + c] = self.product[row + c * side] + self.product[c + row * side];
+            }
+        }
+        for (entry, matrix) in column[variable..].iter_mut().zip(later.chunks_exact(size)) {
+            *entry += inner(matrix, &self.left);
         }
     }
 
