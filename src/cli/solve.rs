@@ -7,7 +7,8 @@ use super::input::ModelArgs;
 use super::progress::Watcher;
 use super::settings::{SettingsArgs, options_help};
 use super::{Exit, output};
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::format::plot;
 use crate::outcome::Outcome;
 
 #[derive(clap::Args)]
@@ -27,6 +28,10 @@ pub(super) struct Args {
     #[arg(long, value_name = "FILE")]
     certificate: Option<std::path::PathBuf>,
 
+    /// Draw both bounds over time, and each constraint's margin over its parameter
+    #[arg(long, value_name = "FILE.svg")]
+    plot: Option<std::path::PathBuf>,
+
     /// Log each step to standard error
     #[arg(short, long, action = clap::ArgAction::Count, conflicts_with = "quiet")]
     verbose: u8,
@@ -38,8 +43,18 @@ pub(super) struct Args {
 
 pub(super) fn run(args: Args) -> Result<Exit> {
     let (mut settings, json) = (args.settings.settings()?, args.json);
-    let proof_file =
-        args.certificate.map(|path| output::Output::apart_from(path, &args.model.path)).transpose()?;
+    if let Some(path) = &args.plot {
+        if path.extension().is_some_and(|extension| !extension.eq_ignore_ascii_case("svg")) {
+            return Err(Error::invalid(format!("a plot is SVG, which {} would hide", path.display()))
+                .with_help("end the name in .svg"));
+        }
+        if args.certificate.as_ref() == Some(path) {
+            return Err(Error::invalid("the plot and the certificate need a path each"));
+        }
+    }
+    let writable =
+        |path: Option<_>| path.map(|path| output::Output::apart_from(path, &args.model.path)).transpose();
+    let (proof_file, plot_file) = (writable(args.certificate)?, writable(args.plot)?);
     settings.certify = proof_file.is_some();
     let guard = Guard::start(&settings, move |outcome, is_read| report(outcome, is_read, &[], json));
     let model = if args.quiet { args.model.read_quietly() } else { args.model.read() }?;
@@ -47,11 +62,12 @@ pub(super) fn run(args: Args) -> Result<Exit> {
     let watcher = Watcher::new(args.verbose > 0, args.quiet);
     let outcome = guard.solve(&model, &settings, &watcher);
     drop(guard);
-    watcher.finish();
+    let history = watcher.finish();
     let outcome = outcome?;
 
     let exit = report(&outcome, true, model.warnings(), json);
     proof_file.zip(outcome.certificate.as_ref()).map_or(Ok(()), |(file, proof)| file.write(proof))?;
+    plot_file.map_or(Ok(()), |file| file.write(plot::svg(&model, &outcome, &history)?))?;
     // Freeing a huge model would only delay the exit.
     std::mem::forget(model);
     exit

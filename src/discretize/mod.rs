@@ -7,6 +7,7 @@ pub(crate) mod bilevel;
 mod elimination;
 pub(crate) mod esip;
 mod exchange;
+pub(crate) mod focused;
 mod pool;
 mod restriction;
 mod staged;

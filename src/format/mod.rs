@@ -2,6 +2,7 @@
 
 pub(crate) mod nl;
 pub(crate) mod number;
+pub(crate) mod plot;
 mod poema;
 pub(crate) mod proof;
 pub(crate) mod report;

@@ -8,6 +8,7 @@ use pyo3::prelude::*;
 use super::moment::{Relaxed, relax};
 use super::watch::watch;
 use crate::error::Result;
+use crate::proof::Verdict;
 use crate::settings::Settings;
 
 /// Names and values, as the command line would give them.
@@ -68,6 +69,14 @@ impl Model {
         let outcome = outcome?;
         let mut json = outcome.json();
         json["_report"] = outcome.to_string().into();
-        Ok((json.to_string(), None, raised.map(|error| error.into_value(py))))
+        Ok((json.to_string(), outcome.certificate, raised.map(|error| error.into_value(py))))
+    }
+
+    /// Whether `certificate` holds, and what it proves or where it fails.
+    fn verify(&self, py: Python<'_>, certificate: &str) -> PyResult<(bool, String)> {
+        Ok(match py.detach(|| self.0.verify(certificate))? {
+            Verdict::Holds(theorem) => (true, theorem.to_string()),
+            Verdict::Fails(reason) => (false, reason),
+        })
     }
 }

@@ -80,6 +80,10 @@ fn dispatch(model: &Model, method: Method, context: &Context) -> Result<Answer> 
         (Method::Auto | Method::BlankenshipFalk | Method::Rrhs | Method::Hybrid, Class::Esip) => {
             Ok(crate::discretize::esip::solve(model, method, context))
         }
+        (
+            Method::Greedy | Method::TwoGreedy | Method::GreedyOpt | Method::Opt,
+            Class::Sip | Class::Minmax,
+        ) => crate::discretize::focused::solve(model, method, context),
         (Method::Sos, Class::Sip | Class::Minmax) => sos::solve(model, context),
 
         (Method::Reduction, Class::Sip) => crate::reduction::solve(model, context),

@@ -2,6 +2,7 @@
 
 mod builder;
 mod cli;
+mod focused;
 mod formats;
 mod language;
 mod limits;
