@@ -48,7 +48,8 @@ class Relaxation:
     def _of(cls, fields: dict[str, Any]) -> Relaxation:
         atoms = fields["atoms"] and [dict(zip(fields["variables"], atom, strict=True)) for atom in fields["atoms"]]
         arrays: dict[str, Any] = {name: np.array(fields[name]) for name in ("exponents", "moments")}
-        return cls(**fields | arrays | {"atoms": atoms, "squares": Squares._all(fields["squares"])})
+        converted: dict[str, Any] = {"atoms": atoms, "squares": Squares._all(fields["squares"])}
+        return cls(**fields | arrays | converted)
 
     def moment_matrix(self, degree: int | None = None) -> NDArray[np.float64]:
         """The moment matrix on the monomials up to `degree`; by default, the order."""

@@ -14,7 +14,7 @@ pub(super) fn parse(text: &str) -> Result<Model> {
     serde_json::from_str::<serde::de::IgnoredAny>(text).map_err(|cause| malformed(text, &cause))?;
     let file: Value =
         serde_json::from_str(&quote_numbers(text)?).map_err(|cause| Error::invalid(cause.to_string()))?;
-    match file["type"].as_str() {
+    match file["type"].as_str().map(|kind| kind.trim().to_lowercase()).as_deref() {
         Some("polynomial") => {}
         Some(other) => {
             return Err(Error::invalid(format!("POEMA problems of type `{other:.40}` are not supported"))
@@ -121,7 +121,7 @@ impl Reader {
     /// What is minimized, and whether the file maximizes.
     fn objective(&mut self, objective: &Value) -> Result<(Expr, bool)> {
         let value = self.polynomial(objective)?;
-        match objective["set"].as_str().map(str::trim) {
+        match objective["set"].as_str().map(|set| set.trim().to_lowercase()).as_deref() {
             Some("inf" | "min") => Ok((value, false)),
             Some("sup" | "max") => Ok((self.arithmetic.negative(value)?, true)),
             _ => Err(Error::invalid("`set` must be \"inf\" or \"sup\"")),

@@ -111,6 +111,22 @@ impl<'a> Numbers<'a> {
     }
 }
 
+/// Mixed-integer solvers extend the format by sections that look like comments. Without them the
+/// file would state another problem.
+fn refuse_extensions(text: &str) -> Result<()> {
+    for section in ["\n*INTEGER", "\n*RANK1"] {
+        let is_section = |&(at, _): &(usize, &str)| {
+            text[at + section.len()..].trim_start_matches(['*', ' ']).starts_with('\n')
+        };
+        if let Some((at, _)) = text.match_indices(section).find(is_section) {
+            return Err(Error::invalid("integer and rank constraints are not supported")
+                .at(text, at + 1..at + section.len())
+                .with_help("delete this section to solve the relaxation"));
+        }
+    }
+    Ok(())
+}
+
 impl Sdp {
     /// Reads a file in SDPA sparse format, gzipped or not.
     pub fn read_sdpa(path: impl AsRef<Path>) -> Result<Self> {
@@ -122,6 +138,7 @@ impl Sdp {
     pub fn parse_sdpa(text: &str) -> Result<Self> {
         let tidied = text::tidy(text);
         let mut numbers = Numbers { text: tidied.as_deref().unwrap_or(text), span: 0..0 };
+        refuse_extensions(numbers.text)?;
         let variables = numbers.count("the number of variables")?;
         let blocks = numbers.count("the number of blocks")?;
         let mut sdp = Self::default();

@@ -52,7 +52,7 @@ fn misuse_is_refused_by_name() {
     refused("`u` is used outside", &|b| b.minimize(x + u));
     refused("`u` is bound twice", &|b| b.forall_exists(Domain::of([u]), Domain::of([u]), []));
     refused("infinity", &|b| b.minimize(x * f64::INFINITY));
-    refused("NaN", &|b| b.minimize(0 * (x + f64::NAN)));
+    refused("NaN", &|b| b.minimize(Expr::from(0) * (x + f64::NAN)));
     refused("binds no variable", &|b| b.forall(Domain::of([]), []));
     base.var("x");
     assert!(base.build().unwrap_err().message().contains("two variables are called `x`"));

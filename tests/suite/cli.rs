@@ -83,6 +83,14 @@ fn bad_input_has_exit_code_two_and_says_why_in_its_first_line() {
         (&["solve", "-", "--option", "colour=red"], DISC, "colour"),
         (&["solve", "-", "--method", "bilevel"], DISC, "bilevel"),
         (&["convert", "-", "-o", "no/such/folder.sip"], DISC, "cannot write"),
+        (&["solve", "-", "--plot", "no/such/folder.svg"], HARD, "cannot write"),
+        (&["solve", "-", "--certificate", "no/such/folder.json"], HARD, "cannot write"),
+        (&["solve", "-", "--plot", "picture.png"], HARD, "SVG"),
+        (
+            &["solve", "-", "--method", "moment"],
+            "var a, b, c, d, e, f; minimize (a+b+c+d+e+f)^500",
+            "limit on",
+        ),
     ] {
         let (code, out, err) = run(arguments, input);
         assert_eq!((code, &*out), (2, ""), "{arguments:?}");
@@ -138,6 +146,49 @@ fn a_file_is_written_whole_or_not_at_all() {
     assert_eq!(run(&["convert", target, "-o", target], "").0, 2);
     assert_eq!((fs::read_to_string(&path).unwrap(), fs::read_dir(&folder).unwrap().count()), (written, 1));
     assert_eq!(json(&run(&["check", target, "--json"], "").1)["degree"], 2);
+}
+
+/// The picture of a solve of `model`.
+fn plot(name: &str, model: &str) -> String {
+    let path = folder(name).join("plot.svg");
+    assert_eq!(run(&["solve", "-", "-q", "--plot", path.to_str().unwrap()], model).2, "");
+    fs::read_to_string(path).unwrap()
+}
+
+#[test]
+fn a_plot_has_both_bounds_and_each_margin_with_its_label_as_text() {
+    let svg = plot(
+        "margins",
+        "var t in [0, 9]; minimize t
+        `<script>&`: forall u in [0, 1] { t >= 4*u*(1 - u) }
+        disc: forall `<v>`, w where `<v>`^2 + w^2 <= 1 { t + 2 >= w }
+        cube: forall y[1..3] in [0, 1] { t + 2 >= y[1]*y[2]*y[3] }",
+    );
+    for text in
+        ["bound ", "objective 1", "&lt;script&gt;&amp;: least margin", "disc: least margin 2", "&lt;v&gt;"]
+    {
+        assert!(svg.contains(text), "{text}");
+    }
+    assert!(!["<script", "<v>", "cube", "NaN"].iter().any(|text| svg.contains(text)));
+}
+
+#[test]
+fn every_outcome_can_be_plotted() {
+    for (model, text) in [
+        ("var x in [0, 1]; minimize x; x >= 2", "infeasible"),
+        ("var x; minimize x", "unbounded"),
+        (
+            "var x in [0, 1]; minimize 1e300*(x + 1); forall u in [1, 1], v in [2, 2] { x >= u - v }",
+            "forall 1",
+        ),
+        ("var x in [0, 1]; minimize x; forall u in [0, 1] where u >= x + 2 { x >= u }", "forall 1"),
+        ("var x in [0, 1]; minimize x; forall k integer in [0, 3], u { x + u^2 >= k/4 }", "forall 1"),
+        ("var x in [-2, 2]; maximize min u in [0, 1] { -(x - u)^2 }", "objective: least margin"),
+        ("var x in [0, 2]; minimize x; forall y in [0, 1] { exists z in [0, 0.5] { x >= y - z } }", "margin"),
+        ("var x in [0, 2]; minimize x; for i in 1..13 { forall u in [0, 1] { x >= u/i } }", "2 more"),
+    ] {
+        assert!(plot("outcomes", model).contains(text), "{model}");
+    }
 }
 
 #[test]

@@ -93,3 +93,20 @@ fn a_faulty_poema_file_is_refused_with_the_place() {
     assert!(refusal(&POEMA.replace("\"polynomial\",", "\"moment\",")).contains("type `moment`"));
     assert!(refusal(&POEMA.replace("\"sup\",", "\"sup\"")).contains("line 2"));
 }
+
+#[test]
+fn the_special_powers_of_an_nl_file_are_powers() {
+    let read = |text: &str| Model::from_bytes(text.as_bytes()).unwrap().to_string();
+    for power in ["o76\nv0\nn2", "o77\nv0"] {
+        assert_eq!(read(&NL.replace("o5\nv0\nn2", power)), read(NL));
+    }
+    assert!(read(&NL.replace("o5\nv0\nn2", "o78\nn2\nv0")).contains("2^x1"));
+}
+
+#[test]
+fn integers_in_an_sdpa_file_are_not_taken_for_a_comment() {
+    let plain = "1\n1\n1\n1.0\n0 1 1 1 0.5\n1 1 1 1 1.0\n";
+    let error = polysip::sdp::Sdp::parse_sdpa(&format!("{plain}*INTEGER\n*1\n")).unwrap_err();
+    assert_eq!(error.location().unwrap().line, 7);
+    assert!(polysip::sdp::Sdp::parse_sdpa(&format!("{plain}*INTEGER data only\n")).is_ok());
+}

@@ -53,8 +53,8 @@ fn optimality_conditions(problem: &MaxMin, start: &Sample) -> (Problem, Expr, Ve
         let is_equation = row.relation == Relation::Zero;
         let term =
             multiplier(&mut joint, if is_equation { f64::NEG_INFINITY } else { 0.0 }, value) * &row.body;
-        lagrangian = lagrangian - &term;
-        slackness = slackness + if is_equation { 0.into() } else { term };
+        lagrangian -= &term;
+        slackness += if is_equation { 0.into() } else { term };
         joint.constraints.push(row.clone());
     }
     for (i, domain) in fixed.domains.iter().enumerate().filter(|(_, domain)| !domain.integer) {
@@ -63,8 +63,8 @@ fn optimality_conditions(problem: &MaxMin, start: &Sample) -> (Problem, Expr, Ve
             if end.is_finite() {
                 let push =
                     multiplier(&mut joint, 0.0, sign * inner.bound_multipliers[i]) * Expr::number(sign);
-                slackness = slackness + &push * (Expr::var(i) - Expr::number(end));
-                slope = slope - push;
+                slackness += &push * (Expr::var(i) - Expr::number(end));
+                slope -= push;
             }
         }
         joint.constraints.push(Constraint::zero(slope));

@@ -14,6 +14,7 @@ const MINUS: usize = 1;
 const LESS: usize = 6;
 const LOG10: usize = 42;
 const SUM: usize = 54;
+const SQUARE: usize = 77;
 
 /// The operators of the format that the model language lacks.
 #[rustfmt::skip]
@@ -94,7 +95,9 @@ fn operator(scanner: &mut Scanner<'_>, arithmetic: &mut Arithmetic) -> Result<Pe
         PLUS | MINUS | LESS => (Op::Sum, 2),
         2 => (Op::Mul, 2),
         3 => (Op::Div, 2),
-        5 => (Op::Pow, 2),
+        // The codes 76 and 78 only tell which operand is constant.
+        5 | 76 | 78 => (Op::Pow, 2),
+        SQUARE => (Op::Powi(2), 1),
         11 => (Op::Min, scanner.count()?),
         12 => (Op::Max, scanner.count()?),
         16 => (Op::Neg, 1),

@@ -81,25 +81,20 @@ fn bounds(panel: &Area, outcome: &Outcome, history: &[Progress]) -> Drawn {
     let heights = span(near.chain(outcome.bound), 0.05);
     let times = 0.0..(1.03 * factor * outcome.seconds).max(1e-6);
     let title = format!("Bounds over time: {}", outcome.status);
-    let mut chart = frame(panel, &title, (unit, times), ("value", heights.clone()))?;
-    for (name, colour, points) in lines.iter().filter(|line| !line.2.is_empty()) {
+    // Inside the chart, a legend would hide a line wherever it stood.
+    let (above, legend) = panel.split_vertically(PANEL.1 - 24);
+    let mut chart = frame(&above, &title, (unit, times), ("value", heights.clone()))?;
+    for ((name, colour, points), left) in lines.iter().filter(|line| !line.2.is_empty()).zip([100, 320]) {
         let stairs = points.iter().tuple_windows().flat_map(|(a, b)| [*a, (b.0, a.1), *b]);
         let inside = stairs.map(|(time, value)| (time, value.clamp(heights.start, heights.end)));
-        chart
-            .draw_series(LineSeries::new(inside, colour.stroke_width(2)))?
-            .label(format!("{name} {}", rounded(points[points.len() - 1].1, 7)))
-            .legend(|(x, y)| PathElement::new([(x, y), (x + 18, y)], colour.stroke_width(2)));
+        chart.draw_series(LineSeries::new(inside, colour.stroke_width(2)))?;
+        legend.draw(&PathElement::new([(left, 6), (left + 18, 6)], colour.stroke_width(2)))?;
+        let caption = format!("{name} {}", rounded(points[points.len() - 1].1, 7));
+        legend.draw(&Text::new(caption, (left + 25, 1), ("sans-serif", 15)))?;
         let shown = points.iter().filter(|point| heights.contains(&point.1));
         chart.draw_series(
-            shown.step_by(1 + points.len() / 200).map(|&p| Circle::new(p, 2, colour.filled())),
+            shown.step_by(1 + points.len() / 200).map(|&p| Circle::new(p, 3, colour.filled())),
         )?;
-    }
-    if outcome.objective.or(outcome.bound).is_some() {
-        // The lines end in the half of the last value; the legend goes in the other.
-        let is_high = last > heights.start / 2.0 + heights.end / 2.0;
-        let corner = if is_high { SeriesLabelPosition::LowerRight } else { SeriesLabelPosition::UpperRight };
-        let mut legend = chart.configure_series_labels();
-        legend.position(corner).background_style(WHITE.mix(0.8)).label_font(("sans-serif", 15)).draw()?;
     }
     Ok(())
 }
