@@ -10,6 +10,7 @@ use crate::interval::Interval;
 use crate::model::{Constraint, Expr};
 use crate::outcome::Stop;
 use crate::problem::Problem;
+use crate::quantifier::Program;
 
 /// The share of the gap to which a relaxation is solved; the rest is left for the cuts and the point.
 const RELAXATION_SHARE: f64 = 0.1;
@@ -139,6 +140,14 @@ impl<'a> Run<'a> {
         Enclosure { points, ..Enclosure::default() }
     }
 
+    /// Whether a ray from `x` proves `program` unbounded, which then decides the solve.
+    pub fn try_ray(&mut self, program: &Program, x: &[f64]) -> bool {
+        if let Some(guarantee) = program.unbounded_from(x, self.context) {
+            (self.answer.unbounded, self.answer.guarantee) = (true, guarantee);
+        }
+        self.answer.unbounded
+    }
+
     /// An error once the solve must end.
     pub fn poll(&self) -> Result<(), Stop> {
         self.context.stop().map_or(Ok(()), Err)
@@ -154,11 +163,15 @@ impl<'a> Run<'a> {
         Ok(())
     }
 
-    /// Tells the observer both bounds, and what the iteration did.
+    /// Tells the observer both bounds: the one line of an iteration in the log.
+    pub fn show_bounds(&self) {
+        self.context.progress(self.answer.iterations, self.answer.bound, self.answer.upper());
+    }
+
+    /// [`Run::show_bounds`], after a detail of what the iteration did.
     pub fn report(&self, what: impl FnOnce() -> String) {
-        let Answer { iterations, bound, .. } = self.answer;
-        self.context.progress(iterations, bound, self.answer.upper());
-        self.context.log(|| format!("iteration {iterations}: {}", what()));
+        self.context.log(|| format!("  {}", what()));
+        self.show_bounds();
     }
 
     /// Iterates until the problem is decided or a limit is met.
@@ -182,7 +195,7 @@ impl<'a> Run<'a> {
             let mut enclosure = cuts.solve(&relaxation, query, self);
             self.answer.raise(enclosure.lower.min(self.answer.upper()), enclosure.guarantee);
             if self.is_decided() {
-                self.report(|| "the relaxation decides".into());
+                self.show_bounds();
                 break;
             }
             self.poll()?;
@@ -194,7 +207,7 @@ impl<'a> Run<'a> {
             let upper = self.answer.upper();
             match cuts.separate(&best.x, self)? {
                 Separation::Feasible => {
-                    self.report(|| "the point of the relaxation is feasible".into());
+                    self.show_bounds();
                     if was_feasible && !unbounded && self.answer.upper() >= upper && !self.is_decided() {
                         return Err(enclosure.stopped_by.unwrap_or(Stop::Numerical));
                     }
@@ -202,9 +215,12 @@ impl<'a> Run<'a> {
                 }
                 Separation::Cut(violation) => {
                     was_feasible = false;
+                    let iteration = self.answer.iterations;
                     let outcome = if self.is_decided() { Ok(()) } else { points.step(cuts, violation, self) };
-                    let size = relaxation.constraints.len() + relaxation.disjunctions.len();
-                    self.report(|| format!("{size} constraints, violation {violation:.2e}"));
+                    // A rule that counts iterations of its own has shown them.
+                    if self.answer.iterations == iteration {
+                        self.show_bounds();
+                    }
                     outcome?;
                 }
             }

@@ -113,12 +113,16 @@ pub(super) struct Oracle {
 
 impl<C: Cuts> UpperBounds<C> for Oracle {
     fn step(&mut self, cuts: &mut C, _: f64, run: &mut Run) -> Result<(), Stop> {
+        let mut is_first = true;
         while run.answer.bound.is_finite() && !run.is_decided() {
             let (bound, upper) = (run.answer.bound, run.answer.upper());
             let target = if upper.is_finite() { bound.midpoint(upper) } else { bound + self.reach };
+            if std::mem::take(&mut is_first) {
+                run.show_bounds();
+            }
             run.count()?;
             let reply = ask(cuts, target, true, run)?;
-            run.report(|| format!("the oracle tried {target:.6e}"));
+            run.show_bounds();
             match reply {
                 // Only the relaxation can show that there is no point at all.
                 Reply::Unattainable if !upper.is_finite() => {

@@ -122,6 +122,9 @@ impl<'p> WorstPoints<'p> {
             let verdict = program.check_from(&point, &found, f64::INFINITY, run.context);
             if let Some(incumbent) = verdict.incumbent {
                 run.answer.improve(incumbent);
+                if run.answer.bound == f64::NEG_INFINITY {
+                    run.try_ray(program, &program.decision(&point));
+                }
                 if program.level.is_none() || verdict.violators.is_empty() || run.is_decided() {
                     return Ok(Vec::new());
                 }

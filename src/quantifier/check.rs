@@ -24,7 +24,7 @@ pub(crate) struct Verdict {
     /// Parameters at which a condition is negative, worst first. A feasible point has some too if
     /// it uses the tolerance, or if the level of a min-max model is too low.
     pub violators: Vec<Witness>,
-    /// Why a global solve ended without an answer, if one did.
+    /// Why a global solve ended early, if one did. A min-max model may have a point all the same.
     pub stopped_by: Option<Stop>,
 }
 
@@ -59,7 +59,8 @@ impl Program {
             .is_tolerable(&x, &found, context)
             .then(|| self.prove(&point, &levels, &mut found, effort, context));
         match proof {
-            Some(Ok((value, guarantee))) if self.is_tolerable(&x, &found, context) => {
+            Some(Ok((value, guarantee, stop))) if self.is_tolerable(&x, &found, context) => {
+                verdict.stopped_by = stop;
                 let worst_cases = self.worst_cases(&found, value - self.upper.objective.value(&x));
                 let point = point[..self.level.unwrap_or(point.len())].to_vec();
                 verdict.incumbent = Some(Incumbent { point, value, guarantee, worst_cases });
@@ -100,7 +101,7 @@ impl Program {
     }
 
     /// Bounds every condition globally, and adds the parameters that turn up to `found`. Gives the
-    /// value of the point, or else why the solve stopped unless it was for a violator.
+    /// value of the point and why that is not sharp, or else why the solve stopped unless for a violator.
     fn prove(
         &self,
         point: &[f64],
@@ -108,10 +109,10 @@ impl Program {
         found: &mut Vec<Witness>,
         effort: f64,
         context: &Context,
-    ) -> Result<(f64, Guarantee), Option<Stop>> {
+    ) -> Result<(f64, Guarantee, Option<Stop>), Option<Stop>> {
         let objective = self.model.objective.value(point);
         let mut guarantee = Guarantee::Rigorous;
-        let mut least_level = f64::INFINITY;
+        let (mut least_level, mut stop) = (f64::INFINITY, None);
         for (lower, condition) in levels.iter().zip(&self.conditions) {
             let mut query = Query { effort, ..Query::new(context.settings).with_gap(0.0) };
             if condition.role == Role::Level {
@@ -133,16 +134,17 @@ impl Program {
             guarantee = guarantee.min(enclosure.guarantee);
             if condition.role == Role::Level && enclosure.lower > f64::NEG_INFINITY {
                 least_level = least_level.min(enclosure.lower);
+                stop = stop.or(enclosure.stopped_by);
             } else if !(enclosure.lower >= query.cutoff) {
                 return Err(enclosure.stopped_by);
             }
         }
         if self.level.is_none() {
-            return Ok((objective, guarantee));
+            return Ok((objective, guarantee, None));
         }
         // Over an empty set every level is high enough, the present one too.
         let excess = if least_level.is_finite() { least_level } else { 0.0 };
-        Ok(((Interval::point(objective) - Interval::point(excess)).hi, guarantee))
+        Ok(((Interval::point(objective) - Interval::point(excess)).hi, guarantee, stop))
     }
 
     /// The size of a condition near `point`, capped at one: how much it changes over a unit step.

@@ -4,7 +4,7 @@
 
 use num_traits::Signed;
 
-use super::rewrite::expression;
+use super::rewrite::{expression, terms};
 use crate::interval::Interval;
 use crate::model::{Constraint, Expr, Function, Op, Relation};
 use crate::poly::{Polynomial, Rational};
@@ -22,16 +22,6 @@ pub(super) struct Ellipsoid {
     pub axes: Vec<Square>,
     pub radius: Square,
     pub surface: bool,
-}
-
-/// The terms of a sum, each with whether it is subtracted.
-fn terms(expr: &Expr, negative: bool, found: &mut Vec<(bool, Expr)>) {
-    match expr.op() {
-        // A shared sum stays whole: opening all of a deep graph takes exponential time.
-        Op::Sum if found.len() < 1000 => expr.args().iter().for_each(|term| terms(term, negative, found)),
-        Op::Neg => terms(&expr.args()[0], !negative, found),
-        _ => found.push((negative, expr.clone())),
-    }
 }
 
 impl Square {

@@ -82,7 +82,9 @@ impl Program {
             let body = c.body.substitute_with(&images, &mut memo);
             Constraint::new(if has_roots { cancel_roots(&body) } else { body }, c.relation)
         };
-        let holds = conditions.iter().map(|&k| image(&self.conditions[k].body)).collect();
+        let is_fixed = instance.map.iter().all(Expr::is_constant);
+        let body = |k: usize| if is_fixed { &self.separated[k] } else { &self.conditions[k].body };
+        let holds = conditions.iter().map(|&k| image(body(k))).collect();
         Disjunction(
             std::iter::once(holds).chain(instance.exits.iter().map(|exit| vec![image(exit)])).collect(),
         )

@@ -12,7 +12,9 @@ mod isolate;
 mod lower;
 mod maps;
 mod program;
+mod ray;
 mod rewrite;
+mod support;
 
 pub(crate) use check::Verdict;
 pub(crate) use instance::Instance;

@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use super::rewrite::{domain, is_implied, pieces, polynomials};
+use super::rewrite::{domain, is_implied, pieces, polynomials, separate_angles};
 use crate::answer::Block;
 use crate::interval::Interval;
 use crate::model::{Constraint, Expr, Forall, Model, Relation, Set, Variable};
@@ -47,6 +47,8 @@ pub(crate) struct Program {
     pub images: Vec<Expr>,
     /// By variable of the model, an interval that contains its range.
     pub ranges: Vec<Interval>,
+    /// By condition, its body in the form that suits instances at fixed parameters.
+    pub(super) separated: Vec<Constraint>,
     plain: OnceLock<Vec<Polynomial<Rational>>>,
 }
 
@@ -98,7 +100,11 @@ impl Program {
                 conditions.extend(all.map(|(body, role)| Condition { block, row, body, role }));
             }
         }
-        Self { model, level, conditions, upper, images, ranges, plain: OnceLock::new() }
+        let separate = |Condition { block, body, .. }: &Condition| {
+            Constraint::new(separate_angles(&body.body, &model.foralls[*block].set.variables), body.relation)
+        };
+        let separated = conditions.iter().map(separate).collect();
+        Self { model, level, conditions, upper, images, ranges, separated, plain: OnceLock::new() }
     }
 
     /// The set of the `block`-th forall.

@@ -91,3 +91,38 @@ pub(super) fn is_implied(body: &Expr, ranges: &[Interval], known: &[Polynomial<R
 pub(super) fn polynomials(rows: &[Constraint]) -> Vec<Polynomial<Rational>> {
     rows.iter().flat_map(Constraint::sides).filter_map(|side| side.polynomial()).collect()
 }
+
+/// The terms of a sum, each with whether it is subtracted.
+pub(super) fn terms(expr: &Expr, negative: bool, found: &mut Vec<(bool, Expr)>) {
+    match expr.op() {
+        // A shared sum stays whole: opening all of a deep graph takes exponential time.
+        Op::Sum if found.len() < 1000 => expr.args().iter().for_each(|term| terms(term, negative, found)),
+        Op::Neg => terms(&expr.args()[0], !negative, found),
+        _ => found.push((negative, expr.clone())),
+    }
+}
+
+/// `body` with each sine and cosine of a(u) + b(x) opened by the addition theorem, where u are the
+/// variables `own`. Its instances at fixed parameters then share sin b(x) and cos b(x), so that a
+/// relaxation grows by one row for each cut and by no nonlinear term.
+pub(super) fn separate_angles(body: &Expr, own: &[usize]) -> Expr {
+    let opened = |f: Function, angle: &Expr| {
+        let mut all = Vec::new();
+        terms(angle, false, &mut all);
+        let signed = all.into_iter().map(|(negative, term)| if negative { -term } else { term });
+        let (b, a): (Vec<_>, Vec<_>) = signed.partition(|term| term.mentions(|i| !own.contains(&i)));
+        let (a, b): (Expr, Expr) = (a.into_iter().sum(), b.into_iter().sum());
+        let [sin, cos] = [Function::Sin, Function::Cos];
+        (!a.is_constant() && !b.is_constant() && !b.mentions(|i| own.contains(&i))).then(|| match f {
+            Function::Sin => a.call(sin) * b.call(cos) + a.call(cos) * b.call(sin),
+            _ => a.call(cos) * b.call(cos) - a.call(sin) * b.call(sin),
+        })
+    };
+    let polynomial = |e: &Expr| e.degree().map(|_| e.clone());
+    body.fold(&mut Memo::default(), &polynomial, &mut |e, args| match e.op() {
+        Op::Call(f @ (Function::Sin | Function::Cos)) => {
+            opened(*f, &args[0]).unwrap_or_else(|| args[0].call(*f))
+        }
+        op => Expr::apply(op, args),
+    })
+}

@@ -177,10 +177,7 @@ fn every_outcome_can_be_plotted() {
     for (model, text) in [
         ("var x in [0, 1]; minimize x; x >= 2", "infeasible"),
         ("var x; minimize x", "unbounded"),
-        (
-            "var x in [0, 1]; minimize 1e300*(x + 1); forall u in [1, 1], v in [2, 2] { x >= u/v }",
-            "forall 1",
-        ),
+        ("var x in [0, 1]; minimize 1e300*(x + 1); forall u in [1, 1], v in [2, 2] { x >= u/v }", "forall 1"),
         ("var x in [0, 1]; minimize x; forall u in [0, 1] where u >= x + 2 { x >= u }", "forall 1"),
         ("var x in [0, 1]; minimize x; forall k integer in [0, 3], u { x + u^2 >= k/4 }", "forall 1"),
         ("var x in [-2, 2]; maximize min u in [0, 1] { -(x - u)^2 }", "objective: least margin"),

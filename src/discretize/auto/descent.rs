@@ -11,15 +11,31 @@ use crate::linalg::max_norm;
 use crate::local::Nlp;
 use crate::model::Expr;
 use crate::outcome::Stop;
+use crate::problem::Domain;
 
 /// The share of the gap that may be paid for moving the cuts inward.
 const RESTRICTION_SHARE: f64 = 0.3;
 
+/// The part of that share that is tried first, since it gives the point two more digits.
+const NARROW: f64 = 0.01;
+
+/// The effort of a proof for the narrow margin, in estimated seconds.
+const NARROW_EFFORT: f64 = 3e-3;
+
 /// The steps of one descent, for each decision variable and beyond.
 const STEPS: (usize, usize) = (20, 60);
 
+/// A step that gains less than this share of the gap has stalled.
+const STALLED: f64 = 1e-3;
+
 /// A local solution that misses the cuts by more, relative to its size, has failed.
 const LOCALLY_FEASIBLE: f64 = 1e-7;
+
+/// The factor by which the limit on free variables grows.
+const GROWTH: f64 = 16.0;
+
+/// The most cuts that are gathered on the way to a point that lies well inside.
+const INWARD_STEPS: usize = 8;
 
 /// A local solution of the discretized problem.
 struct Iterate {
@@ -32,63 +48,54 @@ struct Iterate {
 }
 
 impl Auto<'_> {
-    /// Descends from `start` until its basin holds nothing that could beat the incumbent. Gives the
-    /// violation at `start`.
-    pub(super) fn descend(&mut self, start: &[f64], run: &mut Run) -> Result<f64, Stop> {
-        let mut here = Iterate {
-            x: start.to_vec(),
-            value: self.program.upper.objective.value(start),
-            price: f64::INFINITY,
-            confined: true,
-        };
-        let mut violation = 0.0;
+    /// Descends from `start` until its basin holds nothing that could beat the incumbent.
+    pub(super) fn descend(&mut self, start: &[f64], run: &mut Run) -> Result<(), Stop> {
+        let (mut x, mut value) = (start.to_vec(), self.program.upper.objective.value(start));
         let mut stalled = 0;
-        self.follow = true;
-        for step in 0..STEPS.0 * start.len() + STEPS.1 {
+        for _ in 0..STEPS.0 * start.len() + STEPS.1 {
             run.poll()?;
+            let Some(here) = self.advance(&x, run).filter(|here| here.value < refuting(run) || here.confined)
+            else {
+                break;
+            };
             let cuts = self.pool.members.len();
             let finding = self.search(&here.x, run);
             run.context.log(|| {
                 format!(
-                    "  local step {step}: value {:.9e}, violation {:.2e}, {cuts} cuts",
+                    "  local step: value {:.9e}, violation {:.2e}, {cuts} cuts",
                     here.value, finding.violation
                 )
             });
-            if step == 0 {
-                violation = finding.violation;
-            }
-            let affordable = RESTRICTION_SHARE * run.gap_at(here.value) / here.price;
+            let affordable = if here.price > 0.0 {
+                RESTRICTION_SHARE * run.gap_at(here.value) / here.price
+            } else {
+                f64::MAX
+            };
             let near = finding.distance <= 0.5 * affordable;
-            if near && step > 0 && here.confined && self.radius < FARTHEST {
-                self.radius *= 16.0;
-            } else if near && step > 0 && self.settle(&here, finding.distance, affordable, run) {
-                break;
-            } else if step > 0 && self.pool.members.len() == cuts {
-                break;
-            }
-            let next = self.advance(&here.x, run);
-            if step == 0
-                && self.pool.members.len() == cuts
-                && next.as_ref().is_none_or(|next| next.value > here.value + run.gap_at(here.value))
+            // Where the cuts leave no interior, their multipliers say nothing about the price.
+            let negligible = finding.violation <= run.query().feasibility;
+            if near && here.confined && self.radius < FARTHEST {
+                if self.escape(&here, run) {
+                    break;
+                }
+                self.radius *= GROWTH;
+            } else if (near || negligible) && self.settle(&here, finding.distance, affordable, run)
+                || self.pool.members.len() == cuts
             {
-                self.certify(start, run);
+                break;
             }
-            let Some(next) = next.filter(|next| next.value < refuting(run) || next.confined) else { break };
-            let gain = (next.value - here.value).abs();
-            stalled = if gain <= 1e-3 * run.gap_at(here.value) { stalled + 1 } else { 0 };
+            stalled = if (here.value - value).abs() <= STALLED * run.gap_at(value) { stalled + 1 } else { 0 };
             if stalled > STEPS.0 + 2 * start.len() {
                 break;
             }
-            here = next;
+            (x, value) = (here.x, here.value);
         }
-        Ok(violation)
+        Ok(())
     }
 
     /// The local solution of the relaxation from `x`, with more room for free variables if it has none.
     fn advance(&mut self, x: &[f64], run: &Run) -> Option<Iterate> {
-        let free = |(x, domain): (&f64, &crate::problem::Domain)| {
-            if domain.range.is_bounded() { 0.0 } else { x.abs() }
-        };
+        let free = |(x, domain): (&f64, &Domain)| if domain.range.is_bounded() { 0.0 } else { x.abs() };
         self.radius = x.iter().zip(&self.program.upper.domains).map(free).fold(self.radius, f64::max);
         self.solve_locally(x, 0.0, self.radius, run).or_else(|| {
             let bounded = self.program.upper.domains.iter().all(|domain| domain.range.is_bounded());
@@ -138,22 +145,51 @@ impl Auto<'_> {
         let worth =
             |value: f64, run: &Run| value <= here.value + 2.0 * RESTRICTION_SHARE * run.gap_at(here.value);
         let affordable = affordable.min(1e-2 * (1.0 + max_norm(&here.x)));
-        // A wide margin makes the proof easy, a narrow one gives a better point.
-        let least = if self.effort > super::FIRST_EFFORT { 1.0 } else { 0.01 };
-        let inward = (4.0 * distance).clamp(least * affordable, affordable);
-        let inner =
-            (here.price > 0.0).then(|| self.solve_locally(&here.x, inward, self.radius, run)).flatten();
-        match inner.filter(|inner| worth(inner.value, run)) {
-            Some(inner) => {
-                self.search(&inner.x, run).violation == 0.0
-                    && self.certify(&inner.x, run)
-                    && worth(run.answer.upper(), run)
+        let narrow = (4.0 * distance).max(NARROW * affordable);
+        let margins =
+            [(narrow < 0.5 * affordable && !self.is_hard_to_prove).then_some(narrow), Some(affordable)];
+        for inward in margins.into_iter().flatten().filter(|_| here.price > 0.0) {
+            let inner = self.solve_locally(&here.x, inward, self.radius, run);
+            let Some(inner) = inner.filter(|inner| worth(inner.value, run)) else { break };
+            if self.search(&inner.x, run).violation > 0.0 && !self.is_tolerable(&inner.x, run) {
+                return false;
             }
-            // There is no interior to move into.
-            None => {
-                let tolerable = self.program.is_tolerable(&here.x, &self.recent, run.context);
-                tolerable && self.certify(&here.x, run) && worth(run.answer.upper(), run)
+            let is_narrow = inward < affordable;
+            let stop = self.certify(&inner.x, if is_narrow { NARROW_EFFORT } else { self.effort }, run);
+            if stop.is_none() || !is_narrow {
+                // A proof that ran out of effort waits until the relaxation has had its turn.
+                return stop.is_some() || worth(run.answer.upper(), run);
+            }
+            self.is_hard_to_prove = true;
+        }
+        // There is no interior to move into, or no need of one.
+        self.is_tolerable(&here.x, run)
+            && (self.certify(&here.x, self.effort, run).is_some() || worth(run.answer.upper(), run))
+    }
+
+    /// Whether the last search, which was at `x`, found no violation beyond the tolerance.
+    fn is_tolerable(&self, x: &[f64], run: &Run) -> bool {
+        self.program.is_tolerable(x, &self.recent, run.context)
+    }
+
+    /// Tries to prove the program unbounded by a ray from near `here`, which only the limit on free
+    /// variables holds back. A ray needs room, so it starts from as far inside as possible.
+    fn escape(&mut self, here: &Iterate, run: &mut Run) -> bool {
+        if self.radius <= super::FIRST_RADIUS {
+            return false;
+        }
+        let mut starts = vec![here.x.clone()];
+        for inward in [NARROW, NARROW * self.radius] {
+            let mut x = here.x.clone();
+            for _ in 0..INWARD_STEPS {
+                let Some(inner) = self.solve_locally(&x, inward, self.radius, run) else { break };
+                x = inner.x;
+                if self.search(&x, run).violation == 0.0 {
+                    starts.push(x);
+                    break;
+                }
             }
         }
+        starts.iter().rev().any(|x| run.try_ray(self.program, x))
     }
 }

@@ -6,13 +6,12 @@
 //! the next descent starts there.
 
 mod descent;
+mod relaxation;
 mod separation;
 
-use super::exchange::confined;
 use super::{Cuts, Pool, Run, Separation};
 use crate::answer::{Answer, Cut};
-use crate::global::{self, Enclosure, Query};
-use crate::local::Nlp;
+use crate::global::{Enclosure, Query};
 use crate::model::Expr;
 use crate::outcome::Stop;
 use crate::problem::Problem;
@@ -23,10 +22,13 @@ use crate::quantifier::{Program, Witness};
 const REFUTING_SHARE: f64 = 0.8;
 
 /// The first effort of a feasibility proof, in estimated seconds. It grows whenever it is spent.
-const FIRST_EFFORT: f64 = 0.1;
+const FIRST_EFFORT: f64 = 0.3;
 
 /// The first distance to which local solves follow a free variable. It grows whenever it binds.
 const FIRST_RADIUS: f64 = 16.0;
+
+/// The iterations in a row without a cut or a point, after which every remedy has been tried.
+const MOST_BARREN: usize = 8;
 
 /// The state of the default method.
 pub(super) struct Auto<'p> {
@@ -34,28 +36,39 @@ pub(super) struct Auto<'p> {
     pool: Pool<'p>,
     /// The worst cases of the last search, from which the next one starts.
     recent: Vec<Witness>,
-    /// The searches so far, as the seed of the next.
-    searches: u64,
+    /// The samples drawn so far, as the seed of the next.
+    seed: u64,
     radius: f64,
     effort: f64,
-    /// Descents in a row that found no better point.
+    /// Whether a point with a narrow margin has resisted a short proof.
+    is_hard_to_prove: bool,
+    /// Iterations in a row that found no better point.
     fruitless: usize,
-    /// Whether the present descent may still add cuts that follow the worst case.
-    follow: bool,
+    /// Iterations in a row that found no cut either.
+    barren: usize,
+    /// The conditions that may still get a cut along a map in this iteration.
+    to_follow: Vec<usize>,
+    /// The effort that local solves of the relaxation may spend in vain before its next global solve.
+    credit: f64,
+    /// Why the last global solve of the relaxation gave up, if it did.
+    obstacle: Option<Stop>,
 }
 
 impl<'p> Auto<'p> {
     pub fn new(program: &'p Program) -> Self {
-        let pool = Pool::new(program);
         Self {
             program,
-            pool,
+            pool: Pool::new(program),
             recent: Vec::new(),
-            searches: 0,
+            seed: 0,
             radius: FIRST_RADIUS,
             effort: FIRST_EFFORT,
+            is_hard_to_prove: false,
             fruitless: 0,
-            follow: false,
+            barren: 0,
+            to_follow: Vec::new(),
+            credit: 0.0,
+            obstacle: None,
         }
     }
 }
@@ -76,31 +89,33 @@ impl Cuts for Auto<'_> {
     }
 
     fn solve(&mut self, relaxation: &Problem, query: Query, run: &mut Run) -> Enclosure {
-        let mut relaxation = relaxation.clone();
-        relaxation.starts.extend(run.answer.incumbent.iter().map(|best| self.program.decision(&best.point)));
-        let target = refuting(run);
-        // A bound from now and then is what a solve that runs out of time can show.
-        if run.answer.iterations == 1 || !run.answer.iterations.is_power_of_two() {
-            let nlp = Nlp::new(&confined(&relaxation, self.radius));
-            let mut points = nlp.multistart(2, self.searches, query.feasibility, run.context);
-            points.retain(|point| point.value < target);
-            if !points.is_empty() {
-                return Enclosure { points, ..Enclosure::default() };
-            }
-        }
-        let query = if target.is_finite() { Query { target, ..query } } else { query.with_gap(0.1) };
-        global::minimize(&relaxation, &query, run.context)
+        self.refute(relaxation.clone(), query, run)
     }
 
     fn separate(&mut self, x: &[f64], run: &mut Run) -> Result<Separation, Stop> {
+        let x = &x[..self.program.upper.domains.len()];
         let (upper, cuts, effort) = (run.answer.upper(), self.pool.members.len(), self.effort);
-        let violation = self.descend(x, run)?;
+        self.plan_maps();
+        let violation = self.search(x, run).violation;
+        let survives = self.pool.members.len() == cuts;
+        self.descend(x, run)?;
+        // Local solves have neither cut the point off nor overtaken it.
+        let stands = survives && self.pool.members[cuts..].iter().all(|member| member.slack(x) >= 0.0);
+        if stands
+            && self.program.upper.objective.value(x) < refuting(run)
+            && self.effort == effort
+            && !run.is_decided()
+        {
+            self.certify(x, self.effort, run);
+        }
         let improved = run.answer.upper() < upper;
+        let grew = self.pool.members.len() > cuts || self.effort > effort;
         self.fruitless = if improved { 0 } else { self.fruitless + 1 };
+        self.barren = if improved || grew { 0 } else { self.barren + 1 };
         match () {
-            _ if self.pool.members.len() > cuts || self.effort > effort => Ok(Separation::Cut(violation)),
-            _ if improved || run.is_decided() => Ok(Separation::Feasible),
-            _ => Err(Stop::Numerical),
+            _ if self.barren > MOST_BARREN => Err(self.obstacle.unwrap_or(Stop::Numerical)),
+            _ if improved && !grew => Ok(Separation::Feasible),
+            _ => Ok(Separation::Cut(violation)),
         }
     }
 

@@ -11,7 +11,7 @@ use crate::quantifier::Witness;
 const RUNAWAY: f64 = 1e7;
 
 /// Descents in a row without a better point, after which cuts follow the worst case.
-const PATIENCE: usize = 4;
+const PATIENCE: usize = 2;
 
 /// What local searches found at a point.
 #[derive(Default)]
@@ -26,7 +26,7 @@ impl Auto<'_> {
     /// Searches every lower level at `x`, and cuts `x` off where it is violated.
     pub(super) fn search(&mut self, x: &[f64], run: &Run) -> Finding {
         let point = self.program.point(x);
-        self.searches += 1;
+        self.seed += 1;
         let mut found = Vec::new();
         for k in 0..self.program.conditions.len() {
             let mut lower = self.program.lower_level(k, &point);
@@ -34,7 +34,7 @@ impl Auto<'_> {
                 let recent = self.recent.iter().filter(|w| w.condition == k).take(x.len());
                 lower.problem.starts = recent.map(|w| w.u.clone()).collect();
             }
-            lower.seed = self.searches;
+            lower.seed = self.seed;
             found.extend(lower.search(run.context));
         }
         let finding = self.cut(&found, x, run);
@@ -42,10 +42,16 @@ impl Auto<'_> {
         finding
     }
 
-    /// The global check of `x`, whose violators become cuts. Tells whether it is feasible.
-    pub(super) fn certify(&mut self, x: &[f64], run: &mut Run) -> bool {
-        let verdict = self.program.check_from(&self.program.point(x), &self.recent, self.effort, run.context);
-        if verdict.stopped_by == Some(Stop::Iterations) {
+    /// Lets this iteration add cuts along maps, if fixed parameters have long brought no better point.
+    pub(super) fn plan_maps(&mut self) {
+        let is_due = self.fruitless >= PATIENCE && self.fruitless.is_power_of_two();
+        self.to_follow = (0..self.program.conditions.len()).filter(|_| is_due).collect();
+    }
+
+    /// The global check of `x`, whose violators become cuts. Tells why it gave up, if it did.
+    pub(super) fn certify(&mut self, x: &[f64], effort: f64, run: &mut Run) -> Option<Stop> {
+        let verdict = self.program.check_from(&self.program.point(x), &self.recent, effort, run.context);
+        if verdict.stopped_by == Some(Stop::Iterations) && effort == self.effort {
             self.effort *= 4.0;
         }
         self.cut(&verdict.violators, x, run);
@@ -54,14 +60,14 @@ impl Auto<'_> {
         verdict.incumbent.into_iter().for_each(|incumbent| run.answer.improve(incumbent));
         run.context
             .log(|| format!("  global check: {}", if feasible { "feasible" } else { "not shown feasible" }));
-        feasible
+        verdict.stopped_by
     }
 
     /// Adds a cut for each of `witnesses` that `x` violates.
     fn cut(&mut self, witnesses: &[Witness], x: &[f64], run: &Run) -> Finding {
         let (program, point) = (self.program, self.program.point(x));
         let mut finding = Finding::default();
-        let mut followed = Vec::new();
+
         for witness in witnesses.iter().filter(|w| program.is_violated(w)) {
             let Some(member) = self.member(witness, &point, x, run) else { continue };
             let distance = member.distance(x);
@@ -72,19 +78,21 @@ impl Auto<'_> {
             finding.violation = finding.violation.max(-witness.value);
             finding.distance = finding.distance.max(distance);
             self.pool.members.push(member);
-            if self.fruitless >= PATIENCE
-                && self.fruitless.is_power_of_two()
-                && !followed.contains(&witness.condition)
-                && self.follow
-            {
-                followed.push(witness.condition);
-                if let Some(instance) = program.following(witness, &point, run.context) {
-                    self.pool.add(instance, &[witness.condition]);
-                }
+            if self.to_follow.contains(&witness.condition) {
+                self.to_follow.retain(|&k| k != witness.condition);
+                self.pool.members.extend(self.following(witness, &point, x, run));
             }
         }
-        self.follow &= followed.is_empty();
         finding
+    }
+
+    /// A cut that follows the worst case `witness` as the decision leaves `x`: exactly if possible.
+    fn following(&self, witness: &Witness, point: &[f64], x: &[f64], run: &Run) -> Option<Member> {
+        let program = self.program;
+        let exact = program.support(witness.condition).map(|(instance, demand)| Member { instance, demand });
+        exact.filter(|member| member.slack(x) < 0.5 * witness.value).or_else(|| {
+            Some(Member::new(program, program.following(witness, point, run.context)?, &[witness.condition]))
+        })
     }
 
     /// The strongest instance at hand through `witness` that cuts off `x`.
