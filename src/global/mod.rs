@@ -166,10 +166,8 @@ impl Portfolio<'_> {
             if let (Turn::Intervals, Some(search)) = (turn, &self.search) {
                 self.pace.record(self.spent[turn as usize], self.state.goal() - search.bound());
             }
-            let State { problem, nlp, enclosure, .. } = &mut self.state;
-            if steps.is_power_of_two() && enclosure.lower == f64::NEG_INFINITY {
-                enclosure.unbounded |=
-                    enclosure.points.iter().take(3).any(|point| ray::is_unbounded(problem, nlp, &point.x));
+            if steps.is_power_of_two() && lower == f64::NEG_INFINITY && !self.state.is_done() {
+                self.state.enclosure.unbounded = ray::is_unbounded(&mut self.state)?;
             }
             if self.state.query.top_level
                 && (steps == 1 || effort > reported + REPORT_EVERY || self.state.is_done())
@@ -190,7 +188,7 @@ impl Portfolio<'_> {
         let upper = enclosure.upper();
         let tied = enclosure.points.iter().filter(|point| point.value <= upper + query.gap_at(upper)).count();
         let wish = if context.settings.subsolver == Subsolver::Moment { 2 } else { usize::from(tied > 1) };
-        let effort = LISTING[wish].max(0.5 * enclosure.effort);
+        let effort = LISTING[wish].max(0.25 * enclosure.effort);
         if tied > 0
             && SETUP * nlp.tape.size as f64 <= effort
             && self.hierarchy().is_some()

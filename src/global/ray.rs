@@ -2,35 +2,95 @@
 //!
 //! This serves any expression. For polynomials, the hierarchy also tries curved paths.
 
+use smallvec::smallvec;
+
+use super::State;
+use super::lp::{Program, Terms};
 use crate::interval::Interval;
-use crate::local::Nlp;
 use crate::model::{Expr, Relation};
+use crate::outcome::Stop;
 use crate::problem::Problem;
-use crate::tape::{Gradients, Regularity, Tape};
+use crate::tape::{Gradients, Node, Regularity, Tape};
 
 /// A point this far out was probably found on the way to infinity.
 const FAR_OUT: f64 = 1e9;
 
-/// Whether a ray from the feasible point `x`, away from the origin, is provably feasible and
-/// lowers the objective without end.
-pub(super) fn is_unbounded(problem: &Problem, nlp: &Nlp, x: &[f64]) -> bool {
-    let size = crate::linalg::max_norm(x);
-    if size < FAR_OUT {
-        return false;
-    }
-    let Some(origin) = nlp.enclose(x) else { return false };
+/// The most variables for which a direction is sought by a linear program.
+const MOST_VARIABLES: usize = 300;
+
+/// Whether some ray, from the best point or from the middle of the ranges, is provably feasible
+/// from some point on and lowers the objective without end. A linear program with a ray that
+/// rounding leaves in doubt is numerical trouble: no splitting will bound it.
+pub(super) fn is_unbounded(state: &mut State) -> Result<bool, Stop> {
+    let (problem, nlp) = (state.problem, state.nlp);
+    let x = state.enclosure.best().map_or_else(|| nlp.project(&[]), |best| best.x.clone());
+    let size = crate::linalg::max_norm(&x);
     // Whole numbers keep integers whole, and small ones let linear equations hold exactly.
-    [1.0, 12.0, 1024.0].into_iter().any(|steps| {
-        let direction: Vec<f64> = x.iter().map(|x| (steps * x / size).round()).collect();
+    let rounded = |d: &[f64], size: f64| {
+        [1.0, 12.0, 1024.0, 1e15]
+            .map(|steps| d.iter().map(|d| (steps * d / size).round()).collect::<Vec<_>>())
+    };
+    let mut directions = if size < FAR_OUT { Vec::new() } else { rounded(&x, size).into() };
+    let receding = [true, false].map(|strictly| recession(state, &x, strictly));
+    directions.extend(receding.iter().flatten().flat_map(|d| rounded(d, 1.0)));
+    if directions.is_empty() {
+        return Ok(false);
+    }
+    let feasible = state.enclosure.best().and_then(|_| nlp.enclose(&x));
+    let origin = feasible.clone().unwrap_or_else(|| x.iter().copied().map(Interval::point).collect());
+    let is_proved = directions.iter().any(|direction| {
         let is_open = |(d, range): (&f64, Interval)| *d == 0.0 || (range * *d).hi == f64::INFINITY;
         let along = |(&x, &d): (&Interval, &f64)| Expr::within(x) + Expr::number(d) * Expr::var(0);
         direction.iter().zip(problem.ranges()).all(is_open)
-            && falls(problem, &origin.iter().zip(&direction).map(along).collect::<Vec<_>>())
-    })
+            && falls(
+                problem,
+                &origin.iter().zip(direction).map(along).collect::<Vec<_>>(),
+                feasible.is_some(),
+            )
+    });
+    let is_linear = nlp.tape.nodes.iter().all(|node| matches!(node, Node::Variable | Node::Linear(_)));
+    let is_hopeless = is_linear
+        && problem.disjunctions.is_empty()
+        && receding[1].is_some()
+        && state.enclosure.best().is_some();
+    if is_hopeless && !is_proved && !state.query.top_level { Err(Stop::Numerical) } else { Ok(is_proved) }
 }
 
-/// Whether no constraint gets worse on `ray`, for `t >= 0`, and the objective falls steadily.
-fn falls(problem: &Problem, ray: &[Expr]) -> bool {
+/// An open direction in which, to first order at `x`, the objective falls and no constraint gets
+/// worse. If `strictly`, each inequality that changes at all gets better, which survives rounding.
+fn recession(state: &mut State, x: &[f64], strictly: bool) -> Option<Vec<f64>> {
+    let (nlp, n) = (state.nlp, x.len());
+    let open = |range: Interval| {
+        Interval::new(-f64::from(range.lo.is_infinite()), f64::from(range.hi.is_infinite()))
+    };
+    let mut ranges: Vec<Interval> = state.problem.ranges().into_iter().map(open).collect();
+    (n <= MOST_VARIABLES && ranges.iter().any(|range| !range.is_point())).then_some(())?;
+    ranges.push(Interval::new(0.0, 1.0));
+    let (mut values, mut gradients) = (Vec::new(), Gradients::default());
+    nlp.tape.evaluate(x, &mut values);
+    nlp.tape.differentiate(&values, &mut gradients);
+    let mut program = Program::default();
+    program.reset(ranges.clone(), std::iter::repeat(0.0), smallvec![(n, -Interval::ONE)]);
+    let rows = (0..nlp.plain).map(|row| (nlp.node(row), 1.0, nlp.relations[row] == Relation::Zero));
+    for (node, sign, is_equation) in rows.chain([(nlp.objective(), -1.0, false)]) {
+        let slopes = nlp.tape.gradient(&gradients, node).filter(|&(i, _)| !ranges[i].is_point());
+        let size = slopes.clone().fold(0.0, |most, (_, g)| g.abs().max(most));
+        let mut terms: Terms = slopes.map(|(i, g)| (i, Interval::point(sign * g))).collect();
+        if sign < 0.0 && !(size > 0.0) {
+            return None;
+        } else if sign < 0.0 || strictly && !is_equation {
+            terms.push((n, Interval::point(-size)));
+        }
+        program.add(terms, if is_equation { Interval::ZERO } else { Interval::NONNEGATIVE });
+    }
+    program.solve(f64::INFINITY, &|| state.context.stop().is_some());
+    state.enclosure.effort += program.take_effort();
+    (program.value(n) > 1e-12).then(|| (0..n).map(|i| program.value(i)).collect())
+}
+
+/// Whether the objective falls steadily on `ray`, and each constraint holds for all large `t`. Where
+/// the ray `starts_feasible`, it is enough that none gets worse.
+fn falls(problem: &Problem, ray: &[Expr], starts_feasible: bool) -> bool {
     let bodies = std::iter::once(&problem.objective).chain(problem.all_constraints().map(|c| &c.body));
     let tape = Tape::new(&bodies.map(|e| e.substitute(ray)).collect::<Vec<_>>(), 1);
     let (mut values, mut gradients) = (Vec::new(), Gradients::default());
@@ -44,8 +104,9 @@ fn falls(problem: &Problem, ray: &[Expr]) -> bool {
         _ => Interval::ENTIRE,
     };
     let keeps = |(constraint, &node): (&crate::model::Constraint, &usize)| match constraint.relation {
-        Relation::Zero => slope(node) == Interval::ZERO,
-        _ => slope(node).lo >= 0.0 || regularity[node] >= Regularity::Defined && values[node].lo > 0.0,
+        Relation::Zero => starts_feasible && slope(node) == Interval::ZERO,
+        _ if slope(node).lo > 0.0 || starts_feasible && slope(node).lo == 0.0 => true,
+        _ => regularity[node] >= Regularity::Defined && values[node].lo > 0.0,
     };
     slope(tape.outputs[0]).hi < 0.0 && problem.all_constraints().zip(&tape.outputs[1..]).all(keeps)
 }

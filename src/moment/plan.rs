@@ -78,6 +78,9 @@ pub struct Size {
     assembly: f64,
 }
 
+/// What even the smallest relaxation costs to plan, build and check.
+const SETUP_NANOSECONDS: f64 = 5e4;
+
 /// What one multiplication in forming the Schur complement costs over all the steps of a solve.
 const ASSEMBLY_NANOSECONDS: f64 = 10.0;
 
@@ -93,7 +96,8 @@ impl Size {
 
     /// About how long building and solving take on one thread of a current processor.
     pub fn seconds(&self, backend: Backend) -> f64 {
-        1e-9 * (self.shape.work(backend)
+        1e-9 * (SETUP_NANOSECONDS
+            + 1.5 * self.shape.work(backend)
             + ENTRY_NANOSECONDS * self.entries
             + ASSEMBLY_NANOSECONDS * self.assembly)
     }
@@ -267,7 +271,9 @@ impl<'a> Plan<'a> {
             let mean_terms = factors.clone().sum::<usize>() as f64 / factors.len().max(1) as f64;
             size.assembly += products as f64 * assembly(1.0, mean_terms * mean_terms);
             size.entries += 0.3 * products as f64 * mean_terms * mean_terms;
-            size.entries += (5 * products) as f64 + all + eliminated * fill * (1.0 + moments as f64 / 100.0);
+            size.entries += (5 * products) as f64
+                + all * (classes as f64).sqrt()
+                + eliminated * fill * (1.0 + moments as f64 / 100.0);
             size.moments = size.moments.saturating_add(moments);
             size.largest_block = sides.iter().copied().fold(size.largest_block, usize::max);
             size.shape.add_part(moments, 0, sides);

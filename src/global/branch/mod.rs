@@ -92,8 +92,10 @@ impl Search {
             None => self.batch(state),
         };
         state.enclosure.effort += self.effort() - before;
-        if self.root_rounds.is_some() {
-            self.round_cost = self.effort() - before;
+        if let Some(rounds) = self.root_rounds {
+            // From the second round on, there are two more linear programs for each variable.
+            let growth = if rounds == 1 { 1.0 + 0.5 * self.root.len() as f64 } else { 1.0 };
+            self.round_cost = growth * (self.effort() - before);
         }
         for Verdict { children, bound, guarantee, hint } in verdicts {
             self.stuck += usize::from(children.is_empty() && bound < state.goal());

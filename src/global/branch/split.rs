@@ -235,7 +235,10 @@ fn culprit(region: &Region, shared: &Shared, evidence: &Evidence, slopes: &Slope
         }
     };
     if !evidence.gaps.is_empty() && evidence.errors.is_empty() {
+        // Where propagation gave the bound, the prices explain next to none of the shortfall.
+        let shortfall = Some(shared.goal - region.bound).filter(|gap| gap.is_finite()).unwrap_or(0.0);
         let paid: f64 = evidence.gaps.iter().map(|&(_, error, price)| error * price).sum();
+        let paid = paid.max(0.01 * shortfall);
         let relative =
             |node: usize, error: f64| error / slopes.values[node].width().clamp(error, 1e3 * (1.0 + error));
         let missed: f64 = evidence.gaps.iter().map(|&(node, error, _)| relative(node, error)).sum();
