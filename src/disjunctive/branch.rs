@@ -10,11 +10,12 @@ use super::signs::Cell;
 use super::structure::Structure;
 use crate::answer::Incumbent;
 use crate::context::Context;
+use crate::global::Enclosure;
 use crate::interval::Interval;
 use crate::local::{Candidate, Nlp};
 use crate::model::{Constraint, Expr, Relation};
 use crate::outcome::{Guarantee, Stop};
-use crate::problem::{Derivation, Domain, Problem};
+use crate::problem::{Domain, Problem};
 
 /// The work, in estimated seconds, that a global solve is first given. It grows when it runs out.
 const FIRST_EFFORT: f64 = 0.25;
@@ -27,6 +28,13 @@ const MARGIN_SHARE: f64 = 0.25;
 
 /// How often a margin is adapted before it is given up.
 const MARGIN_TRIALS: usize = 4;
+
+/// The work in local solves before a global one, as a part of the last global one. Each point that
+/// they find saves starting that anew.
+const LOCAL_SHARE: f64 = 0.3;
+
+/// Local solves start within 2⁻ᵏ of each range from the best point, for k below this.
+const SCALES: usize = 8;
 
 /// The feasible decisions in `cell` whose worst cases lie on `faces`.
 #[derive(Clone, Debug)]
@@ -46,6 +54,8 @@ pub(super) struct Branch {
     pub next: Step,
     pub rounds: usize,
     pub effort: f64,
+    /// The work of its last global solve.
+    pub spent: f64,
     pub radius: f64,
     /// Why it was given up, if it was.
     pub stopped_by: Option<Stop>,
@@ -76,6 +86,7 @@ impl Branch {
             next: Step::Explore,
             rounds: 0,
             effort: FIRST_EFFORT,
+            spent: 0.0,
             radius: FIRST_RADIUS,
             stopped_by: None,
         }
@@ -91,6 +102,37 @@ impl Branch {
         self.faces.retain(|other| other.robust != face.robust);
         self.faces.push(face);
         self
+    }
+
+    /// A point of `problem`, its relaxation, with a value below `ceiling`, if local solves find one:
+    /// from its last point, and then from points at all distances around its best one.
+    pub fn search_locally(
+        &self,
+        problem: &Problem,
+        best: Option<&[f64]>,
+        ceiling: f64,
+        context: &Context,
+    ) -> Option<Enclosure> {
+        let (last, nlp) = (problem.starts.first()?, Nlp::new(problem));
+        let mut random = fastrand::Rng::with_seed(self.rounds as u64);
+        let (mut start, mut effort) = (last.clone(), 0.0);
+        for trial in 0.. {
+            let (found, work) = nlp.polish(&start, context.settings.feasibility, context);
+            effort += work;
+            if let Some(point) = found.filter(|point| point.value < ceiling) {
+                return Some(Enclosure { points: vec![point], effort, ..Enclosure::default() });
+            }
+            if !(work > 0.0 && effort < LOCAL_SHARE * self.spent) || context.stop().is_some() {
+                break;
+            }
+            for (i, domain) in problem.domains.iter().enumerate() {
+                let centre = best.and_then(|best| best.get(i)).unwrap_or(&last[i]);
+                let reach =
+                    domain.inner.width().min(8.0 * (1.0 + centre.abs())) / (1 << (trial % SCALES)) as f64;
+                start[i] = centre + reach * (random.f64() - 0.5);
+            }
+        }
+        None
     }
 
     /// Its conditions in words.
@@ -120,20 +162,7 @@ pub(super) struct Relaxation {
 
 impl Relaxation {
     pub fn new(branch: &Branch, structure: &Structure, pool: &Pool) -> Self {
-        let program = &structure.program;
-        let mut upper = Derivation {
-            model: &program.model,
-            problem: program.upper.clone(),
-            images: program.images.clone(),
-        };
-        for &(id, holds) in &branch.cell.0 {
-            let e = &pool.conditions.list[id].expr;
-            upper.require(&[if holds {
-                Constraint::positive(e.clone())
-            } else {
-                Constraint::nonnegative(-e)
-            }]);
-        }
+        let mut upper = branch.cell.impose(structure, &pool.conditions);
         branch.faces.iter().for_each(|face| face.impose(&mut upper, structure));
         let mut problem = upper.problem;
         let first = problem.constraints.len();

@@ -83,7 +83,9 @@ impl<'s> Pool<'s> {
         let Structure { blocks, ring, .. } = self.structure;
         let list = || {
             let rays = blocks[block].factors.iter().flat_map(|factor| factor.rays());
-            rays.filter_map(|ray| self.conditions.intern(&ray, Some(block), ring)).unique().collect()
+            let ids = rays.filter_map(|ray| self.conditions.intern(&ray, ring)).unique().collect_vec();
+            ids.iter().for_each(|&id| self.conditions.mark_empty(id, block));
+            ids
         };
         self.rays.entry(block).or_insert_with(list).clone()
     }
@@ -121,8 +123,8 @@ impl<'s> Pool<'s> {
         let moves = instance.map.iter().any(|image| !image.is_constant());
         let affine = self.structure.robust[k].curvature == Curvature::Affine;
         let pieces = options.next().into_iter().flat_map(|holds| alternatives(&holds.body));
-        let pieces =
-            pieces.map(|piece| Constraint::nonnegative(if moves { tidy(piece, affine) } else { piece }));
+        let pieces = pieces
+            .map(|piece| Constraint::nonnegative(if moves || affine { tidy(piece, affine) } else { piece }));
         let alternatives = pieces.chain(options).collect();
         self.insert(Cut {
             robust: k,

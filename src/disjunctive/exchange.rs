@@ -38,17 +38,14 @@ impl Search<'_> {
             branch.stopped_by = Some(Stop::Iterations);
         }
         self.context.log(|| {
-            let (name, value) = (branch.describe(self.structure, &self.pool), enclosure.upper());
-            format!(
-                "{name}: round {}, {} cuts, bound {}, relaxed point {value}",
-                branch.rounds,
-                branch.cuts.len(),
-                branch.bound
-            )
+            let (name, rounds, cuts) =
+                (branch.describe(self.structure, &self.pool), branch.rounds, branch.cuts.len());
+            let (bound, value) = (self.shown(branch.bound), self.shown(enclosure.upper()));
+            format!("{name}: round {rounds}, {cuts} cuts, bound {bound}, relaxed point {value}")
         });
         let wanted = |point: &&Candidate| match self.strategy {
             Strategy::Enumeration => branch.best.is_none() || point.value < self.goal(),
-            _ => point.value < self.goal(),
+            _ => point.value < self.ceiling() && branch.bound < self.goal(),
         };
         let upper = self.answer.upper();
         if let Some(point) = enclosure.best().filter(wanted) {
@@ -66,7 +63,9 @@ impl Search<'_> {
             && (enclosure.unbounded || self.is_at_the_rim(&branch));
         match branch.next {
             _ if far && branch.radius < MOST_RADIUS => {
-                self.answer.unbounded = self.answer.upper() < upper && self.shows_unboundedness(&branch);
+                if self.answer.upper() < upper {
+                    self.test_unboundedness(&branch);
+                }
                 (branch.radius, branch.next) = (branch.radius * GROWTH * GROWTH, Step::Explore);
             }
             _ if far => branch.stopped_by = Some(Stop::Numerical),
@@ -82,10 +81,6 @@ impl Search<'_> {
         let free = branch.start.iter().flatten().zip(&self.structure.program.upper.domains);
         free.filter(|(_, d)| !d.range.is_bounded())
             .any(|(x, d)| (x - d.inner.clamp(0.0)).abs() > 0.99 * branch.radius)
-    }
-
-    fn shows_unboundedness(&self, _branch: &Branch) -> bool {
-        false
     }
 
     /// The cuts that `point` violates, with the violators that they extend. The pool is cheapest,
@@ -105,6 +100,14 @@ impl Search<'_> {
         if !pooled.is_empty() {
             return (pooled, Vec::new());
         }
+        // Any decision of a min-max model is feasible, and the first is worth its check.
+        if self.structure.program.level.is_none() || self.answer.incumbent.is_some() {
+            let violators = self.structure.violators(&self.structure.program.point(&point.x), self.context);
+            let cuts = self.separate(&violators, branch, &point.x);
+            if !cuts.is_empty() {
+                return (cuts, violators);
+            }
+        }
         for off_the_cuts in [false, true] {
             let moved = relaxation.inward(point, off_the_cuts, self.context);
             if off_the_cuts && moved.is_none() {
@@ -123,15 +126,8 @@ impl Search<'_> {
                     break;
                 }
             }
-            let cuts = violators
-                .iter()
-                .flat_map(|witness| self.pool.separate(witness, &at, &branch.cell))
-                .collect_vec();
-            let cuts = cuts
-                .into_iter()
-                .unique()
-                .filter(|&cut| self.violation(cut, branch, x).is_some())
-                .collect_vec();
+            let violators = self.structure.most_telling(violators);
+            let cuts = self.separate(&violators, branch, x);
             if !cuts.is_empty() {
                 return (cuts, violators);
             }
@@ -140,6 +136,15 @@ impl Search<'_> {
             }
         }
         Default::default()
+    }
+
+    /// Step 2.3: the cuts along extensions of `violators` that remove `x` from `branch`.
+    fn separate(&mut self, violators: &[Witness], branch: &Branch, x: &[f64]) -> Vec<usize> {
+        let (point, context) = (self.structure.program.point(x), self.context);
+        let in_time = violators.iter().take_while(|_| context.stop().is_none());
+        let cuts =
+            in_time.flat_map(|witness| self.pool.separate(witness, &point, &branch.cell)).collect_vec();
+        cuts.into_iter().unique().filter(|&cut| self.violation(cut, branch, x).is_some()).collect()
     }
 
     /// By how much `x` violates a cut that the branch could still take up.

@@ -228,7 +228,7 @@ impl Extender<'_> {
         let mut anchor =
             self.anchor(k, numerators.iter().map(|p| p.scale(&scale)).collect(), denominator, &[]);
         if vanishes {
-            anchor.escapes.extend(self.conditions.intern(&small, None, ring).map(|id| (None, id)));
+            anchor.escapes.extend(self.conditions.intern(&small, ring).map(|id| (None, id)));
         }
         Some(anchor)
     }
@@ -245,16 +245,16 @@ impl Extender<'_> {
         let factor = &self.factors[k];
         let mut escapes = Vec::new();
         for (i, row) in factor.rows.iter().enumerate() {
-            let (shortfall, is_ray) = match &factor.matrix {
-                Some(a) => {
-                    let is_ray = edges.len() == factor.dimension()
-                        && edges.iter().all(|d| !dot(&a[i], d).is_positive());
-                    (&row.b - &combine(&a[i], &numerators), is_ray)
-                }
-                None => (self.ring.reduce(&row.b * &denominator - product(&row.a, &numerators)), false),
+            let shortfall = match &factor.matrix {
+                Some(a) => &row.b - &combine(&a[i], &numerators),
+                None => self.ring.reduce(&row.b * &denominator - product(&row.a, &numerators)),
             };
-            let condition = self.conditions.intern(&shortfall, is_ray.then_some(self.block), self.ring);
-            escapes.extend(condition.map(|id| (Some(i), id)));
+            let Some(id) = self.conditions.intern(&shortfall, self.ring) else { continue };
+            let is_ray = |a: &Rows| edges.iter().all(|d| !dot(&a[i], d).is_positive());
+            if edges.len() == factor.dimension() && factor.matrix.as_ref().is_some_and(is_ray) {
+                self.conditions.mark_empty(id, self.block);
+            }
+            escapes.push((Some(i), id));
         }
         Anchor { numerators, denominator, escapes, rays: Vec::new() }
     }

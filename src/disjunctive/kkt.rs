@@ -64,6 +64,24 @@ impl Face {
         tuples.map(|rows| Self { robust, rows, stationary: true }).collect()
     }
 
+    /// The face with the rows that are active at the parameter in `point`. Each of its points is a KKT point.
+    pub fn at(robust: usize, point: &[f64], structure: &Structure) -> Option<Self> {
+        let x = structure.ring.extend(point);
+        let states = |factor: &Polyhedron| {
+            let (snapshot, u) =
+                (Snapshot::new(factor, &x), factor.variables.iter().map(|&i| x[i]).collect_vec());
+            let (mut active, _) = snapshot.nearest_basis(&u);
+            active.retain(|&i| snapshot.slack(i, &u) == 0.0);
+            let state = |i| if active.contains(&i) { RowState::Active } else { RowState::Idle };
+            (factor.dual(&active).rank == active.len()).then(|| (0..factor.rows.len()).map(state).collect())
+        };
+        Some(Self {
+            robust,
+            rows: structure.factors(robust).map(states).collect::<Option<_>>()?,
+            stationary: true,
+        })
+    }
+
     /// The two faces in which the open row nearest to the parameter in `point` is active, and has
     /// no multiplier. `None` if every row is decided.
     pub fn branch(&self, point: &[f64], structure: &Structure) -> Option<[Self; 2]> {
@@ -196,6 +214,11 @@ fn coordinate_ranges(factor: &Polyhedron, structure: &Structure) -> Vec<Interval
 /// which gives better bounds.
 pub(super) fn tidy(body: Expr, expand: bool) -> Expr {
     const FEW_TERMS: usize = 3;
+    /// With more variables a collapse is unlikely, and looking for one is slow.
+    const FEW_VARIABLES: usize = 3;
+    if !expand && body.variables().len() > FEW_VARIABLES {
+        return body;
+    }
     let shorter = |p: &Polynomial| expand || p.term_count() <= FEW_TERMS || Some(p.degree()) < body.degree();
     let expanded = body.polynomial().filter(shorter);
     expanded.map_or(body, |p| Expr::of_polynomial(&p, |c| Expr::rational(c.clone())))

@@ -13,8 +13,8 @@
 //! | --- | --- |
 //! | recognize the model | [`structure`], [`polyhedron`], [`curvature`], [`ring`] |
 //! | state branches | [`signs`], [`kkt`], [`branch`] |
-//! | make cuts | [`extension`], [`snapshot`], [`cuts`] |
-//! | search | [`search`], [`exchange`], [`table`] |
+//! | make cuts | [`worst`], [`extension`], [`snapshot`], [`cuts`] |
+//! | search | [`search`], [`exchange`], [`unbounded`], [`table`] |
 
 mod branch;
 mod curvature;
@@ -30,6 +30,8 @@ mod signs;
 mod snapshot;
 mod structure;
 mod table;
+mod unbounded;
+mod worst;
 
 use itertools::Itertools;
 
@@ -65,7 +67,23 @@ pub(crate) fn solve(model: &Model, method: Method, context: &Context) -> Result<
     plant(&mut search);
     search.run();
     search.log_table();
-    Ok(search.finish())
+    let answer = search.finish();
+    let is_stuck = !answer.is_decided(context.settings) && context.stop().is_none();
+    if is_stuck && context.settings.method == Method::Auto {
+        context.log(|| "the branches leave it undecided; the general method takes over".into());
+        return Ok(joined(answer, crate::discretize::solve(model, Method::Auto, context)?));
+    }
+    Ok(answer)
+}
+
+/// The better bound and the better point of two answers.
+fn joined(first: Answer, mut second: Answer) -> Answer {
+    if !second.unbounded {
+        second.raise(first.bound, first.guarantee);
+    }
+    first.incumbent.into_iter().for_each(|best| second.improve(best));
+    second.cuts.extend(first.cuts);
+    Answer { iterations: first.iterations + second.iterations, branches: first.branches, ..second }
 }
 
 /// Whether `model` is polynomial, with polyhedral sets of which one moves. Extensions follow such a

@@ -10,12 +10,15 @@ use super::structure::Structure;
 use crate::answer::Answer;
 use crate::context::Context;
 use crate::global::{self, Enclosure, Query};
-use crate::local::Nlp;
 use crate::outcome::{Branches, Guarantee, Stop};
 use crate::problem::Problem;
 
 /// The part of the gap by which a branch may stay below the incumbent. The rest absorbs rounding.
 const GAP_USED: f64 = 0.99;
+
+/// The part of the gap down to which relaxed points are cut off. It is less than [`GAP_USED`], so
+/// that no global solve has to decide a tie.
+const GAP_CLEARED: f64 = 0.5;
 
 /// How many branches are relaxed side by side. It is not the number of threads, on which the
 /// result would then depend.
@@ -71,9 +74,18 @@ impl<'s> Search<'s> {
 
     /// The bound at which a branch can be dropped.
     pub fn goal(&self) -> f64 {
+        self.below_incumbent(GAP_USED)
+    }
+
+    /// The value below which a relaxed point is worth cutting off.
+    pub fn ceiling(&self) -> f64 {
+        self.below_incumbent(GAP_CLEARED)
+    }
+
+    fn below_incumbent(&self, part: f64) -> f64 {
         let upper = self.answer.upper();
         if upper.is_finite() {
-            upper - GAP_USED * self.context.settings.gap * upper.abs().max(1.0)
+            upper - part * self.context.settings.gap * upper.abs().max(1.0)
         } else {
             upper
         }
@@ -93,9 +105,11 @@ impl<'s> Search<'s> {
             let (done, batch): (Vec<_>, Vec<_>) =
                 batch.into_iter().partition(|branch| self.is_closed(branch));
             self.leaves.extend(done);
-            let relaxed = self.context.parallel(batch, |branch| {
+            let is_alone = batch.len() + self.open.len() == 1;
+            let relaxed = self.context.parallel(batch, |mut branch| {
                 let relaxation = Relaxation::new(&branch, self.structure, &self.pool);
-                let enclosure = self.relax(&branch, &relaxation);
+                let (enclosure, spent) = self.relax(&branch, &relaxation, is_alone);
+                branch.spent = spent.unwrap_or(branch.spent);
                 (branch, relaxation, enclosure)
             });
             for (mut branch, relaxation, enclosure) in relaxed {
@@ -116,33 +130,41 @@ impl<'s> Search<'s> {
     }
 
     /// Step 2.1: a point of the relaxation that beats the incumbent, or a bound that shows that
-    /// there is none.
-    fn relax(&self, branch: &Branch, relaxation: &Relaxation) -> Enclosure {
+    /// there is none. Tells too what a global solve cost, if one was needed.
+    fn relax(&self, branch: &Branch, relaxation: &Relaxation, is_alone: bool) -> (Enclosure, Option<f64>) {
         let (goal, settings) = (self.goal(), self.context.settings);
-        let whole = Query { effort: branch.effort, ..Query::new(settings).with_gap(settings.gap / 2.0) };
+        // The limit only lets other branches have their turn.
+        let effort = if is_alone && goal.is_finite() { f64::INFINITY } else { branch.effort };
+        let whole = Query { effort, ..Query::new(settings).with_gap(settings.gap / 2.0) };
         let first_below = Query { cutoff: goal, target: goal.next_down(), ..whole };
         let (step, query) = match (self.strategy, branch.next) {
             // The paper solves every relaxation to the end, and so learns each branch's own optimum.
             (Strategy::Enumeration, Step::Explore) => (Step::Solve, whole),
-            (Strategy::Extension, _) | (_, Step::Solve) => (Step::Solve, Query { cutoff: goal, ..whole }),
-            (_, Step::Prove) => (Step::Prove, Query { cutoff: f64::INFINITY, ..first_below }),
+            (Strategy::Enumeration | Strategy::Extension, _) | (_, Step::Solve) => {
+                (Step::Solve, Query { cutoff: goal, ..whole })
+            }
+            (_, Step::Prove) => (
+                Step::Prove,
+                Query { cutoff: f64::INFINITY, ..first_below.with_gap(GAP_USED * settings.gap) },
+            ),
             (_, Step::Explore) => (Step::Explore, first_below),
         };
+        let best = self.answer.incumbent.as_ref().filter(|_| self.structure.program.level.is_none());
+        let best = best.map(|best| self.structure.program.decision(&best.point));
         let ask = |problem: &Problem| {
-            let start = problem.starts.first().filter(|_| step == Step::Explore);
-            let local = start.map(|x| Nlp::new(problem).polish(x, query.feasibility, self.context));
-            match local {
-                Some((Some(point), effort)) if point.value < goal => {
-                    Enclosure { points: vec![point], effort, ..Enclosure::default() }
-                }
-                _ => global::minimize(problem, &query, self.context),
-            }
+            let local = (step != Step::Solve)
+                .then(|| branch.search_locally(problem, best.as_deref(), self.ceiling(), self.context));
+            local.flatten().map(|found| (found, None)).unwrap_or_else(|| {
+                let enclosure = global::minimize(problem, &query, self.context);
+                let effort = enclosure.effort;
+                (enclosure, Some(effort))
+            })
         };
         // Until it has enough cuts a relaxation is unbounded, and has no point to cut off.
         if let Some(confined) = relaxation.confined(branch.radius).filter(|_| branch.next == Step::Explore) {
-            let enclosure = ask(&confined);
-            if enclosure.upper() < goal {
-                return Enclosure { lower: f64::NEG_INFINITY, stopped_by: None, ..enclosure };
+            let (enclosure, spent) = ask(&confined);
+            if enclosure.upper() < self.ceiling() {
+                return (Enclosure { lower: f64::NEG_INFINITY, stopped_by: None, ..enclosure }, spent);
             }
         }
         ask(&relaxation.problem)
@@ -153,7 +175,9 @@ impl<'s> Search<'s> {
         let branches = || self.leaves.iter().chain(&self.open);
         self.answer.bound = branches().fold(f64::INFINITY, |least, branch| least.min(branch.bound));
         let guarantee = branches().map(|branch| branch.guarantee).min().unwrap_or(Guarantee::Rigorous);
-        self.answer.guarantee = self.answer.guarantee.min(guarantee);
+        if !self.answer.unbounded {
+            self.answer.guarantee = guarantee;
+        }
         let given_up =
             branches().filter(|branch| branch.bound < self.goal()).find_map(|branch| branch.stopped_by);
         self.answer.stopped_by = self.answer.stopped_by.or(given_up).or(Some(Stop::Numerical));

@@ -12,8 +12,10 @@ use rustc_hash::FxHashMap;
 
 use super::exact::{Rows, has_nonnegative_solution, semidefinite_rank};
 use super::ring::Ring;
-use crate::model::Expr;
+use super::structure::Structure;
+use crate::model::{Constraint, Expr};
 use crate::poly::{Coefficient, Monomial, Polynomial, Rational};
+use crate::problem::Derivation;
 
 /// The largest table, in entries, on which the exact test of a cell is tried.
 const MOST_ENTRIES: usize = 20_000;
@@ -37,6 +39,25 @@ impl Cell {
         self.0.iter().find(|(id, _)| *id == condition).map(|&(_, holds)| holds)
     }
 
+    /// The upper level, held to this cell.
+    pub fn impose<'s>(&self, structure: &'s Structure, conditions: &Conditions) -> Derivation<'s> {
+        let program = &structure.program;
+        let mut upper = Derivation {
+            model: &program.model,
+            problem: program.upper.clone(),
+            images: program.images.clone(),
+        };
+        for &(id, holds) in &self.0 {
+            let e = &conditions.list[id].expr;
+            upper.require(&[if holds {
+                Constraint::positive(e.clone())
+            } else {
+                Constraint::nonnegative(-e)
+            }]);
+        }
+        upper
+    }
+
     /// The conditions that hold.
     pub fn holding(&self) -> impl Iterator<Item = usize> {
         self.0.iter().filter(|(_, holds)| *holds).map(|&(id, _)| id)
@@ -52,12 +73,12 @@ pub(super) struct Conditions {
 
 impl Conditions {
     /// The number of the condition `p > 0`, or `None` if no decision satisfies it.
-    pub fn intern(&mut self, p: &Polynomial, empties: Option<usize>, ring: &Ring) -> Option<usize> {
+    pub fn intern(&mut self, p: &Polynomial, ring: &Ring) -> Option<usize> {
         if p.as_constant().is_some_and(|c| !c.is_positive()) {
             return None;
         }
         let polynomial = p.scale(&p.terms().map(|(_, c)| c.abs()).max()?.recip());
-        let id = (*self.ids.entry(polynomial).or_insert_with_key(|polynomial| {
+        *self.ids.entry(polynomial).or_insert_with_key(|polynomial| {
             let expr = ring.expr(polynomial);
             let range = expr.range(&ring.ranges);
             let never = range.hi <= 0.0
@@ -67,10 +88,14 @@ impl Conditions {
                 self.list.push(Condition { polynomial: polynomial.clone(), expr, empties: Vec::new() });
                 self.list.len() - 1
             })
-        }))?;
-        let known = &mut self.list[id].empties;
-        known.extend(empties.filter(|block| !known.contains(block)));
-        Some(id)
+        })
+    }
+
+    /// Records that the set of `block` is empty where condition `id` holds.
+    pub fn mark_empty(&mut self, id: usize, block: usize) {
+        if !self.list[id].empties.contains(&block) {
+            self.list[id].empties.push(block);
+        }
     }
 
     /// Whether `cell` lies where the set of `block` is empty.

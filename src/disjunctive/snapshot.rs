@@ -14,6 +14,9 @@ const ACTIVE: f64 = 1e-9;
 /// A unit vector whose part outside a subspace is shorter than this lies in it.
 const DEPENDENT: f64 = 1e-9;
 
+/// The half side of the box from whose corner the simplex method starts.
+const FAR: f64 = 1e12;
+
 fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
@@ -130,6 +133,34 @@ impl Snapshot {
             parts.push((basis, weight * step / (1.0 + step)));
             (u, weight) = (along(&u, step, &d), weight / (1.0 + step));
             face.push(row);
+        }
+        None
+    }
+
+    /// A vertex at which `cost'u` is least, by the dual simplex method from the best corner of a
+    /// huge box. `None` if the set is empty, or reaches that box.
+    pub fn lowest_vertex(&self, cost: &[f64]) -> Option<Vec<f64>> {
+        let (rows, p) = (self.b.len(), self.dimension);
+        if p == 0 {
+            return self.b.iter().all(|&b| b <= 0.0).then(Vec::new);
+        }
+        let walls = (0..p).map(|j| along(&vec![0.0; p], cost[j].signum(), &self.axis(j)));
+        let a = self.a.iter().cloned().chain(walls).collect();
+        let boxed = Self { a, b: [&self.b[..], &vec![-FAR; p]].concat(), dimension: p };
+        // A slight tilt breaks the ties on which the method could cycle.
+        let tilt = DEPENDENT * dot(cost, cost).sqrt().max(f64::MIN_POSITIVE.sqrt());
+        let mut multipliers = (0..p).map(|j| cost[j].abs() + tilt * (j as f64 + 2.0).sqrt()).collect_vec();
+        let mut basis = (rows..rows + p).collect_vec();
+        for _ in 0..=rows * p {
+            let matrix = DMatrix::from_fn(p, p, |k, j| boxed.a[basis[k]][j]);
+            let u: Vec<f64> = matrix.lu().solve(&DVector::from_fn(p, |k, _| boxed.b[basis[k]]))?.data.into();
+            let depth = |i: usize| (self.b[i] - dot(&self.a[i], &u)) / dot(&self.a[i], &self.a[i]).sqrt();
+            let least = ACTIVE * dot(&u, &u).sqrt();
+            let violated = (0..rows).map(|i| (depth(i), i)).filter(|&(depth, _)| depth > least);
+            match violated.max_by(|a, b| a.0.total_cmp(&b.0)) {
+                Some((_, row)) => boxed.exchange(&mut basis, &mut multipliers, row)?,
+                None => return basis.iter().all(|&i| i < rows).then_some(u),
+            }
         }
         None
     }

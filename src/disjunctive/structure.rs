@@ -1,5 +1,6 @@
 //! A model as the method sees it: robust constraints on polyhedra, and which premises hold.
 
+use std::collections::BTreeMap;
 use std::sync::OnceLock;
 
 use itertools::Itertools;
@@ -23,6 +24,8 @@ pub(super) struct Robust {
     /// The factors of the set on which it depends.
     pub factors: Vec<usize>,
     pub curvature: Curvature,
+    /// If it is affine, the coefficient of each parameter.
+    pub slopes: BTreeMap<usize, Polynomial<f64>>,
 }
 
 /// The set of a block.
@@ -93,7 +96,9 @@ impl Structure {
             let factors =
                 blocks[block].factors.iter().positions(|f| f.variables.iter().any(|i| u.contains(i)));
             let curvature = g.as_ref().map_or(Curvature::Unknown, |g| Curvature::of(g, &u, &ring));
-            robust.push(Robust { block, g, factors: factors.collect(), curvature });
+            let affine = g.iter().filter(|_| curvature == Curvature::Affine);
+            let slopes = affine.flat_map(|g| u.iter().map(|&i| (i, g.derivative(i).convert()))).collect();
+            robust.push(Robust { block, g, factors: factors.collect(), curvature, slopes });
         }
         Ok(Self { program, ring, blocks, robust })
     }

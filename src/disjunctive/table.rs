@@ -24,16 +24,15 @@ impl Search<'_> {
             for (id, condition) in self.pool.conditions.list.iter().enumerate() {
                 lines.push(format!("e{} = {}", id + 1, condition.polynomial.display(&names)));
             }
-            let shown = |value: f64| {
-                if value.is_finite() { format!("{:.7}", model.sign() * value + 0.0) } else { "-".into() }
-            };
             lines.push(format!(
                 "{:>6} {:>14} {:>14}  {:<16} branch",
                 "rounds", "bound", "objective", "finding"
             ));
             for leaf in self.leaves.iter().chain(&self.open) {
-                let (bound, objective) =
-                    (shown(leaf.bound), shown(leaf.best.as_ref().map_or(f64::NAN, |best| best.value)));
+                let (bound, objective) = (
+                    self.shown(leaf.bound),
+                    self.shown(leaf.best.as_ref().map_or(f64::NAN, |best| best.value)),
+                );
                 let name = leaf.describe(self.structure, &self.pool);
                 lines.push(format!(
                     "{:>6} {bound:>14} {objective:>14}  {:<16} {name}",
@@ -41,8 +40,14 @@ impl Search<'_> {
                     self.finding(leaf)
                 ));
             }
-            lines.join("\n")
+            lines.iter().map(|line| format!("\n  {line}")).fold("branches:".into(), |all, line| all + &line)
         });
+    }
+
+    /// A minimized value in the model's own sense.
+    pub fn shown(&self, value: f64) -> String {
+        let sign = self.structure.program.model.sign();
+        if value.is_finite() { format!("{:.7}", sign * value + 0.0) } else { "-".into() }
     }
 
     fn finding(&self, leaf: &Branch) -> &'static str {
