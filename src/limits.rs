@@ -68,5 +68,11 @@ pub(crate) fn too_large() -> Error {
 /// Degree of a monomial, and magnitude of a decimal exponent, as written in a certificate.
 pub const CERTIFICATE_EXPONENT: Limit = Limit { name: "exponents in a certificate", most: 400 };
 
+/// Bits in the numerator and denominator, together, of a number that arises in checking a certificate.
+pub const CERTIFICATE_NUMBER: Limit = Limit { name: "numbers in checking a certificate", most: 1 << 17 };
+
+/// Terms of polynomials that are computed on the way to one case of a certificate, that case included.
+pub const CERTIFICATE_TERMS: Limit = Limit { name: "terms in checking a certificate", most: 5_000_000 };
+
 /// Operations on machine words to check a certificate. Each byte of it allows 5,000 more.
 pub const CERTIFICATE_WORK: Limit = Limit { name: "work to check a certificate", most: 2_000_000_000 };

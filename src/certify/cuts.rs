@@ -2,108 +2,25 @@
 
 use itertools::Itertools;
 
-use super::local::Restriction;
 use super::maps::{Cut, cut_through};
-use super::numbers::{Float, size_at, to_floats};
 use super::tree::{Open, Tree};
-use crate::context::Context;
-use crate::global::{self, Query};
-use crate::interval::Interval;
-use crate::local::Nlp;
-use crate::model::Relation;
+use super::worst::{Search, Worst, worst_parameters};
+use crate::poly::basis_size;
 use crate::proof::{Block, Hypothesis, Origin, Step};
-
-/// By how much a parameter may violate a row of its set.
-const ROW_TOLERANCE: f64 = 1e-9;
 
 /// A constraint is violated if it is below minus this fraction of its terms.
 const VIOLATED: f64 = 1e-10;
 
-/// After so many instances on the way to a node, a moving polyhedron is given its optimality conditions.
-const INSTANCES_BEFORE_CONDITIONS: usize = 12;
+/// After so many instances for each constraint on the way to a case, fixed parameters count as slow.
+const PATIENCE: usize = 5;
 
-/// A local minimizer of one constraint of a block.
-#[derive(Clone)]
-pub(super) struct Worst {
-    pub block: usize,
-    pub constraint: usize,
-    pub g: Float,
-    /// The point outside the block, with the parameter filled in.
-    pub point: Vec<f64>,
-    pub value: f64,
-}
+/// The most bases of a polyhedron whose optimality conditions are preferred to instances, and the most
+/// for which they are taken at all.
+const FEW_BASES: usize = 40;
+const MOST_BASES: usize = 3000;
 
-impl Worst {
-    /// The value, relative to the size of the terms.
-    pub fn margin(&self) -> f64 {
-        self.value / (1e-3 + size_at(&self.g, &self.point))
-    }
-}
-
-/// How hard to look for worst parameters.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Search {
-    /// From this many starts.
-    Local(usize),
-    /// Globally, for any that violates its constraint.
-    Global,
-}
-
-/// Local minimizers of each constraint of each block at `x`, the lowest first.
-pub(super) fn worst_parameters(
-    blocks: &[Block],
-    integer: &[bool],
-    x: &[f64],
-    search: Search,
-    context: &Context,
-) -> Vec<Worst> {
-    let mut found = Vec::new();
-    for (b, block) in blocks.iter().enumerate() {
-        for (constraint, g) in block.body.iter().flat_map(Hypothesis::sides).enumerate() {
-            let g = to_floats(&g);
-            let Some(inner) = inner_problem(block, &g, integer, x) else { continue };
-            let points = match search {
-                Search::Local(starts) => {
-                    Nlp::new(&inner.problem).multistart(starts, 0, ROW_TOLERANCE, context)
-                }
-                Search::Global => {
-                    let query = Query {
-                        cutoff: 0.0,
-                        feasibility: ROW_TOLERANCE,
-                        effort: 0.05,
-                        ..Query::new(context.settings)
-                    };
-                    global::minimize(&inner.problem, &query.with_gap(1e-7), context).points
-                }
-            };
-            for point in points.iter().map(|candidate| inner.extend(&candidate.x)[..x.len()].to_vec()) {
-                found.push(Worst { block: b, constraint, value: g.evaluate(&point), g: g.clone(), point });
-            }
-        }
-    }
-    found.sort_by(|a, b| a.value.total_cmp(&b.value));
-    found
-}
-
-/// Minimizes `g` on the block's set. If `g` is constant any point is as bad, and the deepest is sought,
-/// since its instance reaches farthest.
-fn inner_problem(block: &Block, g: &Float, integer: &[bool], x: &[f64]) -> Option<Restriction> {
-    let (depth, seeks_depth) = (x.len(), g.degree() == 0);
-    let domains = block.variables.iter().map(|&u| (u, Interval::ENTIRE, integer[u]));
-    let mut inner = Restriction::new(
-        &[x, &[0.0]].concat(),
-        domains.chain(seeks_depth.then_some((depth, Interval::new(0.0, 1e3), false))),
-    );
-    inner.minimize(&if seeks_depth { -Float::variable(depth) } else { g.clone() });
-    let is_nonempty = block.rows.iter().all(|row| {
-        let is_deepened = seeks_depth && row.relation != Relation::Zero && row.body.variables().len() > 1;
-        inner.require(
-            &(to_floats(&row.body) - if is_deepened { Float::variable(depth) } else { Float::zero() }),
-            row.relation,
-        )
-    });
-    is_nonempty.then_some(inner)
-}
+/// The most rows of a moment matrix that a cut along a tangent may call for.
+const MOST_ROWS: usize = 40;
 
 /// Whether the set of a block depends on a variable outside it.
 pub(super) fn is_moving(block: &Block) -> bool {
@@ -111,9 +28,34 @@ pub(super) fn is_moving(block: &Block) -> bool {
 }
 
 impl Tree<'_> {
-    pub fn cut_at(&self, worst: &Worst) -> Open<Option<Cut>> {
+    fn cut_at(&self, worst: &Worst, follows: bool) -> Open<Option<Cut>> {
         let block = &self.blocks[worst.block];
-        self.checked(cut_through(worst.block, block, &worst.g, &worst.point, &self.node.integer, self.budget))
+        let outer = worst.g.variables().iter().filter(|i| !block.variables.contains(i)).count();
+        let follows = follows && basis_size(outer, worst.g.degree().div_ceil(2)) <= MOST_ROWS;
+        self.checked(cut_through(worst, block, follows, &self.node.integer, self.budget))
+    }
+
+    /// Takes the cuts that exclude far points on each axis, so that ranges follow. Returns whether any is new.
+    pub fn enclose(&mut self, variables: &[usize]) -> Open<bool> {
+        let (ranges, mut has_cut) = (self.ranges(), false);
+        let mut centre = self.centre.clone();
+        centre.resize(ranges.len(), 0.0);
+        for (&i, sign) in variables.iter().cartesian_product([1.0, -1.0]) {
+            if self.blocks.is_empty() || (if sign > 0.0 { ranges[i].hi } else { ranges[i].lo }).is_finite() {
+                continue;
+            }
+            self.poll()?;
+            let mut far = centre.clone();
+            far[i] += sign * 1e9 * (1.0 + centre[i].abs());
+            let found =
+                worst_parameters(self.blocks, &self.node.integer, &far, Search::Local(2), self.context);
+            if let Some(worst) = found.first().filter(|worst| worst.margin() < -VIOLATED)
+                && let Some(cut) = self.cut_at(worst, false)?.filter(|cut| !cut.has_moving_root())
+            {
+                has_cut |= self.take_cut(&cut, &mut Self::try_evident)?;
+            }
+        }
+        Ok(has_cut)
     }
 
     /// Takes a cut that is new on this path, if `refute` closes the cases in which it leaves its set.
@@ -136,10 +78,15 @@ impl Tree<'_> {
         &mut self,
         block: usize,
         constraint: usize,
+        most_bases: usize,
         refute: &mut dyn FnMut(&mut Self) -> Open,
     ) -> Open<bool> {
         let key = format!("conditions {block} {constraint}");
-        if self.taken.contains(&key) {
+        let (rows, p) = (
+            self.blocks[block].rows.iter().flat_map(Hypothesis::sides).count(),
+            self.blocks[block].variables.len(),
+        );
+        if self.taken.contains(&key) || rows < p || basis_size(rows - p, p as u32) > most_bases {
             return Ok(false);
         }
         self.taken.push(key);
@@ -153,15 +100,28 @@ impl Tree<'_> {
             self.work += 3e-4 * self.blocks.iter().map(|block| block.body.len()).sum::<usize>() as f64;
             violated.retain(|worst| worst.margin() < -VIOLATED);
             let Some(Worst { block, constraint, .. }) = violated.first().cloned() else { continue };
-            // A reply moves with the leader along a curve, which no instance follows.
-            let is_follower = matches!(self.blocks[block].origin, Origin::Follower(_));
-            let is_slow = is_moving(&self.blocks[block])
-                && self.taken.len() >= INSTANCES_BEFORE_CONDITIONS * (1 + self.blocks[block].body.len()) / 2;
-            if (is_follower || is_slow) && self.take_conditions(block, constraint, refute)? {
+            let Block { origin, body, .. } = &self.blocks[block];
+            let is_slow = self.taken.len() - self.given
+                >= PATIENCE * (1 + body.len()) / 2
+                    + usize::from(!is_moving(&self.blocks[block])) * self.centre.len();
+            // No instance follows the curve of a reply, and Farkas' lemma settles a linear recourse at once.
+            let preferred = match origin {
+                Origin::Follower(_) => MOST_BASES,
+                _ if violated[0].g.degree() == 0 => MOST_BASES,
+                _ => usize::from(is_slow) * FEW_BASES,
+            };
+            if self.take_conditions(block, constraint, preferred, refute)? {
+                return Ok(true);
+            }
+            if is_slow
+                && let Some(cut) = self.cut_at(&violated[0], true)?
+                && !cut.has_moving_root()
+                && self.take_cut(&cut, &mut Self::try_evident)?
+            {
                 return Ok(true);
             }
             let cuts: Vec<Cut> =
-                violated.iter().map(|worst| self.cut_at(worst)).flatten_ok().try_collect()?;
+                violated.iter().map(|worst| self.cut_at(worst, false)).flatten_ok().try_collect()?;
             let mut is_excluded = false;
             for cut in cuts.iter().filter(|cut| !cut.has_moving_root()) {
                 is_excluded |= self.take_cut(cut, &mut Self::try_evident)?;
@@ -169,7 +129,7 @@ impl Tree<'_> {
             for cut in &cuts {
                 is_excluded = is_excluded || self.take_cut(cut, refute)?;
             }
-            if is_excluded || self.take_conditions(block, constraint, refute)? {
+            if is_excluded || self.take_conditions(block, constraint, MOST_BASES, refute)? {
                 return Ok(true);
             }
         }

@@ -6,6 +6,8 @@
 use itertools::Itertools;
 
 use super::numbers::{Float, decimal, gradient, simple, size_at, to_float, to_floats};
+use super::sensitivity;
+use super::worst::Worst;
 use crate::linalg::{Matrix, dot};
 use crate::model::Relation;
 use crate::poly::Monomial;
@@ -118,13 +120,12 @@ impl Solved {
     }
 }
 
-/// The cut of block `index` through `point`, which has values for the variables inside and outside it.
-/// Of more active rows than variables, those that hold back the constraint `g` the most are followed.
+/// The cut through a worst parameter. Of more active rows than variables, those that hold back the
+/// constraint the most are kept. What these leave free is fixed, unless it `follows` its tangent.
 pub(super) fn cut_through(
-    index: usize,
+    &Worst { block: index, ref g, ref point, .. }: &Worst,
     block: &Block,
-    g: &Float,
-    point: &[f64],
+    follows: bool,
     integer: &[bool],
     budget: &Budget,
 ) -> Checked<Cut> {
@@ -166,7 +167,13 @@ pub(super) fn cut_through(
             .collect()
     };
 
-    let mut values = constants(&point, 1e-7);
+    let rows = solved.left.iter().map(|row| to_floats(&row.body)).collect_vec();
+    let along_tangent = |point: &[f64]| {
+        sensitivity::tangent(&g.substitute(|i| solved.images.get(&i).map(to_floats)), &rows, &free, point)
+    };
+
+    let tangent = (follows && rows.is_empty() && !free.is_empty()).then(|| along_tangent(&point)).flatten();
+    let mut values = tangent.unwrap_or_else(|| constants(&point, 1e-7));
     let at_simple: Vec<Hypothesis> =
         solved.left.iter().map(|row| row.substitute(&values, budget)).try_collect()?;
     if at_simple.iter().all(|row| row.body.degree() == 0 && !row.is_false()) {
@@ -175,9 +182,12 @@ pub(super) fn cut_through(
     let needs_root =
         |row: &Hypothesis| row.relation == Relation::Zero || !row.body.variables().into_iter().all(is_own);
     let rooted = solved.left.iter().position(needs_root);
-    let rows = solved.left.iter().map(|row| to_floats(&row.body)).collect_vec();
     move_inside(&rows, rooted, &free, &mut point);
-    values = constants(&point, 0.0);
+    // A root makes up for any rounding of the other variables.
+    let reach = if rows.len() == 1 && rooted.is_some() { 1e-5 } else { 0.0 };
+    // A fixed point would soon leave a curved set that moves, however its root is chosen.
+    let is_moving = rows.len() == 1 && free.len() > 1 && !rows[0].variables().into_iter().all(is_own);
+    values = is_moving.then(|| along_tangent(&point)).flatten().unwrap_or_else(|| constants(&point, reach));
     let mut root = None;
     if let Some(k) = rooted {
         let slopes = gradient(&rows[k], &free, &point);

@@ -3,10 +3,14 @@
 //! It takes a rational point near the answer's and proves it feasible, and then proves a bound just inside
 //! the gap below that point's objective. Nothing here is trusted: the finished text is checked afresh.
 
-// `search` drives a `tree` of steps: `ranges` takes the evident ones, `cuts` and `maps` make instances,
-// `leaf` solves relaxations, and `rounding` or `repair` make those exact.
+// `search` drives a `tree` of steps. `ranges` and `literal` take the evident ones. `leaf` relaxes a case in
+// its `frame`, and `rounding` or `repair` make that exact. Where it fails, a `counterexample` leads to the
+// `worst` parameters, which `maps` and `sensitivity` turn into `cuts`.
+mod counterexample;
 mod cuts;
+mod frame;
 mod leaf;
+mod literal;
 mod local;
 mod maps;
 mod numbers;
@@ -15,10 +19,12 @@ mod ranges;
 mod repair;
 mod rounding;
 mod search;
+mod sensitivity;
 mod tree;
+mod worst;
 
 use itertools::Itertools;
-use num_traits::Zero;
+use num_traits::{One, Zero};
 
 use crate::answer::{self, Answer};
 use crate::context::Context;
@@ -26,14 +32,15 @@ use crate::interval::Interval;
 use crate::model::Model;
 use crate::outcome::Guarantee;
 use crate::proof::{
-    self, Budget, Certificate, Exact, Hypothesis, Images, Obligation, Origin, Point, Poly, Statement, Step,
-    Text, Verdict,
+    self, Budget, Certificate, Exact, Hypothesis, Identity, Images, Obligation, Origin, Point, Poly, Squares,
+    Statement, Step, Text, Verdict,
 };
-use cuts::{Search, Worst, is_moving, worst_parameters};
+use cuts::is_moving;
 use maps::{Cut, cut_through};
 use numbers::{Float, decimal, to_float, to_floats};
 use search::Effort;
 use tree::{End, Tree};
+use worst::{Search, Worst, worst_parameters};
 
 /// The most work on the bound, and on one way in which a point could fail, in estimated seconds.
 const BOUND_WORK: f64 = 120.0;
@@ -56,20 +63,16 @@ fn prove(model: &Model, answer: &mut Answer, context: &Context) -> Result<String
     if answer.unbounded || !answer.is_decided(context.settings) {
         return Err("only an optimal or an infeasible result gets one".into());
     }
-    let statement = Statement::of(model).ok_or(proof::NOT_RATIONAL)?;
     let is_interrupted = || context.stop().is_some();
     let budget = Budget::new(u64::MAX - 1, &is_interrupted);
+    let statement = Statement::of(model, &budget).map_err(|fault| refusal(fault.into(), context))?;
     let prover = Prover::new(model, &statement, answer, &budget, context);
-    let certificate = prover.certificate(model.maximize, answer.incumbent.is_some())?;
+    let certificate = prover.certificate(model, answer.incumbent.is_some())?;
     let text = certificate.to_json();
     let theorem = match proof::verify(model, &text, &is_interrupted, &mut |_, _, _, _, _| ()) {
         Ok(Verdict::Holds(theorem)) => theorem,
         Ok(Verdict::Fails(reason)) => return Err(format!("the checker refused it at {reason}")),
-        Err(error) => {
-            return Err(context
-                .stop()
-                .map_or(error.to_string(), |stop| explain(End::Stopped(stop), "the check")));
-        }
+        Err(error) => return Err(refusal(error, context)),
     };
     let minimized = |value| Interval::of_rational(value) * model.sign();
     (answer.bound, answer.guarantee) =
@@ -81,6 +84,10 @@ fn prove(model: &Model, answer: &mut Answer, context: &Context) -> Result<String
         }
     }
     Ok(text)
+}
+
+fn refusal(error: crate::Error, context: &Context) -> String {
+    context.stop().map_or_else(|| error.message().into(), |stop| explain(End::Stopped(stop), "the check"))
 }
 
 fn explain(end: End, title: &str) -> String {
@@ -98,7 +105,8 @@ struct Prover<'a> {
     /// The answer's point, in the statement's numbering, and how many of its variables a point has.
     centre: Vec<f64>,
     decisions: usize,
-    /// The width of the gap at the answer's objective.
+    /// The objective at the centre, and the width of the gap there.
+    value: f64,
     gap: f64,
     /// The worst parameters at the centre.
     worst: Vec<Worst>,
@@ -118,9 +126,10 @@ impl<'a> Prover<'a> {
             (vec![0.0; statement.names.len()], statement.named + usize::from(model.worst_case.is_some()));
         let gap = context.settings.gap * answer.upper().abs().max(1.0);
         let (mut worst, mut cuts) = (Vec::new(), Vec::new());
+        let value = answer.upper() + if model.worst_case.is_some() { LOSS * gap } else { 0.0 };
         if let Some(incumbent) = &answer.incumbent {
             model.reported().iter().enumerate().for_each(|(k, &i)| centre[k] = incumbent.point[i]);
-            centre[statement.named..decisions].fill(incumbent.value + LOSS * gap);
+            centre[statement.named..decisions].fill(value);
             worst =
                 worst_parameters(&statement.blocks, &statement.integer, &centre, Search::Local(6), context);
         }
@@ -143,7 +152,7 @@ impl<'a> Prover<'a> {
                 sides.min_by(|g, h| g.evaluate(&point).total_cmp(&h.evaluate(&point))).unwrap_or_default();
             let exact = map
                 .iter()
-                .map(|q| statement.polynomial(q).filter(|_| is_moving(block)))
+                .map(|q| budget.expand(q, &statement.number).ok().filter(|_| is_moving(block)))
                 .collect::<Option<Vec<Poly>>>();
             hints.push((Worst { block: b, constraint: 0, value: g.evaluate(&point), g, point }, exact));
         }
@@ -159,15 +168,14 @@ impl<'a> Prover<'a> {
                 _ => {}
             }
         }
-        let through = |w: &Worst| {
-            cut_through(w.block, &statement.blocks[w.block], &w.g, &w.point, &statement.integer, budget).ok()
-        };
+        let through =
+            |w: &Worst| cut_through(w, &statement.blocks[w.block], false, &statement.integer, budget).ok();
         let cuts = near.iter().filter_map(through).chain(cuts).unique_by(Cut::key).collect();
-        Self { statement, budget, context, centre, decisions, gap, worst, cuts }
+        Self { statement, budget, context, centre, decisions, value, gap, worst, cuts }
     }
 
-    fn certificate(&self, maximize: bool, has_point: bool) -> Result<Certificate, String> {
-        let signed = |value: &Exact| Text(if maximize { -value.clone() } else { value.clone() });
+    fn certificate(&self, model: &Model, has_point: bool) -> Result<Certificate, String> {
+        let signed = |value: &Exact| Text(if model.maximize { -value.clone() } else { value.clone() });
         let (mut point, mut bound, mut proofs) = (None, None, Vec::new());
         if has_point {
             let (values, tolerance, steps) = self.feasible_point()?;
@@ -183,7 +191,19 @@ impl<'a> Prover<'a> {
             proofs = steps;
         }
         let obligation = self.statement.deny_bound(bound.as_ref());
-        let steps = self.refute(&obligation, bound.is_some(), &self.cuts, BOUND_WORK);
+        let literal = bound.as_ref().filter(|_| model.worst_case.is_none());
+        let steps = match literal
+            .and_then(|bound| literal::squares(&model.objective, bound, self.statement, self.budget))
+        {
+            Some(mut squares) => {
+                squares.insert(0, Squares::plain(Exact::one(), vec![obligation.hypotheses.len() - 1]));
+                let is_open = proof::Node::default().enter(obligation.first_case(self.statement));
+                Ok(Vec::from_iter(
+                    is_open.then(|| Step::Contradiction(Identity { squares, ..Identity::default() })),
+                ))
+            }
+            None => self.refute(&obligation, bound.is_some(), &self.cuts, BOUND_WORK),
+        };
         proofs.insert(
             0,
             steps.map_err(|end| explain(end, if has_point { "the bound" } else { "infeasibility" }))?,
@@ -215,9 +235,11 @@ impl<'a> Prover<'a> {
             for cut in cuts.iter().filter(|cut| !cut.has_moving_root()) {
                 tree.take_cut(cut, &mut Tree::try_evident)?;
             }
+            tree.given = tree.taken.len();
             tree.refute(Effort::until(work))
         });
         let end = ended.err().unwrap_or(End::Spent);
+        let end = if end == End::Closed { end } else { tree.poll().err().unwrap_or(end) };
         self.context.log(|| format!("proof of {}: {} steps, {end:?}", obligation.title, tree.steps.len()));
         if end == End::Closed { Ok(tree.steps) } else { Err(end) }
     }
@@ -256,15 +278,14 @@ impl<'a> Prover<'a> {
             let tolerance = point::tolerance(statement, &values, self.budget)
                 .ok()
                 .filter(|tolerance| *tolerance <= allowed)?;
-            let drift =
-                to_float(&self.objective(&values)) - to_floats(&statement.objective).evaluate(&self.centre);
+            let drift = to_float(&self.objective(&values)) - self.value;
             (drift.abs() <= 3.0 * LOSS * self.gap).then_some((values, tolerance))
         };
         let has_room = self.worst.first().is_none_or(|worst| worst.margin() > 1e-9);
         let simple = candidate(x, 1e-7, 1e-13);
         let is_done = has_room && simple.as_ref().is_some_and(|(_, tolerance)| tolerance.is_zero());
         let inside = || {
-            point::moved_inside(statement, &self.cut_bodies(), x, LOSS * self.gap)
+            point::moved_inside(statement, &self.cut_bodies(), x, LOSS * self.gap, self.context)
                 .and_then(|x| candidate(&x, 0.0, 1e-11))
         };
         let (moved, raw) = if is_done && statement.blocks.is_empty() {
@@ -295,6 +316,6 @@ impl<'a> Prover<'a> {
                 Err((_, why)) => failure = why,
             }
         }
-        Err(failure)
+        Err(self.context.stop().map_or(failure, |stop| explain(End::Stopped(stop), "the point")))
     }
 }

@@ -5,6 +5,7 @@ use num_traits::Zero;
 
 use super::maps::Solved;
 use super::numbers::{Float, decade, decimal, gradient, simple, size_at, to_float, to_floats};
+use crate::context::Context;
 use crate::linalg::{dot, max_norm};
 use crate::model::Relation;
 use crate::proof::{Budget, Checked, Exact, Hypothesis, Images, Poly, Statement};
@@ -58,7 +59,13 @@ pub(super) fn tolerance(statement: &Statement, point: &Images, budget: &Budget) 
 
 /// A point near `x` that is as far inside the inequalities and `cuts` as a `loss` in the objective allows,
 /// to first order.
-pub(super) fn moved_inside(statement: &Statement, cuts: &[Float], x: &[f64], loss: f64) -> Option<Vec<f64>> {
+pub(super) fn moved_inside(
+    statement: &Statement,
+    cuts: &[Float],
+    x: &[f64],
+    loss: f64,
+    mut context: &Context,
+) -> Option<Vec<f64>> {
     let variables = (0..x.len()).filter(|&i| !statement.integer[i]).collect_vec();
     if variables.len() > MOST_MOVED {
         return None;
@@ -110,7 +117,8 @@ pub(super) fn moved_inside(statement: &Statement, cuts: &[Float], x: &[f64], los
         }
     }
     program.blocks.push(rows);
-    let step = program.solve(&Options { double_double: false, ..Options::default() }).iterate.y;
+    let step =
+        program.solve_with(&Options { double_double: false, ..Options::default() }, &mut context).iterate.y;
     let mut moved = x.to_vec();
     variables.iter().zip(&units).zip(&step).for_each(|((&i, unit), step)| moved[i] += unit * step);
     (step.get(n).is_some_and(|&margin| margin > 1e-6) && max_norm(&step) < 1.1).then_some(moved)

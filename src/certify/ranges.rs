@@ -101,7 +101,7 @@ impl Tree<'_> {
 
     /// Closes the case if the last hypothesis is false on the box, alone or with a multiple of one other.
     pub fn try_evident(&mut self) -> Open {
-        let (k, ranges) = (self.shadows.len() - 1, self.ranges());
+        let (Some(k), ranges) = (self.shadows.len().checked_sub(1), self.ranges()) else { return Ok(()) };
         let is_promising = |p: &Float, scale: f64| {
             p.terms()
                 .map(|(m, &c)| if c.abs() < 1e-13 * scale { 0.0 } else { term_supremum(m, c, |i| ranges[i]) })
@@ -150,26 +150,28 @@ impl Tree<'_> {
         Ok(())
     }
 
-    /// Proves narrower ranges, by cutting off the parts on which a hypothesis is negative.
-    pub fn tighten(&mut self) -> Open {
-        let mut ranges = self.ranges();
+    /// Proves narrower ranges, by cutting off the parts on which a hypothesis is negative; if `is_lazy`,
+    /// only the ends that are missing. Returns whether it found any.
+    pub fn tighten(&mut self, is_lazy: bool) -> Open<bool> {
+        let (mut ranges, start) = (self.ranges(), self.steps.len());
         for _ in 0..ROUNDS {
             self.try_each_alone(&ranges)?;
             let before = self.steps.len();
             for k in self.constraints().collect::<Vec<_>>() {
+                self.poll()?;
                 self.work += 1e-6 * self.shadows[k].terms.len() as f64;
                 for &sign in self.signs(k) {
-                    self.tighten_by(k, sign, &mut ranges)?;
+                    self.tighten_by(k, sign, is_lazy, &mut ranges)?;
                 }
             }
             if self.steps.len() == before {
                 break;
             }
         }
-        Ok(())
+        Ok(self.steps.len() > start)
     }
 
-    fn tighten_by(&mut self, k: usize, sign: f64, ranges: &mut Vec<Interval>) -> Open {
+    fn tighten_by(&mut self, k: usize, sign: f64, is_lazy: bool, ranges: &mut [Interval]) -> Open {
         let shadow = &self.shadows[k];
         let suprema: Vec<f64> = (0..shadow.terms.len()).map(|t| shadow.supremum(t, sign, ranges)).collect();
         let (finite, infinite) = (
@@ -182,6 +184,7 @@ impl Tree<'_> {
                 let own = &shadow.occurrences[&i];
                 let is_blocked = own.iter().filter(|&&t| !suprema[t].is_finite()).count() < infinite;
                 if is_blocked
+                    || is_lazy && (if direction > 0.0 { whole.hi } else { whole.lo }).is_finite()
                     || whole.width() < 1e-5 * (1e-3 + whole.mignitude())
                     || whole.is_bounded() && suprema.len() > MOST_TERMS
                 {

@@ -7,9 +7,9 @@
 
 use itertools::Itertools;
 use num_traits::{One, Zero};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::leaf::{Framed, Rows};
+use super::frame::{Framed, Rows};
 use super::numbers::{decade, decimal, size, to_float};
 use super::rounding;
 use crate::linalg::Matrix;
@@ -28,6 +28,8 @@ struct Reserve {
     hypotheses: Vec<usize>,
     basis: Vec<Monomial>,
     weights: Vec<Exact>,
+    /// Whether it stays out of the identity, to outweigh the errors in its own monomials.
+    is_left_over: bool,
 }
 
 /// A number in the identity that can be changed.
@@ -74,14 +76,33 @@ pub(super) fn exact(
             *best = if pair.0 > best.0 { pair } else { *best };
         }
     }
-    let is_unbounded = |m: &Monomial| m.variables().any(|i| !framed.ranges[i].is_bounded());
+    let is_unbounded = |m: &Monomial| {
+        m.variables().any(|i| !framed.ranges[i].is_bounded())
+            && m.variables().all(|i| !framed.ranges[i].is_point())
+    };
+    // The checker knows the sign of a square times ends of half-lines, so such a reserve can be left over too.
+    let mut guarded = FxHashSet::default();
+    for reserve in &mut reserves {
+        let half_line = |&k: &usize| {
+            let &[i] = &node.hypotheses[k].body.variables()[..] else { return None };
+            let end = [node.low(i), node.high(i)].into_iter().flatten().exactly_one().ok()?;
+            (end.hypothesis == k).then_some((i, 1))
+        };
+        if let Some(g) = reserve.hypotheses.iter().map(half_line).collect::<Option<Vec<_>>>() {
+            let (g, diagonal) = (Monomial::from_powers(g), reserve.basis.iter().zip(&reserve.weights));
+            guarded.extend(diagonal.filter(|(_, weight)| !weight.is_zero()).map(|(m, _)| &(m * m) * &g));
+            reserve.is_left_over = true;
+        }
+    }
     let with_reserves = |identity: &Identity, reserves: &[Reserve]| {
         let mut identity = identity.clone();
-        identity.squares.extend(reserves.iter().flat_map(Reserve::squares));
+        identity
+            .squares
+            .extend(reserves.iter().filter(|reserve| !reserve.is_left_over).flat_map(Reserve::squares));
         identity
     };
     let mut errors = proof::expand(&with_reserves(&identity, &reserves), node, budget)?;
-    let is_stray = |m: &Monomial| is_unbounded(m) && !pairs.contains_key(m);
+    let is_stray = |m: &Monomial| is_unbounded(m) && !pairs.contains_key(m) && !guarded.contains(m);
     if errors.monomials().any(is_stray) {
         let knobs = knobs(&identity, &reserves, &is_stray, node, budget)?;
         for (knob, change) in solve(knobs, &errors.filter(|m, _| is_stray(m)), budget)? {
@@ -90,7 +111,7 @@ pub(super) fn exact(
         errors = proof::expand(&with_reserves(&identity, &reserves), node, budget)?;
     }
     let mut identity = with_reserves(&identity, &reserves);
-    for (m, error) in errors.terms().filter(|(m, _)| is_unbounded(m)) {
+    for (m, error) in errors.terms().filter(|(m, _)| is_unbounded(m) && !guarded.contains(m)) {
         if let Some(&(_, [a, b], ratio)) = pairs.get(m).filter(|pair| pair.1[0] != pair.1[1]) {
             identity.squares.push(binomial_square(
                 Vec::new(),
@@ -135,7 +156,7 @@ fn split_off_reserve(term: &moment::Squares, rows: &Rows, noise: f64, identity: 
     let (n, basis) = (kept.len(), kept.iter().map(|&i| all[i].clone()).collect_vec());
     let length = kept.iter().map(|&i| gram[(i, i)].sqrt()).collect_vec();
     let correlation = Matrix::from_fn(n, n, |i, j| gram[(kept[i], kept[j])] / (length[i] * length[j]));
-    let mut reserve = Reserve { hypotheses, basis, weights: vec![Exact::zero(); n] };
+    let mut reserve = Reserve { hypotheses, basis, weights: vec![Exact::zero(); n], is_left_over: false };
     let Some(eigen) = correlation.symmetric_eigen().filter(|_| n > 0) else { return reserve };
     let fraction = if n == 1 { 1.0 } else { 0.9 * eigen.values[0].max(0.0) };
     let r = match Matrix::from_fn(n, n, |i, j| correlation[(i, j)] - if i == j { fraction } else { 0.0 })
@@ -173,7 +194,7 @@ fn knobs(
             .collect();
         knobs.extend((room > 0.0 && !effect.is_zero()).then_some((knob, room, effect)));
     };
-    for (reserve, Reserve { hypotheses, basis, weights }) in reserves.iter().enumerate() {
+    for (reserve, Reserve { hypotheses, basis, weights, .. }) in reserves.iter().enumerate() {
         let g = hypotheses.iter().try_fold(Poly::one(), |g, k| budget.product(&g, &framed(k)?))?;
         for (i, j) in (0..basis.len()).flat_map(|i| (0..=i).map(move |j| (i, j))) {
             add(
@@ -200,7 +221,7 @@ fn turn(knob: Knob, change: Exact, identity: &mut Identity, reserves: &mut [Rese
     match knob {
         Knob::Multiple(place, m) => identity.multiples[place].1.0.add_term(m, change),
         Knob::Gram { reserve, i, j } => {
-            let Reserve { hypotheses, basis, weights } = &mut reserves[reserve];
+            let Reserve { hypotheses, basis, weights, .. } = &mut reserves[reserve];
             if i == j {
                 weights[i] = weights[i].clone() + change;
                 return;
@@ -217,7 +238,7 @@ fn turn(knob: Knob, change: Exact, identity: &mut Identity, reserves: &mut [Rese
 fn solve(knobs: Vec<(Knob, f64, Poly)>, errors: &Poly, budget: &Budget) -> Checked<Vec<(Knob, Exact)>> {
     let monomials = knobs.iter().flat_map(|knob| knob.2.monomials()).sorted().dedup().collect_vec();
     if monomials.len() > MOST_EQUATIONS {
-        return Err(Fault::Expensive);
+        return Err(Fault::Invalid("the system is too large".into()));
     }
     let mut a = Matrix::from_fn(monomials.len(), knobs.len(), |i, j| {
         knobs[j].1 * to_float(&knobs[j].2.coefficient(monomials[i]))

@@ -1,7 +1,7 @@
 //! Rounding a decomposition to the fewest digits that its slack allows. On a box, the checker bounds
 //! whatever the rounding leaves over.
 
-use super::leaf::Rows;
+use super::frame::Rows;
 use super::numbers::{decade, decimal, size};
 use crate::linalg::{Matrix, max_norm};
 use crate::moment::{self, Decomposition};

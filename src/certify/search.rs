@@ -4,13 +4,11 @@
 //! A higher order and splitting at the present one compete: splitting gets as much work as the higher order
 //! would take, and is undone if that is not enough.
 
-use super::leaf::{Framed, Level, Spread, is_fixed};
-use super::local::Restriction;
-use super::numbers::{Float, decimal, size_at};
+use super::frame::{Framed, Level};
+use super::leaf::Spread;
+use super::numbers::decimal;
 use super::tree::{End, Open, Tree};
 use crate::interval::Interval;
-use crate::local::Nlp;
-use crate::model::Relation;
 use crate::proof::{Claim, Poly, Step, Text};
 
 /// A relaxation of fewer estimated seconds is tried before any split; without a box, splits help less.
@@ -23,9 +21,6 @@ const TOP_LEVEL: Level = 12;
 
 /// The most steps inside one another, which bounds the recursion.
 const MOST_DEPTH: usize = 150;
-
-/// A counterexample satisfies a strict hypothesis by this fraction of its terms.
-const STRICTNESS: f64 = 1e-7;
 
 /// The limits of one attempt.
 #[derive(Clone, Copy)]
@@ -48,29 +43,44 @@ impl Tree<'_> {
     pub fn refute(&mut self, mut effort: Effort) -> Open {
         effort.depth += 1;
         self.try_evident()?;
-        let mut level = 0;
+        // Lemmas on ranges lengthen a proof, so a first, cheap relaxation may do without them.
+        let (mut level, mut is_lazy, mut is_enclosed) = (0, effort.depth == 1, effort.depth > 1);
         loop {
-            if let Some(stop) = self.context.stop() {
-                return Err(End::Stopped(stop));
-            } else if self.work > effort.until || effort.depth > MOST_DEPTH {
+            self.poll()?;
+            if self.work > effort.until || effort.depth > MOST_DEPTH {
                 return Err(End::Spent);
             }
-            self.tighten()?;
+            self.tighten(is_lazy)?;
             let framed = self.framed(true)?;
+            if is_lazy && self.cost(&framed, level) > 0.25 * CHEAP {
+                is_lazy = false;
+                continue;
+            }
             if let Some(fixed) = effort.level.filter(|&fixed| {
                 level < fixed && self.cost(&framed, fixed) < CHEAP + 6.0 * self.cost(&framed, level)
             }) {
                 level = fixed;
             }
             let spread = self.relax(&framed, level)?.ok_or(End::Spent)?;
-            if !framed.is_bounded() && self.centre.iter().any(|&x| x.abs() > 1e-6) {
+            if !framed.is_bounded && !spread.is_weak && self.centre.iter().any(|&x| x.abs() > 1e-6) {
                 self.relax(&self.framed(false)?, level)?;
             }
-            if let Some(x) = self.counterexample(&framed, &spread) {
+            if std::mem::take(&mut is_lazy) && self.tighten(false)? {
+                continue;
+            }
+            // Without a block a counterexample could only end the search, and one look for it is enough.
+            let seeks = !self.blocks.is_empty() || effort.depth == 1;
+            if let Some(x) = seeks.then(|| self.counterexample(&framed, &spread)).flatten() {
                 if self.exclude(&x, &mut |tree| tree.refute(effort))? {
                     continue;
                 }
                 return Err(End::Counterexample);
+            }
+            if !framed.is_bounded
+                && !std::mem::replace(&mut is_enclosed, true)
+                && self.enclose(&framed.variables)?
+            {
+                continue;
             }
             match effort.level {
                 Some(fixed) if level < fixed => level = fixed,
@@ -93,7 +103,7 @@ impl Tree<'_> {
     ) -> Open<Level> {
         let next = framed.next(level);
         let cost = if next > TOP_LEVEL { f64::INFINITY } else { self.cost(framed, next) };
-        if next <= EAGER_LEVEL && cost < if framed.is_bounded() { CHEAP } else { CHEAP_WITHOUT_BOX } {
+        if next <= EAGER_LEVEL && cost < if framed.is_bounded { CHEAP } else { CHEAP_WITHOUT_BOX } {
             return Ok(next);
         }
         // Each failed attempt doubles the next, also where the relaxations themselves stay cheap.
@@ -136,57 +146,5 @@ impl Tree<'_> {
         };
         let step = Step::Split { claim: Text(Poly::variable(i) - Poly::constant(at)), kind };
         if self.take(step, &mut |tree| tree.refute(effort))? { Ok(()) } else { Err(End::Spent) }
-    }
-
-    /// A point that seems to satisfy every hypothesis, by local solves from the moments.
-    fn counterexample(&mut self, framed: &Framed, spread: &Spread) -> Option<Vec<f64>> {
-        let ranges = self.ranges();
-        let near = |i: usize| self.centre.get(i).copied().unwrap_or(0.0);
-        // Only the search stays near the centre, where a cut is worth the most; the proof does not.
-        let trusted = |i: usize| {
-            ranges[i].intersect(
-                Interval::point(ranges[i].clamp(near(i))) + Interval::UNIT * (10.0 * (1.0 + near(i).abs())),
-            )
-        };
-        let varying = framed
-            .variables
-            .iter()
-            .map(|&i| (i, if ranges[i].is_bounded() { ranges[i] } else { trusted(i) }, self.node.integer[i]));
-        let mut outer = Restriction::new(&spread.mean, varying);
-        let margin = |p: &Float| STRICTNESS * (1e-2 + size_at(p, &spread.mean));
-        for k in (0..self.shadows.len()).filter(|&k| Some(k) != self.goal) {
-            let (p, relation) = (self.float(k), self.node.hypotheses[k].relation);
-            let is_root = relation == Relation::Zero
-                && self.shadows[k].occurrences.keys().all(|&i| is_fixed(ranges[i]) && !ranges[i].is_point());
-            let is_idle = self.shadows[k].is_range() && relation != Relation::Positive;
-            if !is_root
-                && !is_idle
-                && !outer.require(
-                    &(p - Float::constant(if relation == Relation::Positive { margin(p) } else { 0.0 })),
-                    relation,
-                )
-            {
-                return None;
-            }
-        }
-        let goal = self.goal.map_or(Float::one(), |k| self.float(k).clone());
-        outer.minimize(&-&goal);
-        let nlp = Nlp::new(&outer.problem);
-        let mut random = fastrand::Rng::with_seed(self.steps.len() as u64);
-        for reach in [0.0, 1.0] {
-            let shifted = |(&i, domain): (&usize, &crate::problem::Domain)| {
-                domain.range.clamp(
-                    spread.mean[i] + reach * spread.deviation[i] * if random.bool() { 1.0 } else { -1.0 },
-                )
-            };
-            let start: Vec<f64> = framed.variables.iter().zip(&outer.problem.domains).map(shifted).collect();
-            let solution = nlp.solve(&start, self.context);
-            self.work += 1e-4 + solution.effort;
-            let x = outer.extend(&solution.x);
-            if solution.violation <= 1e-10 && goal.evaluate(&x) > 1e-12 * size_at(&goal, &x) {
-                return Some(x);
-            }
-        }
-        None
     }
 }

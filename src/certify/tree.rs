@@ -38,6 +38,8 @@ pub(super) struct Tree<'a> {
     pub centre: Vec<f64>,
     /// What has been taken from the blocks on the way to this node.
     pub taken: Vec<String>,
+    /// How many of `taken` were there from the start.
+    pub given: usize,
     /// The work so far, in estimated seconds.
     pub work: f64,
 }
@@ -68,6 +70,7 @@ impl<'a> Tree<'a> {
             goal: has_goal.then(|| obligation.hypotheses.len() - 1),
             centre: centre.to_vec(),
             taken: Vec::new(),
+            given: 0,
             work: 0.0,
         }
     }
@@ -97,8 +100,15 @@ impl<'a> Tree<'a> {
         self.steps.truncate(to.steps);
     }
 
+    /// Ends the work if the solve must stop.
+    pub fn poll(&self) -> Open {
+        self.context.stop().map_or(Ok(()), |stop| Err(End::Stopped(stop)))
+    }
+
     /// The value of an exact computation, or `None` if it fails.
     pub fn checked<T>(&self, result: Result<T, Fault>) -> Open<Option<T>> {
+        // The checker's limit on memory is for one path, and the finished text is held to it.
+        self.budget.held.set(0);
         match result {
             Err(Fault::Interrupted) => Err(End::Stopped(self.context.stop().unwrap_or(Stop::Time))),
             other => Ok(other.ok()),

@@ -265,6 +265,10 @@ impl Writer<'_> {
         lines.push(format!("= {}", self.polynomial(&sum)));
         self.say(if images.is_empty() { "In the identity" } else { "and the identity" });
         self.display(&lines);
-        self.say("the hypotheses make the left side larger than the right side can be within the ranges of the variables.");
+        self.say(match sum.as_constant() {
+            Some(c) if c.is_zero() => "no term on the left is negative, and one is positive.",
+            Some(_) => "no term on the left is negative.",
+            None => "the hypotheses make the left side larger than the right side can be on the box.",
+        });
     }
 }

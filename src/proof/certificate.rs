@@ -6,8 +6,9 @@ use itertools::Itertools;
 use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use super::exact::{integer, natural};
 use super::{Exact, Poly};
-use crate::limits;
+use crate::limits::{self, Limit};
 use crate::poly::Monomial;
 
 pub(crate) const FORMAT: &str = "polysip certificate";
@@ -22,7 +23,9 @@ pub(crate) struct Certificate {
     pub format: String,
     pub version: u32,
     /// In the model's own sense; `None` claims that no point is feasible.
+    #[serde(deserialize_with = "Option::deserialize")]
     pub bound: Option<Text<Exact>>,
+    #[serde(deserialize_with = "Option::deserialize")]
     pub point: Option<Point>,
     /// The steps for each obligation: that of the bound, then those of the point.
     pub proofs: Vec<Vec<Step>>,
@@ -31,7 +34,8 @@ pub(crate) struct Certificate {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Point {
-    pub values: BTreeMap<String, Text<Exact>>,
+    /// The name and the value of each variable, in the model's order.
+    pub values: Vec<(String, Text<Exact>)>,
     /// For min-max, the claimed bound on the worst case, in the model's own sense.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub worst_case: Option<Text<Exact>>,
@@ -130,8 +134,7 @@ impl Written for Vec<i64> {
     }
 
     fn read(text: &str) -> Result<Self, String> {
-        let entry =
-            |word: &str| word.parse::<i64>().ok().filter(|n| n.unsigned_abs() < 10u64.pow(ROOT_DIGITS));
+        let entry = |word: &str| integer::<i64>(word).filter(|n| n.unsigned_abs() < 10u64.pow(ROOT_DIGITS));
         let entries = text.split(' ').map(entry).collect::<Option<_>>();
         entries.ok_or_else(|| format!("a root is a list of integers of at most {ROOT_DIGITS} digits"))
     }
@@ -146,19 +149,17 @@ impl Written for Monomial {
     fn read(text: &str) -> Result<Self, String> {
         let factor = |word: &str| {
             let (variable, exponent) = word.split_once('^').unwrap_or((word, "1"));
-            Some((
-                variable.strip_prefix('x')?.parse::<u32>().ok()? as usize,
-                exponent.parse::<u16>().ok()?.into(),
-            ))
+            let variable = natural::<u32>(variable.strip_prefix('x')?)?;
+            Some((variable as usize, natural::<u32>(exponent).filter(|&e| e > 0)?))
         };
-        let most = limits::CERTIFICATE_EXPONENT.most;
-        let factors: Option<Vec<(usize, u32)>> =
-            if text == "1" { Some(Vec::new()) } else { text.split('*').map(factor).collect() };
-        let factors =
-            factors.filter(|factors| factors.iter().map(|f| u64::from(f.1.max(1))).sum::<u64>() <= most);
-        factors
-            .map(Self::from_powers)
-            .ok_or_else(|| format!("expected a monomial such as x0^2*x3, of degree at most {most}"))
+        let factors = if text == "1" { Some(Vec::new()) } else { text.split('*').map(factor).collect() };
+        let factors = factors
+            .filter(|factors| factors.is_sorted_by(|a, b| a.0 < b.0))
+            .ok_or("expected a monomial such as x0^2*x3, with its variables in increasing order")?;
+        if factors.iter().map(|f| u64::from(f.1)).sum::<u64>() > limits::CERTIFICATE_EXPONENT.most {
+            return Err(limits::CERTIFICATE_EXPONENT.name.into());
+        }
+        Ok(Self::from_powers(factors))
     }
 }
 
@@ -182,6 +183,35 @@ impl Written for Poly {
 }
 
 impl Certificate {
+    /// Reads the JSON text.
+    pub fn parse(text: &str) -> crate::Result<Self> {
+        #[derive(Deserialize)]
+        struct Header {
+            format: String,
+            version: u32,
+        }
+        limits::FILE_SIZE.check(text.len())?;
+        limits::JSON_NESTING.check(nesting(text))?;
+        let refusal = |cause: serde_json::Error| {
+            let cause = cause.to_string();
+            let passed = [limits::DIGITS, limits::CERTIFICATE_EXPONENT]
+                .into_iter()
+                .find(|limit| cause.starts_with(limit.name));
+            passed.map_or_else(
+                || crate::Error::invalid(format!("this is no certificate: {cause:.300}")),
+                Limit::exceeded,
+            )
+        };
+        let text = text.trim_start_matches('\u{feff}');
+        let Header { format, version } = serde_json::from_str(text).map_err(refusal)?;
+        if (format.as_str(), version) != (FORMAT, VERSION) {
+            return Err(crate::Error::invalid(format!(
+                "expected the format \"{FORMAT}\" in version {VERSION}"
+            )));
+        }
+        serde_json::from_str(text).map_err(refusal)
+    }
+
     /// The JSON text, with a line for each step.
     pub fn to_json(&self) -> String {
         fn json(value: &impl Serialize) -> String {
@@ -198,4 +228,19 @@ impl Certificate {
             "{{\"format\": {format}, \"version\": {version},\n\"bound\": {bound},\n\"point\": {point},\n\"proofs\": [{proofs}]}}\n"
         )
     }
+}
+
+/// The greatest depth of brackets outside strings.
+fn nesting(json: &str) -> u64 {
+    let (mut depth, mut deepest, mut in_string, mut escaped) = (0u64, 0, false, false);
+    for byte in json.bytes() {
+        match byte {
+            b'"' if !escaped => in_string = !in_string,
+            b'[' | b'{' if !in_string => depth += 1,
+            b']' | b'}' if !in_string => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+        (deepest, escaped) = (deepest.max(depth), byte == b'\\' && !escaped);
+    }
+    deepest
 }

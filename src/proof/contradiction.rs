@@ -8,8 +8,9 @@ use std::collections::BTreeMap;
 
 use num_traits::{One, Zero};
 
-use super::algebra::{Budget, Checked, Fault, Images, Sum, require};
+use super::algebra::{Budget, Checked, Fault, Images, Sum, TERM_WORK, require};
 use super::{Exact, Identity, Node, Poly, Squares, Text};
+use crate::limits;
 use crate::model::Relation;
 use crate::poly::{Coefficient, Monomial};
 
@@ -76,20 +77,21 @@ fn sum_of_squares(Squares { basis, roots, weight, .. }: &Squares, budget: &Budge
     for (i, Text(m)) in basis.iter().enumerate() {
         budget.spend(
             (i as u64 + 1)
-                * (200 + 32 * weight.0.words() + 16 * u64::from(m.degree()) + 2 * roots.len() as u64),
+                * (TERM_WORK + 32 * weight.0.words() + 16 * u64::from(m.degree()) + 2 * roots.len() as u64),
         )?;
-        let mut gram = vec![0i128; i + 1];
+        let (mut gram, known) = (vec![0i128; i + 1], coefficients.len());
         for Text(root) in roots.iter().filter(|root| root.0.len() > i) {
             // Each product is below 10^30, and a file within the limit has fewer than 10^8 roots.
             gram.iter_mut().zip(root).for_each(|(entry, &r)| *entry += i128::from(r) * i128::from(root[i]));
         }
         for (j, entry) in gram.into_iter().enumerate().filter(|&(_, entry)| entry != 0) {
             let total = coefficients.entry(m * &basis[j].0).or_default();
-            *total = entry
-                .checked_mul(if i == j { 1 } else { 2 })
-                .and_then(|e| total.checked_add(e))
-                .ok_or(Fault::Expensive)?;
+            let sum = entry.checked_mul(if i == j { 1 } else { 2 }).and_then(|e| total.checked_add(e));
+            *total = sum.ok_or(Fault::Past(limits::CERTIFICATE_NUMBER))?;
         }
+        budget.hold(
+            (coefficients.len() - known) as u64 * (1 + (weight.0.words() + u64::from(m.degree())) / 16),
+        )?;
     }
     Ok(coefficients.into_iter().map(|(m, c)| (m, Exact::decimal(c, 0))).collect())
 }

@@ -10,7 +10,7 @@ use std::str::FromStr;
 
 use num_bigint::BigInt;
 use num_integer::Integer;
-use num_traits::{One, Signed, Zero};
+use num_traits::{One, Signed, ToPrimitive, Zero};
 
 use crate::limits;
 use crate::poly::{Coefficient, Rational};
@@ -118,6 +118,12 @@ impl Div for &Exact {
     }
 }
 
+impl Default for Exact {
+    fn default() -> Self {
+        Self::zero()
+    }
+}
+
 impl Zero for Exact {
     fn zero() -> Self {
         Self::from_int(0)
@@ -171,35 +177,40 @@ impl PartialEq for Exact {
 
 impl Eq for Exact {}
 
+/// A natural number in decimal digits, without a sign.
+pub(super) fn natural<T: FromStr>(digits: &str) -> Option<T> {
+    digits.bytes().all(|b| b.is_ascii_digit()).then(|| digits.parse().ok())?
+}
+
+/// The same, or its negative.
+pub(super) fn integer<T: FromStr + Neg<Output = T>>(text: &str) -> Option<T> {
+    text.strip_prefix('-').map_or_else(|| natural(text), |digits| natural(digits).map(T::neg))
+}
+
 impl FromStr for Exact {
+    /// What is wrong with the text, or the name of the limit that it passes.
     type Err = String;
 
     /// Reads `-12`, `0.25`, `25e-2` or `1/4`.
     fn from_str(text: &str) -> Result<Self, String> {
-        let natural = |digits: &str| -> Option<BigInt> {
-            digits.bytes().all(|b| b.is_ascii_digit()).then(|| digits.parse().ok())?
-        };
-        let unsigned = text.strip_prefix('-').unwrap_or(text);
-        let read = || {
-            if let Some((numerator, denominator)) = unsigned.split_once('/') {
-                return Some(Self {
-                    numerator: natural(numerator)?,
-                    denominator: natural(denominator).filter(|d| !d.is_zero())?,
-                });
-            }
-            let (mantissa, exponent) = unsigned.split_once('e').unwrap_or((unsigned, "0"));
-            let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
-            let exponent = exponent
-                .parse::<i32>()
-                .ok()
-                .filter(|e| u64::from(e.unsigned_abs()) <= limits::CERTIFICATE_EXPONENT.most)?;
-            Some(Self::decimal(natural(&[whole, fraction].concat())?, exponent - fraction.len() as i32))
-        };
-        limits::DIGITS.check(text.len()).map_err(|error| error.to_string())?;
-        let value = read().ok_or_else(|| {
-            format!("{:?} is no number, or its exponent is too large", format!("{text:.40}"))
-        })?;
-        Ok(if text.starts_with('-') { -value } else { value })
+        let malformed = || format!("{:?} is no number", format!("{text:.40}"));
+        if text.len() as u64 > limits::DIGITS.most {
+            return Err(limits::DIGITS.name.into());
+        } else if let Some((numerator, denominator)) = text.split_once('/') {
+            let parts = integer(numerator).zip(natural(denominator).filter(|d: &BigInt| !d.is_zero()));
+            return parts
+                .map(|(numerator, denominator)| Self { numerator, denominator })
+                .ok_or_else(malformed);
+        }
+        let (mantissa, exponent) = text.split_once('e').unwrap_or((text, "0"));
+        let exponent = integer::<BigInt>(exponent).ok_or_else(malformed)?.to_i32();
+        let exponent = exponent.filter(|e| u64::from(e.unsigned_abs()) <= limits::CERTIFICATE_EXPONENT.most);
+        let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
+        let has_both_sides = whole.ends_with(|c: char| c.is_ascii_digit()) && !mantissa.ends_with('.');
+        let digits = integer::<BigInt>(&[whole, fraction].concat())
+            .filter(|_| has_both_sides)
+            .ok_or_else(malformed)?;
+        Ok(Self::decimal(digits, exponent.ok_or(limits::CERTIFICATE_EXPONENT.name)? - fraction.len() as i32))
     }
 }
 

@@ -88,37 +88,32 @@ pub(crate) fn verify(
     is_interrupted: &dyn Fn() -> bool,
     observe: Witnessing,
 ) -> Result<Verdict> {
-    let certificate = read(text)?;
-    let statement = Statement::of(model).ok_or_else(|| Error::unsuitable(NOT_RATIONAL))?;
-    let work = limits::CERTIFICATE_WORK.most + WORK_PER_BYTE * text.len() as u64;
-    match check(model.maximize, &statement, &certificate, &Budget::new(work, is_interrupted), observe) {
+    let certificate = Certificate::parse(text)?;
+    let budget =
+        Budget::new(limits::CERTIFICATE_WORK.most + WORK_PER_BYTE * text.len() as u64, is_interrupted);
+    let statement = Statement::of(model, &budget);
+    match statement.and_then(|statement| check(model.maximize, &statement, &certificate, &budget, observe)) {
         Ok(theorem) => Ok(Verdict::Holds(Box::new(theorem))),
         Err(Fault::Invalid(reason)) => Ok(Verdict::Fails(reason)),
-        Err(Fault::Expensive | Fault::Interrupted) => Err(limits::CERTIFICATE_WORK.exceeded()),
+        Err(fault) => Err(fault.into()),
     }
 }
 
-pub(crate) const NOT_RATIONAL: &str =
-    "certificates are for polynomial models with rational coefficients, within the limit on expansion";
+impl From<Fault> for Error {
+    fn from(fault: Fault) -> Self {
+        match fault {
+            Fault::Invalid(reason) => Self::invalid(reason),
+            Fault::Past(limit) => limit.exceeded(),
+            Fault::NotRational => {
+                Self::unsuitable("certificates are for polynomial models with rational coefficients")
+            }
+            Fault::Interrupted => Self::invalid("the check was interrupted"),
+        }
+    }
+}
 
 /// The work that each byte of a certificate adds to [`limits::CERTIFICATE_WORK`].
 const WORK_PER_BYTE: u64 = 5_000;
-
-fn read(text: &str) -> Result<Certificate> {
-    #[derive(serde::Deserialize)]
-    struct Header {
-        format: String,
-        version: u32,
-    }
-    limits::FILE_SIZE.check(text.len())?;
-    let text = text.trim_start_matches('\u{feff}');
-    let malformed = |cause| Error::invalid(format!("this is no certificate: {cause}"));
-    let Header { format, version } = serde_json::from_str(text).map_err(malformed)?;
-    if (format.as_str(), version) != (FORMAT, VERSION) {
-        return Err(Error::invalid(format!("expected the format \"{FORMAT}\" in version {VERSION}")));
-    }
-    serde_json::from_str(text).map_err(malformed)
-}
 
 fn check(
     maximize: bool,
@@ -133,18 +128,18 @@ fn check(
     if let Some(Point { values, worst_case, tolerance }) = &certificate.point {
         let names = &statement.names[..statement.named];
         let is_minmax = statement.blocks.iter().any(|block| block.origin == Origin::WorstCase);
-        let fits = values.len() == names.len() && names.iter().all(|name| values.contains_key(name));
+        let fits = values.iter().map(|(name, _)| name).eq(names);
         require(
             fits && worst_case.is_some() == is_minmax,
             "the point does not have the variables of this model",
         )?;
-        let numbers = names.iter().map(|name| values[name].0.clone()).chain(worst_case.iter().map(signed));
+        let numbers = values.iter().map(|(_, value)| value.0.clone()).chain(worst_case.iter().map(signed));
         let point: Images = numbers.map(Poly::constant).enumerate().collect();
         obligations.extend(
             statement.deny_point(&point, &tolerance.0, budget).map_err(|fault| fault.at("the point"))?,
         );
         witness = Some(Witness {
-            point: names.iter().map(|name| (name.clone(), values[name].0.reduced())).collect(),
+            point: values.iter().map(|(name, value)| (name.clone(), value.0.reduced())).collect(),
             objective: signed(&Text(budget.substitute(&statement.objective, &point)?.constant_term()))
                 .reduced(),
             tolerance: tolerance.0.reduced(),
@@ -171,9 +166,11 @@ fn refute(
 ) -> Checked<()> {
     let (mut node, mut steps, title) = (Node::default(), (1..).zip(steps), &obligation.title);
     budget.spend(16 * statement.integer.len() as u64)?;
-    let mut open = vec![(node.mark(), obligation.first_case(statement))];
-    while let Some((parent, case)) = open.pop() {
+    let held = budget.held.get();
+    let mut open = vec![(node.mark(), held, obligation.first_case(statement))];
+    while let Some((parent, held, case)) = open.pop() {
         node.go_back(parent);
+        budget.held.set(held);
         if node.enter(case) {
             let (k, step) = steps
                 .next()
@@ -181,9 +178,10 @@ fn refute(
             let cases = cases(step, &node, &obligation.blocks, budget)
                 .map_err(|fault| fault.at(&format!("step {k} in the proof of {title}")))?;
             observe(statement, obligation, &node, step, &cases);
-            open.extend(cases.into_iter().rev().map(|case| (node.mark(), case)));
+            open.extend(cases.into_iter().rev().map(|case| (node.mark(), budget.held.get(), case)));
         }
     }
+    budget.held.set(held);
     steps.next().map_or(Ok(()), |(k, _)| {
         Err(Fault::Invalid(format!("step {k} in the proof of {title} has no case left")))
     })

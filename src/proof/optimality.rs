@@ -13,7 +13,7 @@ use std::collections::BTreeMap;
 use itertools::Itertools;
 use num_traits::{One, Zero};
 
-use super::algebra::{Budget, Checked, Fault, Images, Sum, require};
+use super::algebra::{Budget, Checked, Fault, Images, Sum, TERM_WORK, require};
 use super::statement::substitute_all;
 use super::{Block, Case, Exact, Hypothesis, Node, Origin, Poly};
 use crate::model::Relation;
@@ -26,7 +26,8 @@ pub(super) fn cases(block: &Block, constraint: usize, node: &Node, budget: &Budg
     let g = block.body.iter().flat_map(Hypothesis::sides).nth(constraint);
     let g = g.ok_or_else(|| Fault::Invalid(format!("the block has no constraint {constraint}")))?;
     let rows = block.rows.iter().flat_map(Hypothesis::sides).collect_vec();
-    budget.spend((200 * rows.len()).saturating_mul(p + 1) as u64)?;
+    budget.hold(rows.len() as u64 * (p as u64 + 1))?;
+    budget.spend(TERM_WORK * rows.len() as u64 * (p as u64 + 1))?;
     let is_affine = |m: &Monomial| m.degree() == 1 || !m.variables().any(|i| own.contains(&i));
     require(
         rows.iter().flat_map(Poly::monomials).all(is_affine),
@@ -48,6 +49,7 @@ pub(super) fn cases(block: &Block, constraint: usize, node: &Node, budget: &Budg
     for basis in (0..rows.len()).combinations(p) {
         let Some(inverse) = inverse(basis.iter().map(|&j| a[j].clone()).collect(), budget)? else { continue };
         let mut branch = Case::default();
+        budget.hold(1 + (2 * p + block.rows.len() + block.body.len()) as u64)?;
         if reply.is_none() {
             branch.variables = vec![false; p];
             branch.hypotheses = [
@@ -111,7 +113,7 @@ fn combination<'a>(mut terms: impl Iterator<Item = (&'a Exact, &'a Poly)>, budge
 /// The inverse of a square matrix by Gauss-Jordan elimination, if it has one.
 fn inverse(mut a: Matrix, budget: &Budget) -> Checked<Option<Matrix>> {
     let n = a.len();
-    budget.spend(200 * (1 + n * n) as u64)?;
+    budget.spend(TERM_WORK * (1 + n * n) as u64)?;
     a.iter_mut()
         .enumerate()
         .for_each(|(i, row)| row.extend((0..n).map(|j| Exact::from_int((i == j).into()))));

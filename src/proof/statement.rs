@@ -7,10 +7,9 @@ use std::collections::BTreeMap;
 
 use num_traits::Zero;
 
-use super::algebra::{Budget, Checked, Images, require};
+use super::algebra::{Budget, Checked, Images, TERM_WORK, require};
 use super::{Case, Exact, Poly};
-use crate::model::{Constraint, Expr, Model, Relation, Set};
-use crate::poly::Rational;
+use crate::model::{Constraint, Model, Relation, Set};
 
 /// `body ≥ 0`, `body > 0` or `body = 0`.
 #[derive(Clone, Debug, PartialEq)]
@@ -49,6 +48,8 @@ pub(crate) fn substitute_all(
     images: &Images,
     budget: &Budget,
 ) -> Checked<Vec<Hypothesis>> {
+    budget.spend(TERM_WORK * hypotheses.len() as u64)?;
+    budget.hold(hypotheses.len() as u64)?;
     hypotheses.iter().map(|hypothesis| hypothesis.substitute(images, budget)).collect()
 }
 
@@ -101,8 +102,8 @@ impl Obligation {
 }
 
 impl Statement {
-    /// `None` unless the model is polynomial, with rational coefficients and of a manageable size.
-    pub fn of(model: &Model) -> Option<Self> {
+    /// Fails unless the model is polynomial, with rational coefficients and of a manageable size.
+    pub fn of(model: &Model, budget: &Budget) -> Checked<Self> {
         let mut this = Self::default();
         let reported = model.reported();
         this.named = this.declare(model, &reported).len();
@@ -110,40 +111,45 @@ impl Statement {
         let ranges = reported.iter().flat_map(|&i| model.range_rows(i));
         this.constraints = this.hypotheses(
             &ranges.chain(model.constraints.iter().chain(follower).cloned()).collect::<Vec<_>>(),
+            budget,
         )?;
         if model.worst_case.is_some() {
             this.names.push("worst".into());
             this.integer.push(false);
         }
         for forall in &model.foralls {
-            let mut block = this.block(model, &forall.set, &forall.body)?;
-            block.exists =
-                forall.exists.iter().map(|e| this.block(model, &e.set, &e.body)).collect::<Option<_>>()?;
+            let mut block = this.block(model, &forall.set, &forall.body, budget)?;
+            block.exists = forall
+                .exists
+                .iter()
+                .map(|e| this.block(model, &e.set, &e.body, budget))
+                .collect::<Checked<_>>()?;
             this.blocks.push(block);
         }
         if let Some(set) = &model.worst_case {
-            let block = this.block(model, set, &[])?;
+            let block = this.block(model, set, &[], budget)?;
             this.objective = Poly::variable(this.named);
             let body = vec![Hypothesis::new(
-                &this.objective - &this.polynomial(&model.objective)?,
+                &this.objective - &budget.expand(&model.objective, &this.number)?,
                 Relation::Nonnegative,
             )];
             this.blocks.push(Block { origin: Origin::WorstCase, body, ..block });
         } else {
-            this.objective = this.polynomial(&model.objective)?;
+            this.objective = budget.expand(&model.objective, &this.number)?;
         }
         if let Some(follower) = &model.follower {
-            let (numbers, at_reply) = (this.number.clone(), this.polynomial(&follower.objective)?);
+            let (numbers, at_reply) =
+                (this.number.clone(), budget.expand(&follower.objective, &this.number)?);
             let origin = Origin::Follower(follower.set.variables.iter().map(|i| numbers[i]).collect());
-            let block = this.block(model, &follower.set, &[])?;
+            let block = this.block(model, &follower.set, &[], budget)?;
             let body = vec![Hypothesis::new(
-                this.polynomial(&follower.objective)? - at_reply,
+                budget.expand(&follower.objective, &this.number)? - at_reply,
                 Relation::Nonnegative,
             )];
             this.blocks.push(Block { origin, body, ..block });
             this.number = numbers;
         }
-        Some(this)
+        Ok(this)
     }
 
     /// Gives variables of the model the next numbers.
@@ -157,20 +163,18 @@ impl Statement {
         (first..self.names.len()).collect()
     }
 
-    fn block(&mut self, model: &Model, set: &Set, body: &[Constraint]) -> Option<Block> {
+    fn block(&mut self, model: &Model, set: &Set, body: &[Constraint], budget: &Budget) -> Checked<Block> {
         let variables = self.declare(model, &set.variables);
-        let (rows, body) = (self.hypotheses(&model.rows(set))?, self.hypotheses(body)?);
-        Some(Block { origin: Origin::Forall, variables, rows, body, exists: Vec::new() })
+        let (rows, body) = (self.hypotheses(&model.rows(set), budget)?, self.hypotheses(body, budget)?);
+        Ok(Block { origin: Origin::Forall, variables, rows, body, exists: Vec::new() })
     }
 
-    pub fn polynomial(&self, expr: &Expr) -> Option<Poly> {
-        let p = expr.polynomial::<Rational>()?.convert::<Exact>();
-        p.variables().iter().all(|i| self.number.contains_key(i)).then(|| p.rename(|i| self.number[&i]))
-    }
-
-    fn hypotheses(&self, constraints: &[Constraint]) -> Option<Vec<Hypothesis>> {
-        let convert = |c: &Constraint| Some(Hypothesis::new(self.polynomial(&c.body)?, c.relation));
-        constraints.iter().map(|c| convert(c).filter(|h| h.relation != Relation::Positive)).collect()
+    fn hypotheses(&self, constraints: &[Constraint], budget: &Budget) -> Checked<Vec<Hypothesis>> {
+        let convert = |c: &Constraint| {
+            require(c.relation != Relation::Positive, "the model has a strict inequality")?;
+            Ok(Hypothesis::new(budget.expand(&c.body, &self.number)?, c.relation))
+        };
+        constraints.iter().map(convert).collect()
     }
 
     /// That a feasible point is below `bound`, or without one that there is a feasible point.
@@ -210,11 +214,11 @@ impl Statement {
         }
         let mut obligations = Vec::new();
         for (b, block) in self.blocks.iter().enumerate() {
-            let rows = substitute_all(&block.rows, point, budget)?;
+            let rows = || substitute_all(&block.rows, point, budget);
             let slack = if block.origin == Origin::WorstCase { Exact::zero() } else { tolerance.clone() };
             for (k, side) in relaxed(&block.body, &slack)?.into_iter().enumerate() {
                 let hypotheses =
-                    rows.iter().cloned().chain([Hypothesis::new(-side.body, Relation::Positive)]).collect();
+                    rows()?.into_iter().chain([Hypothesis::new(-side.body, Relation::Positive)]).collect();
                 obligations.push(Obligation {
                     title: format!("constraint {k} of block {b} at the point"),
                     hypotheses,
@@ -229,7 +233,7 @@ impl Statement {
                 let none = Block { rows: conditions, body, ..exists.clone() };
                 obligations.push(Obligation {
                     title: format!("exists {k} of block {b} at the point"),
-                    hypotheses: rows.clone(),
+                    hypotheses: rows()?,
                     blocks: vec![none],
                 });
             }

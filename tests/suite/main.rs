@@ -1,6 +1,7 @@
 //! The integration tests, in one binary: a file per topic.
 
 mod builder;
+mod certificates;
 mod cli;
 mod focused;
 mod formats;

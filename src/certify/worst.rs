@@ -1,0 +1,142 @@
+//! The parameters at which a block comes nearest to failing. They are guesses, and only guide the search.
+
+use itertools::Itertools;
+
+use super::local::Restriction;
+use super::numbers::{Float, size_at, to_floats};
+use crate::context::Context;
+use crate::global::{self, Query};
+use crate::interval::Interval;
+use crate::local::Nlp;
+use crate::model::Relation;
+use crate::proof::{Block, Hypothesis};
+
+/// By how much a parameter may violate a row of its set.
+const ROW_TOLERANCE: f64 = 1e-9;
+
+/// The most depth that is sought inside a set.
+const DEEPEST: f64 = 1e3;
+
+/// A local minimizer of one constraint of a block.
+#[derive(Clone)]
+pub(super) struct Worst {
+    pub block: usize,
+    pub constraint: usize,
+    pub g: Float,
+    /// The point outside the block, with the parameter filled in.
+    pub point: Vec<f64>,
+    pub value: f64,
+}
+
+impl Worst {
+    /// The value, relative to the size of the terms.
+    pub fn margin(&self) -> f64 {
+        self.value / (1e-3 + size_at(&self.g, &self.point))
+    }
+}
+
+/// How hard to look for worst parameters.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Search {
+    /// From this many starts.
+    Local(usize),
+    /// Globally, for any that violates its constraint.
+    Global,
+}
+
+/// Local minimizers of each constraint of each block at `x`, the lowest first.
+pub(super) fn worst_parameters(
+    blocks: &[Block],
+    integer: &[bool],
+    x: &[f64],
+    search: Search,
+    context: &Context,
+) -> Vec<Worst> {
+    let mut found = Vec::new();
+    for (b, block) in blocks.iter().enumerate() {
+        if !block.exists.is_empty() && search != Search::Global {
+            found.extend(worst_scenarios(b, block, integer, x, context));
+        }
+        for (constraint, g) in block.body.iter().flat_map(Hypothesis::sides).enumerate() {
+            let g = to_floats(&g);
+            let Some(inner) = inner_problem(block, &g, integer, x) else { continue };
+            let points = match search {
+                Search::Local(starts) => {
+                    Nlp::new(&inner.problem).multistart(starts, 0, ROW_TOLERANCE, context)
+                }
+                Search::Global => {
+                    let query = Query {
+                        cutoff: 0.0,
+                        feasibility: ROW_TOLERANCE,
+                        effort: 0.05,
+                        ..Query::new(context.settings)
+                    };
+                    global::minimize(&inner.problem, &query.with_gap(1e-7), context).points
+                }
+            };
+            for point in points.iter().map(|candidate| inner.extend(&candidate.x)[..x.len()].to_vec()) {
+                found.push(Worst { block: b, constraint, value: g.evaluate(&point), g: g.clone(), point });
+            }
+        }
+    }
+    found.sort_by(|a, b| a.value.total_cmp(&b.value));
+    found
+}
+
+/// Minimizes `g` on the block's set. If `g` is constant any point is as bad, and the deepest is sought,
+/// since its instance reaches farthest.
+fn inner_problem(block: &Block, g: &Float, integer: &[bool], x: &[f64]) -> Option<Restriction> {
+    let (depth, seeks_depth) = (x.len(), g.degree() == 0);
+    let domains = block.variables.iter().map(|&u| (u, Interval::ENTIRE, integer[u]));
+    let mut inner = Restriction::new(
+        &[x, &[0.0]].concat(),
+        domains.chain(seeks_depth.then_some((depth, Interval::new(0.0, DEEPEST), false))),
+    );
+    inner.minimize(&if seeks_depth { -Float::variable(depth) } else { g.clone() });
+    let is_nonempty = block.rows.iter().all(|row| {
+        let is_deepened = seeks_depth && row.relation != Relation::Zero && row.body.variables().len() > 1;
+        inner.require(
+            &(to_floats(&row.body) - if is_deepened { Float::variable(depth) } else { Float::zero() }),
+            row.relation,
+        )
+    });
+    is_nonempty.then_some(inner)
+}
+
+/// The corners of a block's set, in random directions, with the room that each `exists` has there.
+fn worst_scenarios(b: usize, block: &Block, integer: &[bool], x: &[f64], context: &Context) -> Vec<Worst> {
+    let mut random = fastrand::Rng::with_seed(b as u64);
+    let corner = |_| {
+        let direction =
+            block.variables.iter().map(|&u| Float::variable(u).scale(&(random.f64() - 0.5))).sum();
+        let inner = inner_problem(block, &direction, integer, x)?;
+        let best = Nlp::new(&inner.problem).multistart(1, 0, ROW_TOLERANCE, context).into_iter().next()?;
+        Some(inner.extend(&best.x)[..x.len()].to_vec())
+    };
+    let corners = (0..4 << block.variables.len().min(4)).filter_map(corner);
+    let corners = corners.unique_by(|point| point.iter().map(|x| (1e6 * x).round() as i64).collect_vec());
+    let worst = |point: Vec<f64>| {
+        let rooms = block.exists.iter().map(|exists| room(exists, integer, &point, context));
+        let value = rooms.fold(DEEPEST, f64::min);
+        Worst { block: b, constraint: 0, g: Float::constant(value), point, value }
+    };
+    corners.map(worst).collect()
+}
+
+/// The largest margin by which the body of an `exists` can hold at `x`.
+fn room(exists: &Block, integer: &[bool], x: &[f64], context: &Context) -> f64 {
+    let domains = exists.variables.iter().map(|&z| (z, Interval::ENTIRE, integer[z]));
+    let (margin, range) = (x.len(), Interval::new(-DEEPEST, 1.0));
+    let mut inner = Restriction::new(&[x, &[0.0]].concat(), domains.chain([(margin, range, false)]));
+    inner.minimize(&-Float::variable(margin));
+    let mut sides =
+        exists.body.iter().flat_map(Hypothesis::sides).map(|g| to_floats(&g) - Float::variable(margin));
+    if !exists.rows.iter().all(|row| inner.require(&to_floats(&row.body), row.relation))
+        || !sides.all(|g| inner.require(&g, Relation::Nonnegative))
+    {
+        return -DEEPEST;
+    }
+    let query = Query { feasibility: ROW_TOLERANCE, effort: 0.01, ..Query::new(context.settings) };
+    let found = global::minimize(&inner.problem, &query.with_gap(1e-7), context).points;
+    found.iter().map(|candidate| -candidate.value).fold(-DEEPEST, f64::max)
+}

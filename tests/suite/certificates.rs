@@ -1,0 +1,614 @@
+//! The checker accepts true statements only, and the prover finds proofs that it accepts.
+
+use std::ops::ControlFlow;
+use std::process::Command;
+
+use num_traits::{ToPrimitive, Zero};
+use polysip::poly::Rational;
+use polysip::{ErrorKind, Event, Guarantee, Model, Outcome, Settings, Status, Theorem, Verdict};
+use serde_json::{Value, json};
+
+const EVERY_RULE: [&str; 2] =
+    [include_str!("../certificates/every-rule.sip"), include_str!("../certificates/every-rule.json")];
+
+fn verdict(model: &str, certificate: &str) -> Verdict {
+    Model::parse(model).unwrap().verify(certificate).unwrap()
+}
+
+#[track_caller]
+fn holds(model: &str, certificate: &str) -> Theorem {
+    match verdict(model, certificate) {
+        Verdict::Holds(theorem) => *theorem,
+        other => panic!("{other:?}"),
+    }
+}
+
+#[track_caller]
+fn fails(model: &str, certificate: &str, reason: &str) {
+    let verdict = verdict(model, certificate);
+    assert!(matches!(&verdict, Verdict::Fails(text) if text.contains(reason)), "{verdict:?}");
+}
+
+fn certificate(bound: Value, point: Value, proofs: Value) -> String {
+    json!({"format": "polysip certificate", "version": 1, "bound": bound, "point": point, "proofs": proofs})
+        .to_string()
+}
+
+/// A certificate without a point.
+fn bound(bound: &str, steps: &[Value]) -> String {
+    certificate(bound.into(), Value::Null, json!([steps]))
+}
+
+fn infeasible(steps: &[Value]) -> String {
+    certificate(Value::Null, Value::Null, json!([steps]))
+}
+
+/// The contradiction in a weighted sum of hypotheses.
+fn sum(terms: &[(&str, usize)]) -> Value {
+    let squares: Vec<_> =
+        terms.iter().map(|(weight, k)| json!({"weight": weight, "hypotheses": [k]})).collect();
+    json!({"contradiction": {"squares": squares}})
+}
+
+fn split(claim: &str, kind: &str) -> Value {
+    json!({"split": {"claim": claim, "kind": kind}})
+}
+
+fn instance(map: &[&str]) -> Value {
+    json!({"instance": {"block": 0, "map": map}})
+}
+
+fn optimality() -> Value {
+    json!({"optimality": {"block": 0, "constraint": 0}})
+}
+
+const NOT_NEGATIVE: &str = "not shown to be negative";
+const OPEN: &str = "leaves a case open";
+
+fn certified(model: &str) -> Outcome {
+    let mut settings = Settings::default();
+    settings.certify = true;
+    Model::parse(model).unwrap().solve(&settings).unwrap()
+}
+
+/// The model and the certificate in the manual.
+fn documented() -> [&'static str; 2] {
+    let page = include_str!("../../docs/certificates.md");
+    ["```sip", "```json"].map(|fence| page.split(fence).nth(1).unwrap().split("```").next().unwrap())
+}
+
+/// These files are never to be changed: they stand for the certificates that users have kept.
+#[test]
+fn certificates_of_version_1_hold() {
+    let theorem = holds(EVERY_RULE[0], EVERY_RULE[1]);
+    assert_eq!(theorem.bound, Some(Rational::from_integer((-3).into())));
+    assert_eq!(Some(theorem.witness.unwrap().objective), theorem.bound);
+}
+
+#[test]
+fn the_example_of_the_manual_holds_and_is_told_in_words() {
+    let text = holds(documented()[0], documented()[1]).to_string();
+    assert!(text.contains("No feasible point has an objective below 1."), "{text}");
+    assert!(text.contains("without any tolerance") && text.contains("x = 1"), "{text}");
+}
+
+#[test]
+fn a_better_bound_fails() {
+    let [model, proof] = documented();
+    let better = proof.replace(r#""bound": "1""#, r#""bound": "1.000000000000000000000000000001""#);
+    fails(model, &better, "step 2 in the proof of the bound");
+    let model = "var x in [0, 1]; maximize x^2";
+    holds(model, &bound("1", &[sum(&[("1", 2)])]));
+    fails(model, &bound("0.999", &[sum(&[("1", 2)])]), NOT_NEGATIVE);
+}
+
+#[test]
+fn a_moved_point_fails() {
+    let [model, proof] = documented();
+    let moved = |to: &str| proof.replace(r#"["x", "1"]"#, to);
+    fails(model, &moved(r#"["x", "0.999999999999999999999"]"#), "constraint 0 of block 0 at the point");
+    fails(model, &moved(r#"["x", "2.1"]"#), "violates hypothesis 1");
+    fails(model, &moved(r#"["u", "1"]"#), "does not have the variables");
+    fails(model, &proof.replace(r#""tolerance": "0""#, r#""tolerance": "-1""#), "negative");
+    fails(
+        model,
+        &proof.replace(r#""tolerance""#, r#""worst_case": "0", "tolerance""#),
+        "does not have the variables",
+    );
+    fails(EVERY_RULE[0], &EVERY_RULE[1].replace(r#"["k", "2"]"#, r#"["k", "2.5"]"#), "k is no integer");
+}
+
+#[test]
+fn a_tolerance_covers_both_sides_of_an_equation_and_is_reported() {
+    let at =
+        |x: &str| certificate("-1".into(), json!({"values": [["x", x]], "tolerance": "0.01"}), json!([[]]));
+    let theorem = holds("var x; x^2 == 2", &at("1.414"));
+    assert!(theorem.to_string().contains("by more than 0.01"));
+    fails("var x; x^2 == 2", &at("1.4"), "violates");
+    fails("var x; x^2 == 2", &at("1.42"), "violates");
+}
+
+#[test]
+fn a_tolerance_does_not_lower_a_worst_case() {
+    let claim = |worst: &str| {
+        let point = json!({"values": [["x", "0"]], "worst_case": worst, "tolerance": "1"});
+        certificate(
+            "0".into(),
+            point,
+            json!([[instance(&["0"]), sum(&[("1", 2), ("1", 3)])], [sum(&[("1", 2)])]]),
+        )
+    };
+    let model = "var x in [0, 1]; minimize max u in [0, 1] { x + u }";
+    holds(model, &claim("1"));
+    let lower = claim("0.9");
+    fails(model, &lower, "at the point");
+}
+
+#[test]
+fn the_certificate_of_a_model_with_another_optimum_fails() {
+    let [model, proof] = documented();
+    fails(&model.replace("4*u", "3*u"), proof, "the bound");
+    fails(&model.replace("4*u", "5*u"), proof, "at the point");
+    fails(&model.replace("minimize", "maximize"), proof, "the bound");
+}
+
+#[test]
+fn weights_are_not_negative_and_only_equations_take_multipliers() {
+    let model = "var x, y; x - y >= 0; x - y >= -1";
+    fails(model, &infeasible(&[sum(&[("1", 0), ("-1", 1)])]), "weight is negative");
+    let step = json!({"contradiction": {"multiples": [[0, "1"], [1, "-1"]]}});
+    fails(model, &infeasible(std::slice::from_ref(&step)), "no equation");
+    holds(&model.replace(">=", "=="), &infeasible(&[step]));
+}
+
+#[test]
+fn a_sum_that_is_zero_needs_a_strict_term() {
+    fails("var x, y; x >= y; y >= x", &infeasible(&[sum(&[("1", 0), ("1", 1)])]), NOT_NEGATIVE);
+    // Hypothesis 2 is strict, but each of these terms can vanish.
+    let model = "var x in [0, 0]; minimize x";
+    for squares in [
+        json!({"weight": "0", "hypotheses": [2]}),
+        json!({"weight": "1", "hypotheses": [2, 0]}),
+        json!({"weight": "1", "hypotheses": [2], "basis": ["x0"], "roots": ["1"]}),
+    ] {
+        fails(model, &bound("1", &[json!({"contradiction": {"squares": [squares]}})]), NOT_NEGATIVE);
+    }
+}
+
+#[test]
+fn what_is_left_over_is_bounded_on_the_box_only() {
+    let proof = |k| bound("-1", &[sum(&[("1", k)])]);
+    holds("var x in [-1e6, 1e6]; minimize 1e-30*x^3", &proof(2));
+    holds("var x in [0, inf]; minimize 1e-30*x^3", &proof(1));
+    fails("var x in [-inf, 0]; minimize 1e-30*x^3", &proof(1), NOT_NEGATIVE);
+    fails("var x; minimize 1e-30*x^3", &proof(0), NOT_NEGATIVE);
+    fails("var x in [-2, 3]; minimize x^2 - 2", &proof(2), NOT_NEGATIVE);
+    fails("var x, y in [-1, 1]; minimize 2*x*y", &proof(4), NOT_NEGATIVE);
+}
+
+#[test]
+fn a_frame_moves_the_box_with_the_variables() {
+    let model = "var x in [2, 4]; minimize (x - 3)^2";
+    let step = |frame: Value| json!({"contradiction": {"frame": frame, "squares": [{"weight": "1", "hypotheses": [2]}]}});
+    holds(model, &bound("0", &[step(json!([[0, "3", "1"]]))]));
+    fails(model, &bound("1", &[step(json!([[0, "5", "0.001"]]))]), NOT_NEGATIVE);
+    fails(model, &bound("1", &[step(json!([[0, "5", "0"]]))]), "radius");
+    fails(model, &bound("0", &[step(json!([[0, "3", "-1"]]))]), "radius");
+    fails(model, &bound("0", &[step(json!([[0, "3", "1"], [0, "3", "1"]]))]), "twice");
+}
+
+#[test]
+fn a_step_mentions_only_what_exists() {
+    let model = "var x; minimize x";
+    fails(model, &bound("0", &[sum(&[("1", 1)])]), "no hypothesis 1");
+    fails(model, &bound("0", &[split("1 x1", "positive")]), "variable that does not exist");
+    fails(model, &bound("0", &[instance(&["0"])]), "no block 0");
+    let squares = json!([{"weight": "1", "basis": ["1"], "roots": ["1 1"]}]);
+    fails(model, &bound("0", &[json!({"contradiction": {"squares": squares}})]), "longer than its basis");
+    fails(documented()[0], &bound("0", &[instance(&[])]), "one polynomial for each");
+}
+
+#[test]
+fn a_dropped_or_spare_step_fails() {
+    let whole: Value = serde_json::from_str(EVERY_RULE[1]).unwrap();
+    for k in 0..whole["proofs"][0].as_array().unwrap().len() {
+        let mut shorter = whole.clone();
+        shorter["proofs"][0].as_array_mut().unwrap().remove(k);
+        fails(EVERY_RULE[0], &shorter.to_string(), "the bound");
+    }
+    let (mut longer, mut fewer) = (whole.clone(), whole);
+    longer["proofs"][1].as_array_mut().unwrap().push(sum(&[("1", 2)]));
+    fails(EVERY_RULE[0], &longer.to_string(), "no case left");
+    fewer["proofs"].as_array_mut().unwrap().pop();
+    fails(EVERY_RULE[0], &fewer.to_string(), "needs 2");
+}
+
+#[test]
+fn a_split_loses_no_point_and_its_cases_share_nothing() {
+    // Only x = 0 is feasible, and it lies in the second case of one kind and the first of the other.
+    let model = "var x; x^3 == 0";
+    let strictly = json!({"contradiction": {"squares": [{"weight": "1", "hypotheses": [1, 1, 1]}], "multiples": [[0, "1"]]}});
+    fails(model, &infeasible(&[split("1 x0", "nonnegative"), strictly.clone()]), OPEN);
+    fails(model, &infeasible(&[split("1 x0", "positive"), strictly]), "step 2");
+    // The upper end of the first case must be gone in the second.
+    let steps = [split("1 x0", "nonnegative"), sum(&[("1", 0)]), sum(&[("1", 0)])];
+    fails("var x; x^3 >= 1", &infeasible(&steps), "step 3");
+}
+
+#[test]
+fn only_whole_polynomials_split_between_integers() {
+    holds("var k integer in [0.2, 0.8]", &infeasible(&[split("-1 + 1 x0", "integer")]));
+    fails("var k in [0.2, 0.8]", &infeasible(&[split("-1 + 1 x0", "integer")]), "no integer");
+    fails("var k integer in [1, 1]", &infeasible(&[split("-1 + 1/2 x0", "integer")]), "no integer");
+    fails("var k integer in [1, 1]", &infeasible(&[split("-3/2 + 1 x0", "integer")]), "no integer");
+}
+
+#[test]
+fn a_root_needs_a_change_of_sign() {
+    let root = |p: &str, low: &str, high: &str| json!({"root": {"polynomial": p, "low": low, "high": high}});
+    let no_root = json!({"contradiction": {"multiples": [[2, "-1"]]}});
+    fails("var x", &infeasible(&[root("1 + 1 x1^2", "0", "1"), no_root]), "step 2");
+    fails("var x", &infeasible(&[root("-1 x1", "1", "-1")]), "interval is empty");
+    let model = "var x; minimize x; forall u where u^2 == 2 { x >= u }";
+    let leaves = |sign: &str| json!({"contradiction": {"squares": [{"weight": "1", "hypotheses": [4]}], "multiples": [[3, sign]]}});
+    let steps = [
+        root("-2 + 1 x2^2", "1.4", "1.5"),
+        instance(&["1 x2"]),
+        leaves("1"),
+        leaves("-1"),
+        sum(&[("1", 0), ("1", 4)]),
+    ];
+    holds(model, &bound("1.4", &steps));
+    fails(model, &bound("1.42", &steps), "step 5");
+}
+
+#[test]
+fn a_cut_that_leaves_its_set_fails() {
+    let model = "var x; minimize x; forall u in [0, 1] { x >= u }";
+    let close = || sum(&[("1", 0), ("1", 1)]);
+    holds(model, &bound("1", &[instance(&["1"]), close()]));
+    fails(model, &bound("2", &[instance(&["2"]), close()]), "step 2");
+    fails(
+        &model.replace("u in [0, 1]", "u where 2*u == 2"),
+        &bound("2", &[instance(&["2"]), close()]),
+        "step 2",
+    );
+    let integer = model.replace("u in [0, 1]", "u integer in [0, 1.5]");
+    fails(&integer, &bound("1.5", &[instance(&["1.5"]), close()]), "integer");
+    fails(&integer, &bound("1.5", &[instance(&["1 x0"]), close()]), "integer");
+}
+
+#[test]
+fn a_map_leaves_its_set_strictly() {
+    // At x = 0 the set is one point, and the constraint fails. The closure of the feasible set has x = 0.
+    let model = "var x in [0, 0]; forall u in [0, x] { u >= 1 }";
+    holds(model, &infeasible(&[instance(&["0"]), sum(&[("1", 2)])]));
+    fails(
+        &model.replace("[0, 0]", "[-1e-20, 0]"),
+        &infeasible(&[instance(&["0"]), sum(&[("1", 2)])]),
+        "step 2",
+    );
+}
+
+#[test]
+fn optimality_conditions_need_a_bounded_polyhedron() {
+    for (set, reason) in [
+        ("u, v in [0, inf]", "unbounded"),
+        ("u in [0, 1], v", "unbounded"),
+        ("u, v where u >= 0, v >= 0, u - v <= 1, v - u <= 1", "unbounded"),
+        ("u, v where u^2 + v^2 <= 1", "no polyhedron"),
+        ("u, v in [0, 1] where x*u <= 1", "no polyhedron"),
+        ("u, v integer in [0, 1]", "integer"),
+    ] {
+        fails(&format!("var x; forall {set} {{ u - v >= x }}"), &infeasible(&[optimality()]), reason);
+    }
+}
+
+#[test]
+fn optimality_conditions_keep_the_case_of_an_empty_set() {
+    // The body fails everywhere, so x is feasible exactly if the set is empty.
+    let model = "var x in [0, 2]; minimize x; forall u in [1, 2 - x] { 0 >= 1 }";
+    holds(model, &bound("1", &[optimality(), sum(&[("1", 2), ("1", 3)])]));
+    fails(model, &infeasible(&[optimality()]), OPEN);
+}
+
+#[test]
+fn a_follower_has_a_case_for_each_basis() {
+    let model = "argmin y in [0, 1] { y }; maximize y";
+    holds(model, &bound("0", &[optimality(), sum(&[("1", 2)])]));
+    fails(model, &bound("-0.5", &[optimality(), sum(&[("1", 2)])]), "step 2");
+    fails(&model.replace("argmin", "argmax"), &bound("0", &[optimality(), sum(&[("1", 2)])]), "step 2");
+    let at = |y: &str| {
+        let point = json!({"values": [["y", y]], "tolerance": "0"});
+        certificate("1".into(), point, json!([[sum(&[("1", 2)])], [sum(&[("1", 2)])]]))
+    };
+    holds(model, &at("0"));
+    fails(model, &at("0.5"), "at the point");
+}
+
+#[test]
+fn each_scenario_gets_a_recourse_of_its_own() {
+    let model = "var x; forall y in [0, 1] { exists z { z == y } }";
+    fails(model, &infeasible(&[instance(&["0"]), instance(&["1"])]), OPEN);
+    let model = "var x in [0, 1]; forall y in [0, 1] { exists z in [0, x] { z >= y } }";
+    let at = |x: &str| {
+        let point = json!({"values": [["x", x]], "tolerance": "0"});
+        certificate("0".into(), point, json!([[], [instance(&["1"]), sum(&[("1", 2)])]]))
+    };
+    holds(model, &at("1"));
+    fails(model, &at("0.9"), "exists 0 of block 0");
+}
+
+#[test]
+fn what_is_no_certificate_is_an_error() {
+    let ([model, proof], invalid) = (documented(), ErrorKind::Invalid);
+    let model = Model::parse(model).unwrap();
+    let kind = |text: &str| model.verify(text).unwrap_err().kind();
+    assert_eq!([kind(""), kind("[]"), kind(&proof[..200])], [invalid; 3]);
+    assert_eq!(kind(&proof.replace(r#""version": 1"#, r#""version": 2"#)), invalid);
+    assert_eq!(kind(&proof.replace(r#""bound": "1","#, "")), invalid);
+    assert_eq!(kind(&proof.replace(r#""bound""#, r#""bound": "0", "bound""#)), invalid);
+    for p in [
+        "1/0", "+1", ".5", "5.", "1.-5", "1e+2", "1_0", "nan", "1 x0^0", "1 x1*x0", "1 x+1", "1 + 2", "x0",
+        "",
+    ] {
+        assert_eq!(kind(&proof.replace("1/2", p)), invalid, "{p}");
+    }
+    assert_eq!(kind(&proof.replace("1 -2", "1 1000000000000000")), invalid);
+    for other in ["var x; minimize pi*x", "var x; minimize sin(x)", "var x; minimize 1/x"] {
+        assert_eq!(Model::parse(other).unwrap().verify(proof).unwrap_err().kind(), ErrorKind::Unsuitable);
+    }
+}
+
+#[test]
+fn the_limits_hold() {
+    let refusal = |model: &str, text: &str, name: &str| {
+        let error = Model::parse(model).unwrap().verify(text).unwrap_err();
+        assert!(error.kind() == ErrorKind::Limit && error.message().contains(name), "{error}");
+    };
+    let model = "var x; forall u { u^9000 >= x }";
+    refusal(model, &"[".repeat(100_000), "nesting");
+    refusal(model, &bound(&"9".repeat(20_001), &[]), "digits");
+    refusal(model, &bound("1e99999999999999999999", &[]), "exponents in a certificate");
+    refusal(model, &infeasible(&[instance(&["1 x0^401"])]), "exponents in a certificate");
+    refusal(model, &infeasible(&[instance(&["1 x0^400"])]), "exponents");
+    refusal(model, &infeasible(&[instance(&["1e400"])]), "numbers in checking");
+    let bases = "var x; forall u[1..40] in [0, 1] { u[1] >= x }";
+    refusal(bases, &infeasible(&[optimality()]), "a certificate");
+}
+
+/// Models of each kind, with the optimum and the largest violation at a point.
+type Known = (&'static str, f64, fn(&[f64]) -> f64);
+const KNOWN: [Known; 9] = [
+    ("var x, y in [-2, 2]; maximize x + y; x^2 + y^2 <= 2", 2.0, |p| p[0] * p[0] + p[1] * p[1] - 2.0),
+    ("var x; minimize x^4 - 2*x^2", -1.0, |_| 0.0),
+    ("var j, k integer in [0, 9]; maximize j*k; 2*j + 3*k <= 14", 8.0, |p| 2.0 * p[0] + 3.0 * p[1] - 14.0),
+    (
+        "var x; minimize x; forall u, v in [-2, 2] where u^2 + v^2 == 1 { x >= u + v }",
+        std::f64::consts::SQRT_2,
+        |p| std::f64::consts::SQRT_2 - p[0],
+    ),
+    (EVERY_RULE[0], -3.0, |p| (p[0].max(0.0).powi(2) - 1.0).max(2.0 * p[1] - 5.0)),
+    ("var x in [0, 1], y in [-9, 9]; minimize y; forall u in [-1, 1] { y >= -(x - u)^2 }", 0.0, |p| -p[1]),
+    ("var x in [-1, 2]; minimize max u in [0, 1] { (x - u)^2 }", 0.25, |p| p[0] - 2.0),
+    ("var x in [0, 2]; argmin y in [0, 1] { (y - x)^2 }; minimize (x - 1)^2 + y^2", 0.5, |p| {
+        (p[1] - p[0]).powi(2) - (p[0].clamp(0.0, 1.0) - p[0]).powi(2)
+    }),
+    ("var x in [0, 3]; minimize x; forall y in [-1, 2] { exists z in [-x, x] { z >= y } }", 2.0, |p| {
+        2.0 - p[0]
+    }),
+];
+
+/// Whether a theorem is true of a known model, up to the rounding of this test.
+fn is_true(theorem: &Theorem, (_, optimum, violation): Known) -> bool {
+    let (sign, float) = (if theorem.maximize { -1.0 } else { 1.0 }, |q: &Rational| q.to_f64().unwrap());
+    let is_bound = theorem.bound.as_ref().is_some_and(|bound| sign * float(bound) <= sign * optimum + 1e-14);
+    is_bound
+        && theorem.witness.as_ref().is_none_or(|witness| {
+            let point: Vec<f64> = witness.point.iter().map(|(_, value)| float(value)).collect();
+            let is_no_better = sign * float(&witness.objective) >= sign * optimum - 1e-14;
+            violation(&point) <= float(&witness.tolerance) + 1e-14
+                && (is_no_better || !witness.tolerance.is_zero())
+        })
+}
+
+/// Every part of a JSON value, as a pointer.
+fn places(value: &Value, path: String, found: &mut Vec<String>) {
+    match value {
+        Value::Array(items) => {
+            items.iter().enumerate().for_each(|(k, v)| places(v, format!("{path}/{k}"), found))
+        }
+        Value::Object(items) => items.iter().for_each(|(k, v)| places(v, format!("{path}/{k}"), found)),
+        _ => {}
+    }
+    found.push(path);
+}
+
+fn mutate(value: &mut Value, random: &mut fastrand::Rng) {
+    match value {
+        Value::Number(n) => *value = (n.as_i64().unwrap() + random.i64(-2..=2)).max(0).into(),
+        Value::String(text) => {
+            let mut words: Vec<String> = text.split(' ').map(String::from).collect();
+            let k = random.usize(..words.len());
+            let word = &mut words[k];
+            *word = match (random.u8(..4), word.parse::<f64>()) {
+                _ if word.starts_with('x') => format!("x{}^{}", random.u8(..5), random.u8(1..3)),
+                _ if word.starts_with(char::is_alphabetic) => {
+                    ["integer", "positive", "nonnegative"][random.usize(..3)].into()
+                }
+                (0, Ok(x)) => (-x).to_string(),
+                (1, Ok(x)) => (x + 10f64.powi(random.i32(-6..1)) * (random.f64() - 0.5)).to_string(),
+                (2, Ok(x)) => (x * random.f64() * 2.0).round().to_string(),
+                _ => random.i8(-2..4).to_string(),
+            };
+            *text = words.join(" ");
+        }
+        Value::Array(items) if !items.is_empty() => {
+            let (i, j) = (random.usize(..items.len()), random.usize(..items.len()));
+            match random.u8(..3) {
+                0 => drop(items.remove(i)),
+                1 => items.insert(i, items[j].clone()),
+                _ => items.swap(i, j),
+            }
+        }
+        _ => {}
+    }
+}
+
+#[test]
+fn whatever_is_accepted_after_random_changes_is_true() {
+    let (mut random, mut accepted, mut refused) = (fastrand::Rng::with_seed(8), 0, 0);
+    for known in KNOWN {
+        let (model, outcome) = (Model::parse(known.0).unwrap(), certified(known.0));
+        let text = if known.0 == EVERY_RULE[0] { Some(EVERY_RULE[1].into()) } else { outcome.certificate };
+        let text = text.unwrap_or_else(|| panic!("{}: {:?}", known.0, outcome.notes));
+        assert!(is_true(&holds(known.0, &text), known), "{}", known.0);
+        let (whole, sign) = (
+            serde_json::from_str::<Value>(&text).unwrap(),
+            if known.0.contains("maximize") { -1.0 } else { 1.0 },
+        );
+        for round in 0..900 {
+            // A change of a proof can do harm only together with a false claim, so most rounds make one.
+            let (mut changed, step) = (whole.clone(), 10f64.powi(random.i32(-9..0)));
+            match round % 3 {
+                0 => changed["bound"] = (known.1 + sign * step).to_string().into(),
+                1 => {
+                    let x = outcome
+                        .point
+                        .as_ref()
+                        .unwrap()
+                        .get(changed["point"]["values"][0][0].as_str().unwrap());
+                    changed["point"]["values"][0][1] = (x.unwrap() - sign * step).to_string().into();
+                }
+                _ => {}
+            }
+            for _ in 0..random.u8(1..4) {
+                let mut found = Vec::new();
+                places(&changed, String::new(), &mut found);
+                mutate(changed.pointer_mut(&found[random.usize(..found.len())]).unwrap(), &mut random);
+            }
+            match model.verify(&changed.to_string()) {
+                Ok(Verdict::Holds(theorem)) => {
+                    assert!(is_true(&theorem, known), "{}\n{changed}", known.0);
+                    accepted += 1;
+                }
+                Ok(_) => refused += 1,
+                Err(_) => {}
+            }
+        }
+    }
+    assert!(accepted > 300 && refused > 2000, "{accepted} accepted, {refused} refused");
+}
+
+#[test]
+fn the_result_is_what_was_proved() {
+    let more = [
+        // A curved equation, a chain of free variables, squares as written, and terms that cancel.
+        ("var x, y; minimize x + y; x^2 + y^2 == 1", -std::f64::consts::SQRT_2),
+        (
+            "var x[1..30]; minimize sum(i in 1..30, x[i]^4 - 4*x[i]) + sum(i in 1..29, (x[i] - x[i+1])^2)",
+            -90.0,
+        ),
+        ("var x, y; minimize (x - 2*y - 1)^2/3 + 2*(x - 2*y - 1)^4 - 3", -3.0),
+        ("var x in [999, 1002]; minimize (x - 1000)^6 - 6*(x - 1000)", -5.0),
+        // A curved set that moves, and a linear recourse in two variables.
+        (
+            "var x in [1, 2], t in [-9, 9]; minimize t; forall u, v in [-2, 2] where u^2 + v^2 == x^2 { u + v <= t }",
+            std::f64::consts::SQRT_2,
+        ),
+        (
+            "var x in [0, 9]; minimize x; forall y in [0, 3] { exists w, z in [0, x] { w + z >= y; w - z <= 1 } }",
+            1.5,
+        ),
+    ];
+    for (model, optimum) in KNOWN.map(|known| (known.0, known.1)).into_iter().chain(more) {
+        let outcome = certified(model);
+        assert_eq!(
+            (outcome.status, outcome.guarantee),
+            (Status::Optimal, Guarantee::Exact),
+            "{model}: {:?}",
+            outcome.notes
+        );
+        let theorem = holds(model, outcome.certificate.as_ref().unwrap());
+        let (bound, witness) = (theorem.bound.unwrap().to_f64().unwrap(), theorem.witness.unwrap());
+        assert!((bound - optimum).abs() <= 1e-4 * optimum.abs().max(1.0) * 1.01, "{model}: {bound}");
+        assert!((bound - outcome.bound.unwrap()).abs() < 1e-12);
+        assert!((witness.objective.to_f64().unwrap() - outcome.objective.unwrap()).abs() < 1e-12);
+        assert!(witness.tolerance.to_f64().unwrap() <= 1e-6);
+    }
+}
+
+#[test]
+fn infeasibility_is_proved() {
+    for model in [
+        "var x, y; x^2 + y^2 <= 1; x*y >= 1",
+        "var k integer in [0, 9]; k^2 == 7",
+        "var x; forall u in [0, 1] { (x - u)^2 <= 0.2 }",
+        "var x in [0, 1]; forall y in [0, 3] { exists z in [0, 1] { x + z >= y } }",
+    ] {
+        let outcome = certified(model);
+        assert_eq!(
+            (outcome.status, outcome.guarantee),
+            (Status::Infeasible, Guarantee::Exact),
+            "{model}: {:?}",
+            outcome.notes
+        );
+        assert_eq!(holds(model, &outcome.certificate.unwrap()).bound, None);
+    }
+}
+
+#[test]
+fn an_interrupted_prover_leaves_the_result_and_says_why() {
+    let (model, mut settings) = (Model::parse(documented()[0]).unwrap(), Settings::default());
+    let plain = model.solve(&settings).unwrap();
+    settings.certify = true;
+    let observer = |event: &Event<'_>| match event {
+        Event::Log(line) if line.starts_with("proof of") => ControlFlow::Break(()),
+        _ => ControlFlow::Continue(()),
+    };
+    let outcome = model.solve_with(&settings, observer).unwrap();
+    assert_eq!(
+        (outcome.status, outcome.guarantee, outcome.bound),
+        (plain.status, plain.guarantee, plain.bound)
+    );
+    assert!(
+        outcome.certificate.is_none() && outcome.notes.concat().contains("stopped by interrupt"),
+        "{:?}",
+        outcome.notes
+    );
+}
+
+#[test]
+fn the_commands_write_check_and_show_a_certificate() {
+    let folder = std::path::Path::new(env!("CARGO_TARGET_TMPDIR")).join("certificates");
+    std::fs::remove_dir_all(&folder).ok();
+    std::fs::create_dir_all(&folder).unwrap();
+    let write = |name: &str, text: &str| std::fs::write(folder.join(name), text).unwrap();
+    let run = |line: &str| {
+        let output = Command::new(env!("CARGO_BIN_EXE_polysip"))
+            .args(line.split(' '))
+            .current_dir(&folder)
+            .output()
+            .unwrap();
+        (output.status.code().unwrap(), String::from_utf8(output.stdout).unwrap())
+    };
+    let expect = |line: &str, code: i32, part: &str| {
+        let (found, text) = run(line);
+        assert!(found == code && text.contains(part), "{line}: {found}\n{text}");
+    };
+    let [model, proof] = documented();
+    write("a.sip", model);
+    write("b.sip", &model.replace("4*u", "3*u"));
+    write("pi.sip", &model.replace("4*u", "pi*u"));
+    write("ray.sip", "var x; minimize x");
+    write("short.json", proof);
+    expect("solve a.sip --certificate a.json", 0, "exact");
+    expect("verify a.sip a.json", 0, "The certificate holds");
+    expect("verify b.sip a.json", 1, "in the proof of the bound");
+    expect("verify a.sip a.sip", 2, "");
+    expect("verify a.sip short.json --show text", 0, "+ (1 - 2*u)^2");
+    expect("verify a.sip short.json --show latex", 0, "\\begin{align*}");
+    expect("solve pi.sip --certificate none.json", 0, "rational coefficients");
+    expect("solve ray.sip --certificate none.json", 0, "no certificate");
+    assert!(!folder.join("none.json").exists());
+}
