@@ -231,7 +231,7 @@ impl<'a> Prover<'a> {
         work: f64,
     ) -> Result<Vec<Step>, End> {
         let mut tree = Tree::new(obligation, has_goal, &self.centre, self.budget, self.context);
-        let ended = tree.start(obligation, self.statement).and_then(|()| {
+        let ended = tree.poll().and_then(|()| tree.start(obligation, self.statement)).and_then(|()| {
             for cut in cuts.iter().filter(|cut| !cut.has_moving_root()) {
                 tree.take_cut(cut, &mut Tree::try_evident)?;
             }

@@ -148,7 +148,7 @@ fn a_tolerance_does_not_lower_a_worst_case() {
 fn the_certificate_of_a_model_with_another_optimum_fails() {
     let [model, proof] = documented();
     fails(&model.replace("4*u", "3*u"), proof, "the bound");
-    fails(&model.replace("4*u", "5*u"), proof, "at the point");
+    fails(&model.replace("4*u", "5*u"), proof, "the bound");
     fails(&model.replace("minimize", "maximize"), proof, "the bound");
 }
 
@@ -604,7 +604,7 @@ fn the_commands_write_check_and_show_a_certificate() {
     write("short.json", proof);
     expect("solve a.sip --certificate a.json", 0, "exact");
     expect("verify a.sip a.json", 0, "The certificate holds");
-    expect("verify b.sip a.json", 1, "in the proof of the bound");
+    expect("verify b.sip a.json", 1, "the proof of the bound");
     expect("verify a.sip a.sip", 2, "");
     expect("verify a.sip short.json --show text", 0, "+ (1 - 2*u)^2");
     expect("verify a.sip short.json --show latex", 0, "\\begin{align*}");
