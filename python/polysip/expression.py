@@ -87,6 +87,10 @@ class Expr:
             raise TypeError("an expression is no number: use polysip.sin for math.sin, and result[x] for a value")
         return self.value({})
 
+    def _sympy_(self) -> Any:
+        # On this error alone SymPy's operators give way to the reflected ones of this class.
+        raise sys.modules["sympy"].SympifyError(self)
+
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         return _elementwise(ufunc, method, inputs, options)
 

@@ -40,19 +40,11 @@ pub(super) struct Solved {
     constraints: Vec<(Option<f64>, Vec<Gram>)>,
 }
 
-struct Deadline<'a>(&'a Context<'a>);
-
-impl Monitor for Deadline<'_> {
-    fn is_interrupted(&mut self) -> bool {
-        self.0.stop().is_some()
-    }
-}
-
 /// Runs `work` with the SDP options of `settings`, until their time limit or Ctrl-C.
 fn run<T: Send>(
     py: Python<'_>,
     settings: &Settings,
-    work: impl FnOnce(&Options, &mut Deadline<'_>) -> Result<T> + Send,
+    work: impl FnOnce(&Options, &mut dyn Monitor) -> Result<T> + Send,
 ) -> PyResult<T> {
     let (result, raised) = watch(py, None, |line| {
         let observer = |event: &crate::Event<'_>| line.observe(event);
@@ -66,7 +58,7 @@ fn run<T: Send>(
                 memory_limit,
                 ..Options::default()
             },
-            &mut Deadline(&context),
+            &mut &context,
         )
     })?;
     raised.map_or(Ok(()), Err).and(result.map_err(PyErr::from))
@@ -93,7 +85,7 @@ pub(super) fn relax(py: Python<'_>, model: &Model, settings: &Settings) -> PyRes
     run(py, settings, |options, deadline| {
         let relaxation = Relaxation::of_model(model, settings.order, Structure::default())?;
         let order = relaxation.order();
-        let solution = relaxation.solve(options);
+        let solution = relaxation.solve_with(options, deadline);
         if solution.status == Status::TooLarge {
             return Err(Error::limit("memory", format!("the relaxation of order {order} does not fit")));
         }
