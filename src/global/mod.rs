@@ -142,7 +142,7 @@ impl Pace {
 impl Portfolio<'_> {
     fn run(&mut self) -> Result<(), Stop> {
         let subsolver = self.state.context.settings.subsolver;
-        self.by_moments = subsolver == Subsolver::Moment && self.hierarchy().is_some();
+        self.by_moments = subsolver == Subsolver::Moment && self.hierarchy().is_some_and(|h| !h.is_loose);
         self.begin();
         if !self.by_moments {
             self.search = Some(Search::new(&self.state));
@@ -191,7 +191,7 @@ impl Portfolio<'_> {
         let effort = LISTING[wish].max(0.25 * enclosure.effort);
         if tied > 0
             && SETUP * nlp.tape.size as f64 <= effort
-            && self.hierarchy().is_some()
+            && self.hierarchy().is_some_and(|h| !h.is_loose)
             && let Some(Some(hierarchy)) = &mut self.hierarchy
         {
             hierarchy.list_minimizers(&mut self.state, effort);
@@ -199,7 +199,10 @@ impl Portfolio<'_> {
     }
 
     fn hierarchy(&mut self) -> Option<&mut Hierarchy> {
-        self.hierarchy.get_or_insert_with(|| Hierarchy::new(&self.state)).as_mut()
+        let state = &self.state;
+        self.hierarchy
+            .get_or_insert_with(|| Hierarchy::new(state).or_else(|| Hierarchy::for_ranges(state)))
+            .as_mut()
     }
 
     /// Narrows the ranges, finds a first point, and narrows them again below its value.

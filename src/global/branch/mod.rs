@@ -115,8 +115,7 @@ impl Search {
 
     /// One round on the root that keeps every point below the ceiling, so that others gain by it too.
     fn tighten_root(&mut self, state: &mut State, rounds: usize) -> Option<Verdict> {
-        let mut root = self.open.pop()?;
-        root.ranges.iter_mut().zip(&state.ranges).for_each(|(range, known)| *range = range.intersect(*known));
+        let mut root = self.open.pop()?.within(&state.ranges);
         self.root = root.ranges.clone();
         let shared = shared(state, &self.root, state.ceiling());
         // A rigorous bound is worth a second try, after ranges have been sought for free variables.
@@ -155,7 +154,7 @@ impl Search {
         let mut lots = vec![Vec::new(); threads];
         for lot in (0..threads).cycle().take(threads * each) {
             if self.open.peek().is_some_and(|next| next.bound < shared.goal) {
-                lots[lot].extend(self.open.pop());
+                lots[lot].extend(self.open.pop().map(|region| region.within(&state.ranges)));
                 self.regions += 1;
             }
         }

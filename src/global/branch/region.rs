@@ -29,6 +29,12 @@ impl Region {
         Self { bound: f64::NEG_INFINITY, ranges, demands, disjunctions, has_slack: true, depth: 0 }
     }
 
+    /// The part of it inside `ranges`.
+    pub fn within(mut self, ranges: &[Interval]) -> Self {
+        self.ranges.iter_mut().zip(ranges).for_each(|(own, &other)| *own = own.intersect(other));
+        self
+    }
+
     pub fn bytes(&self) -> usize {
         2 * size_of::<Self>()
             + size_of_val(&self.ranges[..])

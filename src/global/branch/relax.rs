@@ -255,9 +255,14 @@ impl Relaxation {
             if bound.guarantee == Guarantee::Rigorous {
                 ranges[i] = ranges[i].intersect(Interval::new(bound.value, f64::INFINITY) * sign);
                 if ranges[i].is_empty() {
-                    break;
+                    return;
                 }
                 self.program.ranges[i] = ranges[i];
+            }
+        }
+        if let Some(radius) = (!halt()).then(|| self.program.radius(variables)).flatten() {
+            for &i in variables.iter().filter(|&&i| !self.program.ranges[i].is_bounded()) {
+                ranges[i] = ranges[i].intersect(Interval::UNIT * radius);
             }
         }
     }

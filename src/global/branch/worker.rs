@@ -176,6 +176,7 @@ impl Worker {
 
     fn propagate(&mut self, region: &mut Region, shared: &Shared) -> Option<()> {
         let nlp = shared.nlp;
+        region.ranges.iter().all(|range| !range.is_empty()).then_some(())?;
         loop {
             region
                 .demands

@@ -2,7 +2,7 @@
 //!
 //! Denominators are cleared, and every other operation gets a new variable that polynomial
 //! constraints tie to its arguments. Each feasible point extends to one of the lifted problem, so
-//! a bound for that holds for the original.
+//! a bound for that holds for the original. Of a function such as `sin`, only the range is kept.
 
 use num_traits::ToPrimitive;
 
@@ -43,13 +43,14 @@ impl Ratio {
 }
 
 /// `problem` with polynomial constraints and its objective as a ratio, whose denominator is positive
-/// wherever it is defined. New variables come last. `None` if some operation cannot be lifted.
-pub(super) fn lift(problem: &Problem, ranges: &[Interval]) -> Option<(Problem, Ratio)> {
+/// wherever it is defined. New variables come last. `None` if some operation cannot be lifted,
+/// unless a `loose` relaxation will do.
+pub(super) fn lift(problem: &Problem, ranges: &[Interval], loose: bool) -> Option<(Problem, Ratio)> {
     let mut lifted = Problem { starts: Vec::new(), ..problem.clone() };
     if problem.is_polynomial() {
         return Some((lifted, Ratio::whole(problem.objective.clone())));
     }
-    let mut lifter = Lifter { ranges: ranges.to_vec(), ties: Vec::new() };
+    let mut lifter = Lifter { ranges: ranges.to_vec(), ties: Vec::new(), loose };
     let mut memo = Memo::default();
     let ratio = lifter.ratio(&problem.objective, &mut memo)?;
     let objective =
@@ -70,6 +71,7 @@ struct Lifter {
     ranges: Vec<Interval>,
     /// The constraints on new variables that have not been handed out yet.
     ties: Vec<Constraint>,
+    loose: bool,
 }
 
 impl Lifter {
@@ -91,10 +93,25 @@ impl Lifter {
     }
 
     fn ratio(&mut self, expr: &Expr, memo: &mut Memo<Option<Ratio>>) -> Option<Ratio> {
-        let polynomial = |e: &Expr| e.degree().map(|_| Some(Ratio::whole(e.clone())));
-        expr.fold(memo, &polynomial, &mut |e, args| {
-            self.apply(e, &args.iter().cloned().collect::<Option<Vec<_>>>()?)
-        })
+        let is_arithmetic = |e: &Expr| matches!(e.op(), Op::Neg | Op::Mul | Op::Sum | Op::Powi(0..));
+        let loose = self.loose;
+        // A loose lift need not look inside what it replaces by a range.
+        let leaf = |e: &Expr| match e.degree() {
+            Some(_) => Some(Some(Ratio::whole(e.clone()))),
+            None => (loose && !is_arithmetic(e)).then_some(None),
+        };
+        let ratio = expr.fold(memo, &leaf, &mut |e, args| {
+            let args =
+                e.args().iter().zip(args).map(|(arg, ratio)| ratio.clone().or_else(|| self.range_of(arg)));
+            let args = args.collect::<Option<Vec<_>>>()?;
+            self.apply(e, &args)
+        });
+        ratio.or_else(|| self.range_of(expr))
+    }
+
+    /// A new variable in the range of `e`, if the lift is loose.
+    fn range_of(&mut self, e: &Expr) -> Option<Ratio> {
+        self.loose.then(|| Ratio::whole(self.variable(e.range(&self.ranges))))
     }
 
     fn apply(&mut self, e: &Expr, args: &[Ratio]) -> Option<Ratio> {

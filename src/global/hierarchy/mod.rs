@@ -51,6 +51,10 @@ const PATIENCE: f64 = 6.0;
 /// The most estimated seconds to spend on that search.
 const LONGEST_PATIENCE: f64 = 0.02;
 
+/// The most variables, and estimated seconds, for a search that only seeks ranges.
+const MOST_CONFINED: usize = 12;
+const LONGEST_CONFINING: f64 = 0.02;
+
 /// The polynomial form of the problem.
 struct Lifted {
     problem: Problem,
@@ -63,6 +67,8 @@ struct Lifted {
 /// The search on one problem.
 pub(super) struct Hierarchy {
     lifted: Lifted,
+    /// Whether `lifted` is only a relaxation of the problem.
+    pub is_loose: bool,
     steps: usize,
     /// The estimated seconds of all steps.
     spent: f64,
@@ -83,8 +89,21 @@ pub(super) struct Hierarchy {
 impl Hierarchy {
     /// The search for the problem of `state`; `None` if that is not polynomial, even after lifts.
     pub fn new(state: &State) -> Option<Self> {
-        let (problem, objective) = lift::lift(state.problem, &state.problem.ranges())?;
+        Self::lifting(state, false)
+    }
+
+    /// A search that only seeks ranges for the free variables of a problem that is not polynomial:
+    /// its polynomial part may outgrow the rest.
+    pub fn for_ranges(state: &State) -> Option<Self> {
+        let is_small = state.ranges.len() <= MOST_CONFINED;
+        (is_small && !state.ranges.iter().all(|range| range.is_bounded()))
+            .then(|| Self::lifting(state, true))?
+    }
+
+    fn lifting(state: &State, is_loose: bool) -> Option<Self> {
+        let (problem, objective) = lift::lift(state.problem, &state.problem.ranges(), is_loose)?;
         Some(Self {
+            is_loose,
             lifted: Lifted { problem, objective, presolved: Presolved::default(), widths: Vec::new() },
             steps: 0,
             spent: 0.0,
@@ -101,7 +120,9 @@ impl Hierarchy {
     /// The estimated seconds of the next step, or why there can be none.
     pub fn next_cost(&self, state: &State) -> Result<f64, Stop> {
         let next = if self.is_trunk_due(state) { self.trunk.as_ref() } else { self.lowest_part(state) };
+        let is_bounded = || state.ranges.iter().all(|range| range.is_bounded());
         match next {
+            _ if self.is_loose && (self.spent > LONGEST_CONFINING || is_bounded()) => Err(Stop::Order),
             _ if self.steps == 0 => Ok(FIRST_STEP_SECONDS),
             Some(node) => Ok(node.cost),
             None => Err(self.stuck.unwrap_or(Stop::Numerical)),

@@ -148,6 +148,28 @@ impl Program {
         self.bound(End::Basis)
     }
 
+    /// A bound on the size of all unbounded ones among `columns`, going on from a feasible solution.
+    ///
+    /// It serves where residuals cannot be cancelled: if each `|z_j| <= b + ε max |z|` with `ε < 1`,
+    /// then `max |z| <= b / (1 - ε)`.
+    pub fn radius(&mut self, columns: &[usize]) -> Option<f64> {
+        let free: Vec<usize> = columns.iter().copied().filter(|&j| !self.ranges[j].is_bounded()).collect();
+        let mut radius = 0.0_f64;
+        for (&j, sign) in itertools::iproduct!(&free, [1.0, -1.0]) {
+            let (mut least, mut epsilon) = ((self.ranges[j] * sign).lo, Interval::ZERO);
+            if !least.is_finite() {
+                let multipliers = self.resolve(smallvec::smallvec![(j, Interval::point(sign))]).multipliers;
+                let exact: Vec<_> = multipliers.iter().map(|&(r, y)| (r, Interval::point(y))).collect();
+                let residuals = self.lagrangian(&self.cost, &exact, &[]).1;
+                least = self.lagrangian(&self.cost, &exact, &free).0;
+                epsilon = free.iter().map(|&k| residuals[k].abs()).sum();
+            }
+            (least.is_finite() && epsilon.hi <= 0.5).then_some(())?;
+            radius = radius.max(2.0 * -least);
+        }
+        (!free.is_empty()).then_some(radius)
+    }
+
     fn bound(&mut self, end: End) -> Bound {
         let (cost, size) = if end == End::Basis { (&self.cost[..], self.cost_size) } else { (&[][..], 1.0) };
         let unscaled = |(r, y): (usize, f64)| (r, y * size / self.rows[r].size);
