@@ -21,12 +21,20 @@ const CLOSING_SHARE: f64 = 0.99;
 /// Beyond this size a point of an unbounded relaxation has too few digits left to be examined.
 pub(super) const FARTHEST: f64 = 1e12;
 
+/// The effort, for each iteration so far, after which a relaxation without a bound counts as unbounded.
+const UNBOUNDED_EFFORT: f64 = 5e-4;
+
+/// How the box for the points of an unbounded problem grows: each time, and when it was too small.
+const WIDENING: (f64, f64) = (1.25, 16.0);
+
 /// A solve in progress.
 pub(crate) struct Run<'a> {
     pub context: &'a Context<'a>,
     pub answer: Answer,
     /// How far out the last point of an unbounded problem was taken.
     radius: f64,
+    /// Whether that point was feasible.
+    is_running_off: bool,
 }
 
 /// What became of a candidate point.
@@ -85,7 +93,7 @@ impl<C> UpperBounds<C> for () {
 
 impl<'a> Run<'a> {
     pub fn new(context: &'a Context<'a>) -> Self {
-        Self { context, answer: Answer::default(), radius: 1.0 }
+        Self { context, answer: Answer::default(), radius: 2.0, is_running_off: false }
     }
 
     pub fn is_decided(&self) -> bool {
@@ -125,17 +133,53 @@ impl<'a> Run<'a> {
 
     /// A global solve that is wanted for its point only.
     pub fn search(&mut self, problem: &Problem, query: Query) -> Enclosure {
-        let enclosure = global::minimize(problem, &query, self.context);
-        if enclosure.unbounded { self.search_far(problem, query) } else { enclosure }
+        let context = self.context;
+        self.solve_or_box(problem, query, |query, _| global::minimize(problem, &query, context)).0
+    }
+
+    /// What `solve` makes of `problem`. If that may have no minimum, the points come from a box
+    /// instead, and the flag says so. A solve cannot always tell, so until a bound or a point is
+    /// known it gets a limited effort.
+    fn solve_or_box(
+        &mut self,
+        problem: &Problem,
+        query: Query,
+        mut solve: impl FnMut(Query, &mut Self) -> Enclosure,
+    ) -> (Enclosure, bool) {
+        let is_far = |x: &[f64]| {
+            x.iter().zip(&problem.domains).any(|(x, domain)| x.abs() > FARTHEST && !domain.range.is_bounded())
+        };
+        let is_doubtful = self.answer.bound == f64::NEG_INFINITY
+            && (self.answer.incumbent.is_none() || self.is_running_off)
+            && self.radius < FARTHEST
+            && problem.domains.iter().any(|domain| !domain.range.is_bounded());
+        let effort =
+            if is_doubtful { UNBOUNDED_EFFORT * (1 + self.answer.iterations) as f64 } else { query.effort };
+        let mut enclosure = solve(Query { effort: effort.min(query.effort), ..query }, self);
+        if is_doubtful
+            && enclosure.stopped_by == Some(Stop::Iterations)
+            && enclosure.lower > f64::NEG_INFINITY
+        {
+            enclosure = solve(query, self);
+        }
+        let gave_up = enclosure.stopped_by.is_some() || enclosure.best().is_some_and(|best| is_far(&best.x));
+        if enclosure.unbounded || gave_up && enclosure.lower == f64::NEG_INFINITY {
+            let boxed = self.search_far(problem, query);
+            if enclosure.unbounded || boxed.best().is_some() {
+                return (boxed, true);
+            }
+        }
+        (enclosure, false)
     }
 
     /// The best point of an unbounded problem in a box that grows with each call. The box only
     /// picks the point to examine; it decides no bound.
     fn search_far(&mut self, problem: &Problem, query: Query) -> Enclosure {
         let mut points = Vec::new();
-        while points.is_empty() && self.radius < FARTHEST && self.poll().is_ok() {
-            self.radius *= 2.0;
+        let is_free = problem.domains.iter().any(|domain| !domain.range.is_bounded());
+        while is_free && points.is_empty() && self.radius < FARTHEST && self.poll().is_ok() {
             points = global::minimize(&confined(problem, self.radius), &query, self.context).points;
+            self.radius *= if points.is_empty() { WIDENING.1 } else { WIDENING.0 };
         }
         Enclosure { points, ..Enclosure::default() }
     }
@@ -192,17 +236,15 @@ impl<'a> Run<'a> {
             if was_feasible {
                 query = query.with_gap(0.0);
             }
-            let mut enclosure = cuts.solve(&relaxation, query, self);
+            let (enclosure, unbounded) =
+                self.solve_or_box(&relaxation, query, |query, run| cuts.solve(&relaxation, query, run));
             self.answer.raise(enclosure.lower.min(self.answer.upper()), enclosure.guarantee);
             if self.is_decided() {
                 self.show_bounds();
                 break;
             }
             self.poll()?;
-            let unbounded = enclosure.unbounded;
-            if unbounded {
-                enclosure = self.search_far(&relaxation, query);
-            }
+
             let best = enclosure.best().ok_or(enclosure.stopped_by.unwrap_or(Stop::Numerical))?;
             let upper = self.answer.upper();
             match cuts.separate(&best.x, self)? {
@@ -211,7 +253,10 @@ impl<'a> Run<'a> {
                     if was_feasible && !unbounded && self.answer.upper() >= upper && !self.is_decided() {
                         return Err(enclosure.stopped_by.unwrap_or(Stop::Numerical));
                     }
-                    was_feasible = !unbounded;
+                    (was_feasible, self.is_running_off) = (!unbounded, unbounded);
+                    if unbounded {
+                        self.radius *= WIDENING.1;
+                    }
                 }
                 Separation::Cut(violation) => {
                     was_feasible = false;

@@ -40,13 +40,24 @@ impl Member {
 
     /// The margin with which the demand holds at `x`; negative if it fails.
     pub fn slack(&self, x: &[f64]) -> f64 {
-        let slack = |c: &Constraint| match c.body.value(x) {
+        self.slacks(x).fold(f64::NEG_INFINITY, f64::max)
+    }
+
+    /// Whether the demand fails at `x`, and an exit by less than the conditions.
+    pub fn tempts_out(&self, x: &[f64]) -> bool {
+        let slack = if self.demand.0.len() > 1 { self.slack(x) } else { 0.0 };
+        slack < 0.0 && self.slacks(x).next() < Some(slack)
+    }
+
+    /// The margin of each alternative.
+    fn slacks(&self, x: &[f64]) -> impl Iterator<Item = f64> {
+        let slack = move |c: &Constraint| match c.body.value(x) {
             value if value.is_nan() => f64::NEG_INFINITY,
             0.0 if c.relation == Relation::Positive => -f64::MIN_POSITIVE,
             value => value,
         };
-        let least = |rows: &Vec<Constraint>| rows.iter().map(slack).fold(f64::INFINITY, f64::min);
-        self.demand.0.iter().map(least).fold(f64::NEG_INFINITY, f64::max)
+        let least = move |rows: &Vec<Constraint>| rows.iter().map(slack).fold(f64::INFINITY, f64::min);
+        self.demand.0.iter().map(least)
     }
 
     /// How far `x` is from meeting the demand, to first order.
@@ -59,11 +70,12 @@ impl Member {
         self.demand.0.iter().map(farthest).fold(f64::INFINITY, f64::min)
     }
 
-    /// Adds the demand to `problem`, each constraint to hold with its `margin` to spare.
-    pub fn impose(&self, problem: &mut Problem, mut margin: impl FnMut(&Constraint) -> Expr) {
+    /// Demands one of the first so many `ways` to meet the cut, each constraint with its `margin` to spare.
+    pub fn impose(&self, problem: &mut Problem, ways: usize, mut margin: impl FnMut(&Constraint) -> Expr) {
         let mut tighten = |c: &Constraint| Constraint::new(&c.body - margin(c), c.relation);
-        problem
-            .require_any(self.demand.0.iter().map(|rows| rows.iter().map(&mut tighten).collect()).collect());
+        problem.require_any(
+            self.demand.0.iter().take(ways).map(|rows| rows.iter().map(&mut tighten).collect()).collect(),
+        );
     }
 }
 
@@ -79,7 +91,7 @@ impl<'p> Pool<'p> {
 
     /// Adds every cut to `problem`, each to hold with `margin` to spare.
     pub fn impose(&self, problem: &mut Problem, margin: &Expr) {
-        self.members.iter().for_each(|member| member.impose(problem, |_| margin.clone()));
+        self.members.iter().for_each(|member| member.impose(problem, usize::MAX, |_| margin.clone()));
     }
 
     /// The instances as hints for a certificate, those first that are most nearly active at `point`.

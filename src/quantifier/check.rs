@@ -90,10 +90,7 @@ impl Program {
                 Role::Constraint if witness.value >= -tolerance => {}
                 _ => return false,
             }
-            let moves = self.model.is_coupled(self.set(self.conditions[witness.condition].block));
-            if let Some(instance) =
-                if moves { Some(self.carried(witness, &self.point(x))) } else { self.at(witness) }
-            {
+            if let Some(instance) = self.through(witness, &self.point(x)) {
                 problem.constraints.append(&mut self.impose(&instance, &[witness.condition]).0[0]);
             }
         }

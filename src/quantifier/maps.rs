@@ -11,7 +11,7 @@ use super::isolate::isolate;
 use super::rewrite::domain;
 use super::{Instance, Program, Witness};
 use crate::context::Context;
-use crate::model::{Constraint, Expr, Relation};
+use crate::model::{Constraint, Expr, Relation, Variable};
 
 /// A row is active if a step of this relative length reaches its boundary.
 const ACTIVE: f64 = 1e-6;
@@ -75,8 +75,38 @@ impl<'p> Elimination<'p> {
         true
     }
 
+    /// The bound that `row` puts on variable `i` from the side `sign`, if that is all it does.
+    fn bound(&self, row: &Constraint, i: usize, sign: f64) -> Option<Expr> {
+        let own = &self.program.set(self.block).variables;
+        let is_alone = row.body.variables().into_iter().filter(|j| own.contains(j)).eq([i]);
+        (is_alone && row.relation == Relation::Nonnegative && row.body.is_total()).then_some(())?;
+        let slope = row.body.derivative(i);
+        (slope.is_constant() && (slope.range(&[]) * sign).lo > 0.0)
+            .then(|| isolate(&row.body, i, &self.at))?
+    }
+
+    /// Puts each variable that rests on one of several moving bounds on the tightest, and drops those
+    /// from `rows`. A map for each would leave exits that exclude one another only by being strict.
+    fn solve_bounds(&mut self, rows: &mut Vec<Constraint>) {
+        for (i, sign) in self.open.clone().into_iter().cartesian_product([1.0, -1.0]) {
+            let (own, bounds): (Vec<_>, Vec<_>) =
+                rows.iter().enumerate().filter_map(|(k, row)| Some((k, self.bound(row, i, sign)?))).unzip();
+            if bounds.iter().filter(|bound| !bound.is_constant()).count() > 1
+                && own.iter().any(|&k| self.is_active(&rows[k]))
+                && let Some(end) =
+                    bounds.into_iter().reduce(|a, b| if sign > 0.0 { a.max(b) } else { a.min(b) })
+                && self.solve(&(Expr::var(i) - end))
+            {
+                own.into_iter().rev().for_each(|k| drop(rows.remove(k)));
+            }
+        }
+    }
+
     /// Solves the active ones of `rows`, equations first, and gives back those that are not solved.
     fn solve_active(&mut self, mut rows: Vec<Constraint>) -> Vec<Constraint> {
+        if !rows.iter().any(|row| row.relation == Relation::Zero) {
+            self.solve_bounds(&mut rows);
+        }
         rows.sort_by_key(|row| row.relation != Relation::Zero);
         rows.retain(|row| !(self.is_active(row) && self.solve(&row.body)));
         rows
@@ -122,6 +152,12 @@ fn tidy(x: f64) -> f64 {
 }
 
 impl Program {
+    /// The plain instance through `witness`, found at `point`: fixed, or carried if the set moves.
+    pub fn through(&self, witness: &Witness, point: &[f64]) -> Option<Instance> {
+        let moves = self.model.is_coupled(self.set(self.conditions[witness.condition].block));
+        if moves { Some(self.carried(witness, point)) } else { self.at(witness) }
+    }
+
     /// An instance through `witness`, found at `point`, that moves with the set.
     pub fn carried(&self, witness: &Witness, point: &[f64]) -> Instance {
         let mut elimination = Elimination::new(self, witness, point);
@@ -155,7 +191,7 @@ impl Program {
         let bodies = rows.iter().chain([&self.conditions[witness.condition].body]);
         let mut outer = bodies.map(|c| &c.body).sum::<Expr>().variables();
         outer.retain(|i| !set.variables.contains(i) && !self.model.variables[*i].integer);
-        let doubtful = elimination.solve_active(rows);
+        let mut doubtful = elimination.solve_active(rows);
         let free: Vec<_> = set.variables.iter().positions(|i| elimination.open.contains(i)).collect();
         let mut slopes = vec![Vec::new(); set.variables.len()];
         for i in outer.into_iter().filter(|_| !free.is_empty()) {
@@ -178,8 +214,24 @@ impl Program {
             terms.iter().map(|&(i, slope)| Expr::var(i) * Expr::number(slope)).sum::<Expr>()
                 + Expr::number(offset)
         };
-        let moves = slopes.iter().any(|terms| !terms.is_empty());
-        moves.then(|| elimination.finish(slopes.iter().zip(&witness.u).map(line).collect(), &doubtful))
+        let mut map: Vec<_> = slopes.iter().zip(&witness.u).map(line).collect();
+        // Stopping at the end of a fixed range cuts deeper than leaving it, and needs no exit.
+        for j in free.into_iter().filter(|&j| !slopes[j].is_empty() && witness.enclosure.is_some()) {
+            let i = set.variables[j];
+            let Variable { low, high, .. } = &self.model.variables[i];
+            if low.iter().chain(high).all(Expr::is_constant) {
+                let line = map[j].clone();
+                low.iter()
+                    .filter(|&low| !self.implies(&(&line - low)))
+                    .for_each(|low| map[j] = map[j].max(low));
+                high.iter()
+                    .filter(|&high| !self.implies(&(high - &line)))
+                    .for_each(|high| map[j] = map[j].min(high));
+                let is_stated = |row: &Constraint| set.constraints.iter().any(|c| c.body.is(&row.body));
+                doubtful.retain(|row| is_stated(row) || row.body.variables() != [i]);
+            }
+        }
+        slopes.iter().any(|terms| !terms.is_empty()).then(|| elimination.finish(map, &doubtful))
     }
 
     /// An instance along which the condition of `witness` stays as violated as it is at `point`.

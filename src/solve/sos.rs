@@ -13,7 +13,7 @@ use crate::model::{Constraint, Expr, Model, Relation};
 use crate::moment::{Basis, Moments, Set, SosProgram, SosStatus, Unknown, unit_box};
 use crate::outcome::Stop;
 use crate::poly::Polynomial;
-use crate::problem::Problem;
+use crate::problem::{Domain, Problem};
 use crate::quantifier::{Program, Witness};
 use crate::{Error, Result, sdp};
 
@@ -28,7 +28,13 @@ const MOST_ATOMS: usize = 64;
 const STRADDLE: f64 = 1e-3;
 
 /// The most times that the linear program gets further cuts, from violators of its own solution.
-const MOST_REFINEMENTS: usize = 8;
+const MOST_REFINEMENTS: usize = 60;
+
+/// The effort for the linear program, in estimated seconds: ample unless it is all but unbounded.
+const LINEAR_EFFORT: f64 = 5e-3;
+
+/// The relative size of the box around the SOS program's point in which those solutions are taken.
+const TRUST: f64 = 0.02;
 
 /// The order from which Gram matrices are written in the Chebyshev basis.
 const CHEBYSHEV_ORDER: u32 = 4;
@@ -107,18 +113,30 @@ pub(super) fn solve(model: &Model, context: &Context) -> Result<Answer> {
 
 /// Raises the bound by the linear program `relaxed`.
 fn bound(program: &Program, relaxed: &mut Problem, answer: &mut Answer, context: &Context) {
+    let query =
+        Query { effort: LINEAR_EFFORT, ..Query::new(context.settings).with_gap(0.1 * context.settings.gap) };
     for _ in 0..MOST_REFINEMENTS {
-        let query = Query::new(context.settings).with_gap(0.1 * context.settings.gap);
-        let enclosure = global::minimize(relaxed, &query, context);
+        let mut enclosure = global::minimize(relaxed, &query, context);
         answer.raise(enclosure.lower.min(answer.upper()), enclosure.guarantee);
-        let Some(best) =
-            enclosure.best().filter(|_| !enclosure.unbounded && !answer.is_decided(context.settings))
-        else {
+        if answer.is_decided(context.settings) || context.stop().is_some() {
             return;
-        };
+        }
+        if let Some(best) = answer.incumbent.as_ref().filter(|_| enclosure.lower == f64::NEG_INFINITY) {
+            let mut near = relaxed.clone();
+            for (domain, x) in near.domains.iter_mut().zip(program.decision(&best.point)) {
+                let around = Interval::point(x) + Interval::UNIT * (TRUST * (1.0 + x.abs()));
+                *domain = Domain::real(domain.inner.intersect(around));
+            }
+            enclosure = global::minimize(&near, &query, context);
+        }
+        let Some(best) = enclosure.best().filter(|_| !enclosure.unbounded) else { return };
+        let cuts = answer.cuts.len();
         for k in 0..program.conditions.len() {
             let found = program.lower_level(k, &program.point(&best.x)).search(context);
             found.iter().filter(|w| program.is_violated(w)).for_each(|w| cut(program, w, relaxed, answer));
+        }
+        if answer.cuts.len() == cuts {
+            return;
         }
     }
 }

@@ -9,7 +9,7 @@ use crate::discretize::exchange::{FARTHEST, confined};
 use crate::discretize::pool::steepness;
 use crate::linalg::max_norm;
 use crate::local::Nlp;
-use crate::model::Expr;
+use crate::model::{Constraint, Expr};
 use crate::outcome::Stop;
 use crate::problem::Domain;
 
@@ -97,7 +97,14 @@ impl Auto<'_> {
     fn advance(&mut self, x: &[f64], run: &Run) -> Option<Iterate> {
         let free = |(x, domain): (&f64, &Domain)| if domain.range.is_bounded() { 0.0 } else { x.abs() };
         self.radius = x.iter().zip(&self.program.upper.domains).map(free).fold(self.radius, f64::max);
-        self.solve_locally(x, 0.0, self.radius, run).or_else(|| {
+        let mut next = self.solve_locally(x, 0.0, self.radius, run);
+        if next.is_none() && !self.guides.is_empty() {
+            let guides = std::mem::take(&mut self.guides);
+            next = self.solve_locally(x, 0.0, self.radius, run);
+            // A guide has a kink where the worst case is not unique. It goes if it was in the way.
+            self.guides = if next.is_some() { Vec::new() } else { guides };
+        }
+        next.or_else(|| {
             let bounded = self.program.upper.domains.iter().all(|domain| domain.range.is_bounded());
             let wide = (!bounded).then(|| self.solve_locally(x, 0.0, FARTHEST, run)).flatten()?;
             (!wide.confined).then_some(wide)
@@ -106,12 +113,23 @@ impl Auto<'_> {
 
     /// Solves the discretized problem from `x`, with the cuts moved inward by the distance `inward`.
     fn solve_locally(&self, x: &[f64], inward: f64, radius: f64, run: &Run) -> Option<Iterate> {
+        // The nearest way to meet a cut may be an exit that leads nowhere, so the condition is tried too.
+        let has_choice = self.pool.members.iter().chain(&self.guides).any(|member| member.tempts_out(x));
+        let ways = [Some(false), has_choice.then_some(true)].into_iter().flatten();
+        ways.filter_map(|stays| self.solve_one_way(x, inward, radius, stays, run))
+            .min_by(|a, b| a.value.total_cmp(&b.value))
+    }
+
+    /// [`Auto::solve_locally`]. If it `stays`, a cut that fails at `x` may not be left by an exit.
+    fn solve_one_way(&self, x: &[f64], inward: f64, radius: f64, stays: bool, run: &Run) -> Option<Iterate> {
         let upper = &self.program.upper;
         let mut problem = confined(upper, radius);
-        for member in &self.pool.members {
-            member.impose(&mut problem, |row| {
-                Expr::number(if inward > 0.0 { inward * steepness(&row.body, x) } else { 0.0 })
-            });
+        let margin = |row: &Constraint| {
+            Expr::number(if inward > 0.0 { inward * steepness(&row.body, x) } else { 0.0 })
+        };
+        for member in self.pool.members.iter().chain(&self.guides) {
+            let ways = if stays && member.tempts_out(x) { 1 } else { usize::MAX };
+            member.impose(&mut problem, ways, margin);
         }
         let nlp = Nlp::new(&problem);
         let solution = nlp.solve(x, run.context);
@@ -144,6 +162,7 @@ impl Auto<'_> {
     fn settle(&mut self, here: &Iterate, distance: f64, affordable: f64, run: &mut Run) -> bool {
         let worth =
             |value: f64, run: &Run| value <= here.value + 2.0 * RESTRICTION_SHARE * run.gap_at(here.value);
+        self.pin(&here.x, run);
         let affordable = affordable.min(1e-2 * (1.0 + max_norm(&here.x)));
         let narrow = (4.0 * distance).max(NARROW * affordable);
         let margins =

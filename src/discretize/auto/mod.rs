@@ -9,6 +9,7 @@ mod descent;
 mod relaxation;
 mod separation;
 
+use super::pool::Member;
 use super::{Cuts, Pool, Run, Separation};
 use crate::answer::{Answer, Cut};
 use crate::global::{Enclosure, Query};
@@ -34,6 +35,10 @@ const MOST_BARREN: usize = 8;
 pub(super) struct Auto<'p> {
     program: &'p Program,
     pool: Pool<'p>,
+    /// Exact cuts that are too nonlinear for a global solve, but take a local one straight to its end.
+    guides: Vec<Member>,
+    /// The conditions for which a guide was sought.
+    guided: Vec<usize>,
     /// The worst cases of the last search, from which the next one starts.
     recent: Vec<Witness>,
     /// The samples drawn so far, as the seed of the next.
@@ -59,6 +64,8 @@ impl<'p> Auto<'p> {
         Self {
             program,
             pool: Pool::new(program),
+            guides: Vec::new(),
+            guided: Vec::new(),
             recent: Vec::new(),
             seed: 0,
             radius: FIRST_RADIUS,

@@ -2,16 +2,28 @@
 
 use super::Auto;
 use crate::discretize::Run;
+use crate::discretize::exchange::confined;
 use crate::discretize::pool::Member;
+use crate::linalg::max_norm;
 use crate::local::Nlp;
 use crate::outcome::Stop;
-use crate::quantifier::Witness;
+use crate::quantifier::{LowerLevel, Witness};
 
 /// A parameter this large is running off: its lower level has no minimum.
 const RUNAWAY: f64 = 1e7;
 
+/// The boxes in which such a lower level is searched for a violation of at least [`CLEAR`].
+const MODERATE: [f64; 4] = [1e1, 1e3, 1e5, RUNAWAY];
+const CLEAR: f64 = 1e-3;
+
+/// In fewer dimensions, fixed parameters close in on a worst case quickly enough without a guide.
+const GUIDED_DIMENSION: usize = 3;
+
+/// The relative step of a free variable to the cuts that hold it on both sides of an optimum.
+const STRADDLE: f64 = 1e-3;
+
 /// Descents in a row without a better point, after which cuts follow the worst case.
-const PATIENCE: usize = 2;
+const PATIENCE: usize = 4;
 
 /// What local searches found at a point.
 #[derive(Default)]
@@ -20,6 +32,15 @@ pub(super) struct Finding {
     pub violation: f64,
     /// The largest first-order distance to such a cut.
     pub distance: f64,
+}
+
+/// A violator of moderate size in an unbounded set. One from far out cuts too steeply to be of use.
+fn moderate_violator(lower: &LowerLevel, run: &Run) -> Option<Witness> {
+    MODERATE.into_iter().find_map(|radius| {
+        let nlp = Nlp::new(&confined(&lower.problem, radius));
+        let best = nlp.multistart(2, lower.seed, run.query().feasibility, run.context).into_iter().next()?;
+        (best.value < -CLEAR).then(|| lower.witness(&best.x))
+    })
 }
 
 impl Auto<'_> {
@@ -35,11 +56,42 @@ impl Auto<'_> {
                 lower.problem.starts = recent.map(|w| w.u.clone()).collect();
             }
             lower.seed = self.seed;
-            found.extend(lower.search(run.context));
+            let mut witnesses = lower.search(run.context);
+            let runs_away = |w: &Witness| max_norm(&w.u) > RUNAWAY;
+            if witnesses.iter().any(|w| runs_away(w) && w.value < 0.0)
+                && let Some(moderate) = moderate_violator(&lower, run)
+            {
+                witnesses.retain(|w| !runs_away(w) || self.to_follow.contains(&k));
+                witnesses.push(moderate);
+            }
+            found.extend(witnesses);
         }
         let finding = self.cut(&found, x, run);
         self.recent = found;
         finding
+    }
+
+    /// Adds cuts that stand in for the guides at `x`, a local solution, in a global solve.
+    pub(super) fn pin(&mut self, x: &[f64], run: &Run) {
+        if self.guides.is_empty() {
+            return;
+        }
+        let program = self.program;
+        let free = (0..x.len()).filter(|&i| !program.upper.domains[i].range.is_bounded());
+        for (i, step) in free.flat_map(|i| [(i, STRADDLE), (i, -STRADDLE)]).chain([(0, 0.0)]) {
+            let mut near = x.to_vec();
+            near[i] += step * (1.0 + x[i].abs());
+            let point = program.point(&near);
+            for &k in &self.guided {
+                let Some(known) = self.recent.iter().find(|w| w.condition == k) else { continue };
+                let lower = program.lower_level(k, &point);
+                let worst = lower.witness(&lower.nlp.solve(&known.u, run.context).x);
+                if step == 0.0 || worst.u.iter().zip(&known.u).any(|(a, b)| (a - b).abs() > STRADDLE.powi(2))
+                {
+                    program.through(&worst, &point).into_iter().for_each(|cut| self.pool.add(cut, &[k]));
+                }
+            }
+        }
     }
 
     /// Lets this iteration add cuts along maps, if fixed parameters have long brought no better point.
@@ -68,16 +120,21 @@ impl Auto<'_> {
         let (program, point) = (self.program, self.program.point(x));
         let mut finding = Finding::default();
 
-        for witness in witnesses.iter().filter(|w| program.is_violated(w)) {
+        for witness in witnesses.iter().filter(|w| program.is_violated(w)).take_while(|_| run.poll().is_ok())
+        {
             let Some(member) = self.member(witness, &point, x, run) else { continue };
             let distance = member.distance(x);
             // The relaxation's own solves miss a cut by rounding errors too.
-            if distance <= 1e-13 * (1.0 + crate::linalg::max_norm(x)) && witness.value > -1e-12 {
+            if distance <= 1e-13 * (1.0 + max_norm(x)) && witness.value > -1e-12 {
                 continue;
             }
             finding.violation = finding.violation.max(-witness.value);
             finding.distance = finding.distance.max(distance);
             self.pool.members.push(member);
+            if witness.u.len() >= GUIDED_DIMENSION && !self.guided.contains(&witness.condition) {
+                self.guided.push(witness.condition);
+                self.guides.extend(self.exact(witness, x));
+            }
             if self.to_follow.contains(&witness.condition) {
                 self.to_follow.retain(|&k| k != witness.condition);
                 self.pool.members.extend(self.following(witness, &point, x, run));
@@ -86,11 +143,16 @@ impl Auto<'_> {
         finding
     }
 
+    /// The condition of `witness` in closed form, if it has one that cuts off `x`.
+    fn exact(&self, witness: &Witness, x: &[f64]) -> Option<Member> {
+        let (instance, demand) = self.program.support(witness.condition)?;
+        Some(Member { instance, demand }).filter(|member| member.slack(x) < 0.0)
+    }
+
     /// A cut that follows the worst case `witness` as the decision leaves `x`: exactly if possible.
     fn following(&self, witness: &Witness, point: &[f64], x: &[f64], run: &Run) -> Option<Member> {
         let program = self.program;
-        let exact = program.support(witness.condition).map(|(instance, demand)| Member { instance, demand });
-        exact.filter(|member| member.slack(x) < 0.5 * witness.value).or_else(|| {
+        self.exact(witness, x).or_else(|| {
             Some(Member::new(program, program.following(witness, point, run.context)?, &[witness.condition]))
         })
     }
@@ -100,7 +162,7 @@ impl Auto<'_> {
         let program = self.program;
         let member = |instance| Member::new(program, instance, &[witness.condition]);
         let cuts = |member: &Member| member.slack(x) < 0.0;
-        if crate::linalg::max_norm(&witness.u) > RUNAWAY
+        if max_norm(&witness.u) > RUNAWAY
             && let Some(pursuit) = program.pursuing(witness, point).map(member).filter(cuts)
         {
             return Some(pursuit);
