@@ -30,8 +30,8 @@ use state::State;
 const HEAD_START: f64 = 4e-4;
 
 /// The work that listing all minimizers may take after the gap has closed, in estimated seconds: in
-/// general, where several are known already, and where the user asked for Moment-SOS.
-const LISTING: [f64; 3] = [5e-4, 2e-3, 0.5];
+/// general, and where the user asked for Moment-SOS.
+const LISTING: [f64; 2] = [6e-4, 0.5];
 
 /// The work of setting up the hierarchy, for each operation of the problem, in estimated seconds.
 const SETUP: f64 = 3e-6;
@@ -184,12 +184,10 @@ impl Portfolio<'_> {
 
     /// Seeks a flat truncation, for about as long as the solve took.
     fn list_minimizers(&mut self) {
-        let State { query, enclosure, context, nlp, .. } = &self.state;
-        let upper = enclosure.upper();
-        let tied = enclosure.points.iter().filter(|point| point.value <= upper + query.gap_at(upper)).count();
-        let wish = if context.settings.subsolver == Subsolver::Moment { 2 } else { usize::from(tied > 1) };
+        let State { enclosure, context, nlp, .. } = &self.state;
+        let wish = usize::from(context.settings.subsolver == Subsolver::Moment);
         let effort = LISTING[wish].max(0.25 * enclosure.effort);
-        if tied > 0
+        if enclosure.best().is_some()
             && SETUP * nlp.tape.size as f64 <= effort
             && self.hierarchy().is_some_and(|h| !h.is_loose)
             && let Some(Some(hierarchy)) = &mut self.hierarchy

@@ -22,7 +22,8 @@ use crate::model::Relation;
 use crate::problem::{Domain, Problem};
 use crate::tape::Tape;
 
-/// Above this many variables, the dense steps of SQP give way to banded Newton steps.
+/// Above this many variables, the dense steps of SQP give way to banded Newton steps; sooner
+/// where there is no constraint.
 const MOST_DENSE: usize = 150;
 
 /// A local solve that gets this far is running off to infinity.
@@ -155,7 +156,7 @@ impl Nlp {
             0.0 => -values[self.node(row)],
             miss => miss,
         });
-        if x.len() > MOST_DENSE {
+        if x.len() > if rows.is_empty() { MOST_DENSE / 4 } else { MOST_DENSE } {
             lagrangian::minimize(self, x, &rows, context)
         } else {
             sqp::minimize(self, x, &rows, context)

@@ -3,6 +3,7 @@
 mod builder;
 mod certificates;
 mod cli;
+mod finite;
 mod focused;
 mod formats;
 mod language;

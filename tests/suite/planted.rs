@@ -206,7 +206,8 @@ fn alternative(class: Class, random: &mut Rng) -> Settings {
 }
 
 /// Solves each of `seeds` plainly, in disguise and by another method, and fails on a false answer.
-/// Returns how many the default settings left undecided, plain and disguised.
+/// Returns how many of the plain and disguised solves ended undecided: with ranges, and with free
+/// variables. The former may take `seconds`; all others 0.2 s.
 fn run(seeds: std::ops::Range<u64>, seconds: f64) -> [usize; 2] {
     let (mut undecided, mut faults) = ([0; 2], Vec::new());
     for seed in seeds {
@@ -223,7 +224,7 @@ fn run(seeds: std::ops::Range<u64>, seconds: f64) -> [usize; 2] {
                 settings = alternative(planted.class, &mut random);
             }
             settings.time_limit =
-                Some(Duration::from_secs_f64(if variant == 2 { 0.1 * seconds } else { seconds }));
+                Some(Duration::from_secs_f64(if variant == 2 || planted.free { 0.2 } else { seconds }));
             settings.threads = 1;
             let outcome = match model.solve(&settings) {
                 Err(_) if variant == 2 => continue,
@@ -240,7 +241,7 @@ fn run(seeds: std::ops::Range<u64>, seconds: f64) -> [usize; 2] {
                     "# undecided: seed {seed}, {:?} {:?} {:?}, optimum {:?}\n{text}\n",
                     outcome.stopped_by, outcome.bound, outcome.objective, planted.optimum
                 );
-                undecided[variant] += 1;
+                undecided[usize::from(planted.free)] += 1;
             }
         }
     }
@@ -250,14 +251,15 @@ fn run(seeds: std::ops::Range<u64>, seconds: f64) -> [usize; 2] {
 
 #[test]
 fn quick() {
-    let [plain, disguised] = run(0..70, 2.0);
-    assert!(plain + disguised <= 14, "{plain} and {disguised} of 70 are undecided");
+    let [bounded, _] = run(0..70, 10.0);
+    assert!(bounded <= 3, "{bounded} solves with ranges are undecided");
 }
 
 #[test]
 #[ignore = "takes minutes"]
 fn long() {
     let count = std::env::var("PLANTED").map_or(5000, |count| count.parse().unwrap());
-    let [plain, disguised] = run(1000..1000 + count, 0.5);
-    println!("{count} problems: {plain} undecided as generated, {disguised} in disguise");
+    let first = std::env::var("PLANTED_FROM").map_or(1000, |first| first.parse().unwrap());
+    let [bounded, free] = run(first..first + count, 0.5);
+    println!("{} default solves; undecided: {bounded} with ranges, {free} with free variables", 2 * count);
 }

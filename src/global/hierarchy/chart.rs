@@ -156,9 +156,16 @@ impl Chart {
         self.images.iter().map(|image| image.value(&u)).collect()
     }
 
-    /// An enclosure of each `x` where `u` lies in a box.
-    pub fn image_of(&self, u: &[Interval]) -> impl Iterator<Item = Interval> {
-        self.images.iter().map(move |image| image.range(u))
+    /// Narrows `region` to where `u` lies in a box; `true` if a variable was free and is no longer.
+    pub fn confine(&self, region: &mut Region, u: &[Interval]) -> bool {
+        let mut is_confined = false;
+        for (i, x) in self.images.iter().map(|image| image.range(u)).enumerate() {
+            if self.is_free(i) && x.is_bounded() {
+                region.ranges[i] = region.ranges[i].intersect(x);
+                is_confined = true;
+            }
+        }
+        is_confined
     }
 }
 

@@ -10,7 +10,7 @@ use super::Lifted;
 use super::attempt::{Attempt, Kind, Program};
 use super::chart::Chart;
 use super::region::Region;
-use super::relax::{Wish, relax};
+use super::relax::{Finding, Wish, relax};
 use crate::global::state::State;
 use crate::local::Candidate;
 use crate::moment::Moments;
@@ -25,32 +25,53 @@ const ATOM_ACCURACY: f64 = 2e-2;
 /// The orders beyond the lowest at which a flat truncation is sought.
 const EXTRA_ORDERS: u32 = 4;
 
+/// The work that may be spent once the moments show several minimizers, in estimated seconds.
+const SEVERAL_SECONDS: f64 = 3e-3;
+
+/// A variance above this, on [-1, 1], is more than the SDP solver's inaccuracy.
+const SPREAD: f64 = 1e-4;
+
 /// Lists the minimizers if that takes at most `effort`, and tightens the bound on the way.
 pub(super) fn list(lifted: &Lifted, state: &mut State, effort: f64) -> Option<()> {
-    let best = state.enclosure.best()?.clone();
+    let (best, before) = (state.enclosure.best()?.clone(), state.enclosure.effort);
+    let mut limit = before + effort;
     // The best point may be slightly infeasible, so the ranges that its value gave could miss a minimizer.
     let mut region = Region::new(lifted.problem.clone(), lifted.problem.ranges());
-    region.tighten(best.value + state.query.gap_at(best.value))?;
-    let chart = Chart::new(lifted, &region, Some(&best.x))?;
-    let limit = state.enclosure.effort + effort;
+    let ceiling = best.value + state.query.gap_at(best.value);
+    region.tighten(ceiling)?;
+    let mut chart = Chart::new(lifted, &region, Some(&best.x))?;
     let lowest = state.context.settings.order.unwrap_or(0).max(chart.lowest_order());
+    if chart.is_unbounded() {
+        // Without a box, a far minimizer can hide behind the solver's residual.
+        let finding = solve(state, &chart, Attempt { order: lowest, kind: Kind::Coercive }, limit)?;
+        chart.confine(&mut region, &finding.ranges);
+        region.tighten(ceiling)?;
+        chart = Chart::new(lifted, &region, None).filter(|chart| !chart.is_unbounded())?;
+    }
     for order in lowest..=lowest + state.context.settings.order.map_or(EXTRA_ORDERS, |_| 0) {
-        let finding = Program::new(&chart, Attempt { order, kind: Kind::Plain }).planned(|plan| {
-            let backend = state.context.settings.sdp;
-            let fits = state.enclosure.effort + plan.size.seconds(backend) <= limit;
-            (fits && plan.check().is_ok() && plan.size.bytes(backend) < state.context.memory())
-                .then_some(())?;
-            relax(state, &chart, plan, Kind::Plain, Wish::Moments)
-        })?;
+        let finding = solve(state, &chart, Attempt { order, kind: Kind::Plain }, limit)?;
         state.raise(finding.bound, Guarantee::Rigorous);
-        if let Some(minimizers) =
-            finding.moments.filter(|_| !finding.is_weak).and_then(|m| confirmed(state, &chart, &m))
-        {
+        let Some(moments) = finding.moments.filter(|_| !finding.is_weak) else { continue };
+        if let Some(minimizers) = confirmed(state, &chart, &moments) {
             state.enclosure.minimizers = minimizers;
             break;
         }
+        if chart.variables().any(|(i, _)| moments.covariance(i, i) > SPREAD) {
+            limit = limit.max(before + SEVERAL_SECONDS);
+        }
     }
     Some(())
+}
+
+/// The relaxation of `attempt`, unless it would take the effort past `limit`.
+fn solve(state: &mut State, chart: &Chart, attempt: Attempt, limit: f64) -> Option<Finding> {
+    Program::new(chart, attempt).planned(|plan| {
+        let backend = state.context.settings.sdp;
+        let fits = state.enclosure.effort + plan.size.seconds(backend) <= limit;
+        (fits && plan.check().is_ok() && plan.size.bytes(backend) < state.context.memory()).then_some(())?;
+        let wish = if attempt.kind == Kind::Plain { Wish::Moments } else { Wish::Ranges };
+        relax(state, chart, plan, attempt.kind, wish)
+    })
 }
 
 fn confirmed(state: &mut State, chart: &Chart, moments: &Moments) -> Option<Vec<Vec<f64>>> {

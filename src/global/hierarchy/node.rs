@@ -122,7 +122,7 @@ impl Node {
         (self.bound, self.believed) = (self.bound.max(finding.bound), self.believed.max(finding.believed));
         if self.bound >= state.goal() {
             Progress::Closed
-        } else if self.confine(&chart, &finding.ranges) {
+        } else if chart.confine(&mut self.region, &finding.ranges) {
             self.tried = 0;
             Progress::Open
         } else if KINDS[self.tried..].iter().any(|&kind| chart.suits(Attempt { order: self.order, kind })) {
@@ -130,18 +130,6 @@ impl Node {
         } else {
             Progress::Exhausted(Box::new((chart, Some(finding))))
         }
-    }
-
-    /// Takes over the `ranges` of the chart's variables; `true` if one was free and is no longer.
-    fn confine(&mut self, chart: &Chart, ranges: &[Interval]) -> bool {
-        let mut is_confined = false;
-        for (i, x) in chart.image_of(ranges).enumerate() {
-            if chart.is_free(i) && x.is_bounded() {
-                self.region.ranges[i] = self.region.ranges[i].intersect(x);
-                is_confined = true;
-            }
-        }
-        is_confined
     }
 
     /// The place in [`KINDS`], the program and the cost of the next relaxation at this order. The cost

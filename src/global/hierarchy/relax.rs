@@ -53,6 +53,8 @@ pub(super) enum Wish {
     Points(usize),
     /// Moments that are as accurate as can be.
     Moments,
+    /// Ranges for the free variables, however wide.
+    Ranges,
 }
 
 /// Builds and solves a relaxation; `None` if the solve must stop.
@@ -181,8 +183,14 @@ impl Monitor for Watch<'_, '_> {
             iterate.primal_residual < NEARLY_FEASIBLE
                 && (upper - lower).abs() < SHORTFALL_SHARE * shortfall(state)
         };
-        if matches!(self.wish, Wish::Moments) {
-            return is_settled(self.state);
+        match self.wish {
+            Wish::Moments => return is_settled(self.state),
+            Wish::Ranges if (upper - lower).abs() > 0.01 * self.relaxation.weight() => return false,
+            Wish::Ranges => {
+                self.check(iterate);
+                return !self.finding.ranges.is_empty();
+            }
+            Wish::Points(_) => {}
         }
         let (was_settled, roof, weight) = (is_settled(self.state), self.roof, self.relaxation.weight());
         if was_settled {

@@ -1,20 +1,26 @@
-//! Times both SDP back ends on dense moment relaxations, and the Schur back end on chains.
+//! Times both SDP back ends on moment relaxations, then the whole hierarchy as problems grow.
 
 use std::time::Instant;
 
 use polysip::moment::{Relaxation, Set, Structure};
 use polysip::poly::{Polynomial, basis};
 use polysip::sdp::{Backend, Options, Sdp, Status};
+use polysip::{Method, Model, Settings};
 
 /// Clarabel is left out where it is expected to take more nanoseconds than this.
 const PATIENCE: f64 = 1e10;
 
-/// A relaxation of a sum of random quartics on `[-1, 1]^n`, each in `width` consecutive variables.
-fn relaxation(n: usize, width: usize, order: u32) -> Sdp {
+/// A sum of random quartics, each in `width` consecutive ones of `n` variables.
+fn quartic(n: usize, width: usize) -> Polynomial<f64> {
     let mut random = fastrand::Rng::with_seed(0);
     let variables: Vec<usize> = (0..n).collect();
     let monomials = variables.windows(width).flat_map(|window| basis(window, 4));
-    let objective: Polynomial<f64> = monomials.map(|m| (m, f64::from(random.i8(-9..=9)))).collect();
+    monomials.map(|m| (m, f64::from(random.i8(-9..=9)))).collect()
+}
+
+/// The relaxation of [`quartic`] on `[-1, 1]^n`.
+fn relaxation(n: usize, width: usize, order: u32) -> Sdp {
+    let objective = quartic(n, width);
     let set = (0..n).fold(Set::new(), |set, i| set.range(i, -1.0, 1.0));
     let structure = if width < n { Structure::reduced() } else { Structure::default() };
     Relaxation::with_structure(&objective, &set, order, structure).expect("the order fits").to_sdp()
@@ -39,7 +45,30 @@ fn time(sdp: &Sdp, backend: Backend, threads: usize) -> String {
     }
 }
 
+/// The time from a model of [`quartic`] on `[-1, 1]^n` to its optimum, on one thread.
+fn time_solve(n: usize, width: usize, method: Method) -> String {
+    let names: Vec<String> = (0..n).map(|i| format!("x[{i}]")).collect();
+    let names: Vec<&str> = names.iter().map(String::as_str).collect();
+    let text = format!("var x[0..{}] in [-1, 1]\nminimize {}", n - 1, quartic(n, width).display(&names));
+    let mut settings = Settings::default();
+    (settings.method, settings.threads) = (method, 1);
+    settings.time_limit = Some(std::time::Duration::from_secs(5));
+    let outcome = Model::parse(&text).and_then(|model| model.solve(&settings)).expect("the model is valid");
+    if outcome.status.is_decided() { format!("{:.1}", 1e3 * outcome.seconds) } else { "undecided".into() }
+}
+
 fn main() {
+    back_ends();
+    println!("\nMilliseconds for the whole solve, within 5 s.\n");
+    println!("| Variables | In a term | `moment` | `interval` | `auto` |\n| --- | --- | --- | --- | --- |");
+    for (n, width) in [(2, 2), (4, 4), (6, 6), (8, 8), (10, 10), (12, 12), (10, 3), (100, 3), (1000, 3)] {
+        let times =
+            [Method::Moment, Method::Interval, Method::Auto].map(|method| time_solve(n, width, method));
+        println!("| {n} | {width} | {} |", times.join(" | "));
+    }
+}
+
+fn back_ends() {
     println!("Milliseconds (steps) to a gap of 1e-8.\n");
     println!("| Variables | In a term | Order | Moments | Largest side | Schur | Two threads | Clarabel |");
     println!("| --- | --- | --- | --- | --- | --- | --- | --- |");

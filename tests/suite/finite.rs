@@ -1,0 +1,120 @@
+//! Problems without a quantifier, and the kinds of input in `problems/reports`.
+
+use std::time::Duration;
+
+use polysip::sdp::Backend;
+use polysip::{Guarantee, Method, Model, Outcome, Settings, Status};
+
+fn solve(text: &str, method: Method, seconds: f64) -> Outcome {
+    let mut settings = Settings::default();
+    (settings.method, settings.time_limit) = (method, Some(Duration::from_secs_f64(seconds)));
+    Model::parse(text).unwrap().solve(&settings).unwrap()
+}
+
+fn header<'a>(text: &'a str, key: &str) -> Option<&'a str> {
+    text.lines().find_map(|line| line.strip_prefix("# ")?.strip_prefix(key)?.split_whitespace().nth(1))
+}
+
+fn files(folder: &str) -> Vec<(String, String)> {
+    let entries = std::fs::read_dir(format!("{}/problems/{folder}", env!("CARGO_MANIFEST_DIR"))).unwrap();
+    let paths = entries.map(|entry| entry.unwrap().path());
+    let read = |path: std::path::PathBuf| {
+        (path.file_stem().unwrap().to_string_lossy().into(), std::fs::read_to_string(path).unwrap())
+    };
+    paths.map(read).collect()
+}
+
+/// Fails if `outcome` claims anything that the headers of `text` contradict.
+#[track_caller]
+fn assert_true(name: &str, text: &str, outcome: &Outcome) {
+    let expected = header(text, "optimum").unwrap();
+    let Ok(optimum) = expected.parse::<f64>() else {
+        assert!(!outcome.status.is_decided() || outcome.status.to_string() == expected, "{name}\n{outcome}");
+        return;
+    };
+    let sign = if text.lines().any(|line| line.starts_with("maximize")) { -1.0 } else { 1.0 };
+    let excess = |value: f64| sign * (value - optimum) / optimum.abs().max(1.0);
+    let listed = outcome.minimizers.len();
+    let is_true = !matches!(outcome.status, Status::Infeasible | Status::Unbounded)
+        && outcome.bound.is_none_or(|bound| excess(bound) < 1e-7)
+        && outcome.objective.is_none_or(|objective| excess(objective) > -1e-4)
+        && (listed == 0 || header(text, "minimizers").is_none_or(|count| count == listed.to_string()));
+    assert!(is_true, "{name}: the optimum is {expected}\n{outcome}");
+}
+
+#[test]
+fn every_report_and_nonlinear_program_is_decided_rightly() {
+    for (name, text) in files("reports").into_iter().chain(files("nlp")) {
+        let outcome = solve(&text, Method::Auto, 120.0);
+        assert!(outcome.status.is_decided(), "{name}\n{outcome}");
+        assert_true(&name, &text, &outcome);
+    }
+}
+
+#[test]
+fn no_method_says_anything_false_about_a_polynomial_problem() {
+    for (name, text) in files("pop") {
+        for method in [Method::Auto, Method::Moment, Method::Interval] {
+            assert_true(&name, &text, &solve(&text, method, 0.2));
+        }
+    }
+}
+
+#[test]
+fn all_minimizers_are_listed_on_both_back_ends() {
+    let wanted = [("three-minimizers", 3), ("six-hump-camel", 2), ("himmelblau", 4)];
+    let all = files("pop");
+    for (name, count) in wanted {
+        let text = &all.iter().find(|file| file.0 == name).unwrap().1;
+        for (method, backend) in [(Method::Auto, Backend::Auto), (Method::Moment, Backend::Clarabel)] {
+            let mut settings = Settings::default();
+            (settings.method, settings.sdp) = (method, backend);
+            let outcome = Model::parse(text).unwrap().solve(&settings).unwrap();
+            assert_eq!(outcome.minimizers.len(), count, "{name} by {method}");
+        }
+    }
+}
+
+#[test]
+fn a_valley_that_falls_for_ever_gets_no_bound() {
+    for valley in ["(y - x^2)^2 - x", "(y - 3.7*x^2 - x)^2 - x/100", "(x*y - 1)^2 + (z - x^3/7)^2 - x"] {
+        for method in [Method::Auto, Method::Moment] {
+            let outcome = solve(&format!("var x, y, z\nminimize {valley}"), method, 0.5);
+            assert_eq!(outcome.bound.filter(|bound| bound.is_finite()), None, "{valley}\n{outcome}");
+        }
+    }
+    assert_eq!(solve("var x, y\nminimize (y - x^2)^2 - x", Method::Auto, 60.0).status, Status::Unbounded);
+}
+
+#[test]
+fn a_far_minimizer_behind_tiny_coefficients_is_not_cut_off() {
+    // The value at x = 2e8 is -2.4e16, far below the local minimum at the origin.
+    let outcome = solve("var x, y\nminimize x^2 - 1e-8*x^3 + 1e-17*x^4 + (x - y)^2", Method::Moment, 1.0);
+    assert!(outcome.bound.is_none_or(|bound| bound < -2e16), "{outcome}");
+}
+
+#[test]
+fn an_unbounded_linear_program_needs_no_round_numbers() {
+    let text =
+        "var a, b, c\nminimize a + 0.37*b + 0.211*c\na + 0.1*b + 0.01*c >= 1\na + 0.93*b + 0.8649*c >= 2";
+    assert_eq!(solve(text, Method::Auto, 60.0).status, Status::Unbounded);
+}
+
+#[test]
+fn free_variables_get_ranges_from_the_polynomial_part() {
+    let text = "var x, y\nminimize x^4 + y^4 - 3*x^3 + 2*x*y^2 - 5*x*y + sin(3*x) + cos(x*y)";
+    let boxed = solve(&text.replace("var x, y", "var x in [-20, 20], y in [-20, 20]"), Method::Auto, 60.0);
+    let free = solve(text, Method::Auto, 60.0);
+    assert_eq!((free.status, free.guarantee), (Status::Optimal, Guarantee::Rigorous));
+    approx::assert_relative_eq!(free.objective.unwrap(), boxed.objective.unwrap(), max_relative = 2e-4);
+}
+
+#[test]
+fn a_polytope_with_a_degenerate_vertex_bounds_free_variables_rigorously() {
+    let text = "var u, v, w\nmaximize u + 1e-17*v
+        0.1*u + 0.3*v + 0.7*w <= 1; 0.1*u - 0.3*v - 0.7*w <= 1
+        -0.1*u + 0.3*v - 0.7*w <= 1; -0.1*u - 0.3*v + 0.7*w <= 1";
+    let outcome = solve(text, Method::Interval, 60.0);
+    assert_eq!((outcome.status, outcome.guarantee), (Status::Optimal, Guarantee::Rigorous));
+    approx::assert_relative_eq!(outcome.objective.unwrap(), 10.0, max_relative = 1e-4);
+}
