@@ -15,6 +15,7 @@ mod tests;
 
 use std::sync::atomic::Ordering::Relaxed;
 
+pub(crate) use branch::Frontier;
 pub(crate) use query::{Enclosure, Query};
 
 use crate::context::Context;
@@ -51,6 +52,17 @@ const REPORT_EVERY: f64 = 0.02;
 
 /// Minimizes `problem` globally, as far as `query` asks.
 pub(crate) fn minimize(problem: &Problem, query: &Query, context: &Context) -> Enclosure {
+    resume(problem, query, &mut None, context)
+}
+
+/// [`minimize`]. With a `frontier`, branch and bound goes on from where it stopped in the last call,
+/// whose problem must have had the same variables and objective, and no constraint that this lacks.
+pub(crate) fn resume(
+    problem: &Problem,
+    query: &Query,
+    frontier: &mut Option<Frontier>,
+    context: &Context,
+) -> Enclosure {
     let nlp = Nlp::new(problem);
     let state = State {
         problem,
@@ -69,7 +81,7 @@ pub(crate) fn minimize(problem: &Problem, query: &Query, context: &Context) -> E
         pace: Pace::default(),
         seed: 0,
     };
-    portfolio.state.enclosure.stopped_by = portfolio.run().err();
+    portfolio.state.enclosure.stopped_by = portfolio.run(frontier).err();
     if query.top_level {
         let [intervals, moments, multistart] = portfolio.spent.map(|seconds| 1e3 * seconds);
         let regions = portfolio.search.as_ref().map_or(0, |search| search.regions);
@@ -77,7 +89,10 @@ pub(crate) fn minimize(problem: &Problem, query: &Query, context: &Context) -> E
     }
     let counter = if portfolio.by_moments { &context.moment_solves } else { &context.interval_solves };
     counter.fetch_add(1, Relaxed);
-    let Portfolio { state: State { mut enclosure, .. }, .. } = portfolio;
+    let Portfolio { state: State { mut enclosure, .. }, search, .. } = portfolio;
+    if let Some((frontier, search)) = frontier.as_mut().zip(search) {
+        *frontier = search.into_frontier();
+    }
     // A point clearly below a proved bound owes its value to the tolerance.
     let lower = enclosure.lower;
     enclosure.points.retain(|point| {
@@ -140,12 +155,15 @@ impl Pace {
 }
 
 impl Portfolio<'_> {
-    fn run(&mut self) -> Result<(), Stop> {
+    fn run(&mut self, frontier: &mut Option<Frontier>) -> Result<(), Stop> {
         let subsolver = self.state.context.settings.subsolver;
         self.by_moments = subsolver == Subsolver::Moment && self.hierarchy().is_some_and(|h| !h.is_loose);
         self.begin();
         if !self.by_moments {
-            self.search = Some(Search::new(&self.state));
+            self.search = Some(match frontier {
+                Some(frontier) => Search::resume(&mut self.state, std::mem::take(frontier)),
+                None => Search::new(&self.state),
+            });
         }
         let (mut steps, mut reported) = (0_usize, 0.0);
         while !self.state.is_done() {

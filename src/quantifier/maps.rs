@@ -11,7 +11,7 @@ use super::isolate::isolate;
 use super::rewrite::domain;
 use super::{Instance, Program, Witness};
 use crate::context::Context;
-use crate::model::{Constraint, Expr, Relation, Variable};
+use crate::model::{Constraint, Expr, Op, Relation, Variable};
 
 /// A row is active if a step of this relative length reaches its boundary.
 const ACTIVE: f64 = 1e-6;
@@ -192,7 +192,10 @@ impl Program {
         let mut outer = bodies.map(|c| &c.body).sum::<Expr>().variables();
         outer.retain(|i| !set.variables.contains(i) && !self.model.variables[*i].integer);
         let mut doubtful = elimination.solve_active(rows);
-        let free: Vec<_> = set.variables.iter().positions(|i| elimination.open.contains(i)).collect();
+        // A parameter at the end of its range may leave it with the decision.
+        let is_free =
+            |&i: &usize| !self.model.variables[i].integer && *elimination.images[i].op() == Op::Var(i);
+        let free: Vec<_> = set.variables.iter().positions(is_free).collect();
         let mut slopes = vec![Vec::new(); set.variables.len()];
         for i in outer.into_iter().filter(|_| !free.is_empty()) {
             let mut moved = point.to_vec();
@@ -232,6 +235,18 @@ impl Program {
             }
         }
         slopes.iter().any(|terms| !terms.is_empty()).then(|| elimination.finish(map, &doubtful))
+    }
+
+    /// For a condition a² > 0 that keeps a divisor from zero: an instance along which a vanishes, so
+    /// that one of its exits must hold.
+    pub fn along_pole(&self, witness: &Witness, point: &[f64]) -> Option<Instance> {
+        let Constraint { body, relation, .. } = &self.conditions[witness.condition].body;
+        let (Op::Powi(2), [divisor], Relation::Positive) = (body.op(), body.args(), relation) else {
+            return None;
+        };
+        let mut elimination = Elimination::new(self, witness, point);
+        let rows = self.model.rows(self.set(elimination.block));
+        elimination.solve(divisor).then(|| elimination.finish(constants(&witness.u), &rows))
     }
 
     /// An instance along which the condition of `witness` stays as violated as it is at `point`.

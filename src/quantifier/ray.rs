@@ -1,5 +1,5 @@
 //! A proof that a program is unbounded: a ray x + d (t − 1), t ≥ 1, all of which is feasible and
-//! along which the objective falls without end.
+//! along which the objective falls without end. Some coordinates may grow as t² instead.
 //!
 //! Each constraint along the ray is one global problem in t and the parameters. Polynomials are
 //! homogenized by s = 1/t, and the parameters of a set that moves off with the ray are written as
@@ -46,9 +46,15 @@ impl Program {
             };
             x.iter().zip(&self.upper.domains).map(step).collect_vec()
         };
-        units.into_iter().map(direction).dedup().find_map(|d| {
-            let along = |(&x, d): (&Interval, f64)| Expr::within(x) + Expr::number(d) * (Expr::var(0) - 1);
-            self.follow(&origin.iter().zip(d).map(along).collect_vec(), context)
+        let straight = units.into_iter().map(direction).dedup().map(|d| (d, vec![1; x.len()]));
+        // On a parabola, the large coordinates are about the squares of the others.
+        let degrees =
+            x.iter().map(|x| (2.0 * x.abs().max(1.0).ln() / size.ln()).round() as i32).collect_vec();
+        let curved = degrees.contains(&1).then(|| (direction(1.0), degrees));
+        straight.chain(curved).find_map(|(d, degrees)| {
+            let along =
+                |i: usize| Expr::within(origin[i]) + Expr::number(d[i]) * (Expr::var(0).powi(degrees[i]) - 1);
+            self.follow(&(0..x.len()).map(along).collect_vec(), context)
         })
     }
 

@@ -79,9 +79,10 @@ impl Program {
         let (block, stated) = (self.conditions[condition].block, &self.conditions[condition].body);
         let own = &self.set(block).variables;
         let mut rows = self.model.rows(self.set(block));
-        let (k, ellipsoid) = rows.iter().enumerate().find_map(|(k, row)| {
-            Some((k, Ellipsoid::of(row, own).filter(|_| row.relation != Relation::Positive)?))
-        })?;
+        let (k, ellipsoid) = rows
+            .iter()
+            .enumerate()
+            .find_map(|(k, row)| Some((k, Ellipsoid::of(row, own).filter(|round| round.exponent == 2)?)))?;
         let axes = self.axes(&ellipsoid, own)?;
         let body = axes.flattened(&stated.body, &rows.remove(k).body)?;
         let reach = axes.reach(&body);

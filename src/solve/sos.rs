@@ -13,7 +13,7 @@ use crate::model::{Constraint, Expr, Model, Relation};
 use crate::moment::{Basis, Moments, Set, SosProgram, SosStatus, Unknown, unit_box};
 use crate::outcome::Stop;
 use crate::poly::Polynomial;
-use crate::problem::{Domain, Problem};
+use crate::problem::Problem;
 use crate::quantifier::{Program, Witness};
 use crate::{Error, Result, sdp};
 
@@ -28,13 +28,10 @@ const MOST_ATOMS: usize = 64;
 const STRADDLE: f64 = 1e-3;
 
 /// The most times that the linear program gets further cuts, from violators of its own solution.
-const MOST_REFINEMENTS: usize = 60;
+const MOST_REFINEMENTS: usize = 20;
 
 /// The effort for the linear program, in estimated seconds: ample unless it is all but unbounded.
 const LINEAR_EFFORT: f64 = 5e-3;
-
-/// The relative size of the box around the SOS program's point in which those solutions are taken.
-const TRUST: f64 = 0.02;
 
 /// The order from which Gram matrices are written in the Chebyshev basis.
 const CHEBYSHEV_ORDER: u32 = 4;
@@ -102,6 +99,10 @@ pub(super) fn solve(model: &Model, context: &Context) -> Result<Answer> {
             atoms.iter().for_each(|u| cut(&program, &lower.witness(u), &mut relaxed, &mut answer));
         }
         bound(&program, &mut relaxed, &mut answer, context);
+        if answer.bound == f64::NEG_INFINITY && answer.incumbent.is_some() {
+            straddle(&program, &point, &mut relaxed, &mut answer, context);
+            bound(&program, &mut relaxed, &mut answer, context);
+        }
         context.progress(answer.iterations, answer.bound, answer.upper());
         if answer.is_decided(context.settings) || context.stop().is_some() {
             answer.stopped_by = context.stop().filter(|_| !answer.is_decided(context.settings));
@@ -116,18 +117,10 @@ fn bound(program: &Program, relaxed: &mut Problem, answer: &mut Answer, context:
     let query =
         Query { effort: LINEAR_EFFORT, ..Query::new(context.settings).with_gap(0.1 * context.settings.gap) };
     for _ in 0..MOST_REFINEMENTS {
-        let mut enclosure = global::minimize(relaxed, &query, context);
+        let enclosure = global::minimize(relaxed, &query, context);
         answer.raise(enclosure.lower.min(answer.upper()), enclosure.guarantee);
         if answer.is_decided(context.settings) || context.stop().is_some() {
             return;
-        }
-        if let Some(best) = answer.incumbent.as_ref().filter(|_| enclosure.lower == f64::NEG_INFINITY) {
-            let mut near = relaxed.clone();
-            for (domain, x) in near.domains.iter_mut().zip(program.decision(&best.point)) {
-                let around = Interval::point(x) + Interval::UNIT * (TRUST * (1.0 + x.abs()));
-                *domain = Domain::real(domain.inner.intersect(around));
-            }
-            enclosure = global::minimize(&near, &query, context);
         }
         let Some(best) = enclosure.best().filter(|_| !enclosure.unbounded) else { return };
         let cuts = answer.cuts.len();
@@ -137,6 +130,22 @@ fn bound(program: &Program, relaxed: &mut Problem, answer: &mut Answer, context:
         }
         if answer.cuts.len() == cuts {
             return;
+        }
+    }
+}
+
+/// Cuts with the worst cases on each side of `point`, for a set that has no room beside an atom.
+fn straddle(program: &Program, point: &[f64], relaxed: &mut Problem, answer: &mut Answer, context: &Context) {
+    for (i, step) in program.model.reported().into_iter().flat_map(|i| [(i, STRADDLE), (i, -STRADDLE)]) {
+        let mut near = point.to_vec();
+        near[i] += step * (1.0 + point[i].abs());
+        for k in 0..program.conditions.len() {
+            program
+                .lower_level(k, &near)
+                .search(context)
+                .iter()
+                .take(1)
+                .for_each(|w| cut(program, w, relaxed, answer));
         }
     }
 }

@@ -4,6 +4,7 @@ mod builder;
 mod certificates;
 mod cli;
 mod finite;
+mod discretization;
 mod focused;
 mod formats;
 mod language;

@@ -12,7 +12,7 @@ mod separation;
 use super::pool::Member;
 use super::{Cuts, Pool, Run, Separation};
 use crate::answer::{Answer, Cut};
-use crate::global::{Enclosure, Query};
+use crate::global::{Enclosure, Frontier, Query};
 use crate::model::Expr;
 use crate::outcome::Stop;
 use crate::problem::Problem;
@@ -55,6 +55,8 @@ pub(super) struct Auto<'p> {
     to_follow: Vec<usize>,
     /// The effort that local solves of the relaxation may spend in vain before its next global solve.
     credit: f64,
+    /// Where the last global solve stopped, once starting over has proved costly.
+    frontier: Option<Frontier>,
     /// Why the last global solve of the relaxation gave up, if it did.
     obstacle: Option<Stop>,
 }
@@ -75,6 +77,7 @@ impl<'p> Auto<'p> {
             barren: 0,
             to_follow: Vec::new(),
             credit: 0.0,
+            frontier: None,
             obstacle: None,
         }
     }

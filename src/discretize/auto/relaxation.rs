@@ -16,6 +16,9 @@ const LEAST_STARTS: usize = 2;
 /// share of its effort on finding the next such point first.
 const SCOUTING_SHARE: f64 = 0.5;
 
+/// From this effort on, in estimated seconds, a global solve is not started over but resumed.
+const COSTLY: f64 = 1e-3;
+
 /// The gap of a relaxation while there is no incumbent: any good point will do for a descent.
 const COARSE_GAP: f64 = 0.1;
 
@@ -41,7 +44,7 @@ impl Auto<'_> {
         }
         // A bound from now and then is what a solve that runs out of time can show.
         let iteration = run.answer.iterations;
-        let is_due = iteration > 1 && iteration.is_power_of_two() && self.credit < 1e-2 || self.barren > 0;
+        let is_due = iteration > 1 && iteration.is_power_of_two() || self.barren > 0;
         if !is_due && let Some(point) = self.scout(&relaxation, query.feasibility, run) {
             return only(vec![point]);
         }
@@ -51,11 +54,18 @@ impl Auto<'_> {
             _ if target.is_finite() => Query { target, ..query },
             _ => query.with_gap(COARSE_GAP),
         };
-        let mut enclosure = global::minimize(&relaxation, &query, run.context);
+        // The open boxes do not record which alternative of a disjunction they stand for.
+        let is_resumable = relaxation.disjunctions.is_empty() && query.target.is_finite();
+        self.frontier.take_if(|_| !is_resumable);
+        let mut enclosure = global::resume(&relaxation, &query, &mut self.frontier, run.context);
+        if is_resumable && enclosure.effort > COSTLY {
+            self.frontier.get_or_insert_default();
+        }
         run.context.log(|| {
             format!("  global solve: bound {:.9e}, {} cuts", enclosure.lower, self.pool.members.len())
         });
-        (self.credit, self.obstacle) = (SCOUTING_SHARE * enclosure.effort, enclosure.stopped_by);
+        (self.credit, self.obstacle) =
+            ((SCOUTING_SHARE * enclosure.effort).min(COSTLY), enclosure.stopped_by);
         // Where cuts only touch, rounding lets a point be neither accepted nor excluded.
         if self.obstacle == Some(Stop::Numerical) && !(enclosure.upper() < target) {
             let points = run.search(&self.problem(-LOOSENING), remedy).points;

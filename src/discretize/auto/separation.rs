@@ -6,6 +6,7 @@ use crate::discretize::exchange::confined;
 use crate::discretize::pool::Member;
 use crate::linalg::max_norm;
 use crate::local::Nlp;
+use crate::model::Constraint;
 use crate::outcome::Stop;
 use crate::quantifier::{LowerLevel, Witness};
 
@@ -21,6 +22,9 @@ const GUIDED_DIMENSION: usize = 3;
 
 /// The relative step of a free variable to the cuts that hold it on both sides of an optimum.
 const STRADDLE: f64 = 1e-3;
+
+/// A squared divisor this small marks a pole.
+const NEAR_POLE: f64 = 1e-16;
 
 /// Descents in a row without a better point, after which cuts follow the worst case.
 const PATIENCE: usize = 4;
@@ -119,6 +123,14 @@ impl Auto<'_> {
     fn cut(&mut self, witnesses: &[Witness], x: &[f64], run: &Run) -> Finding {
         let (program, point) = (self.program, self.program.point(x));
         let mut finding = Finding::default();
+        // Rounding lets a pole be approached but not hit.
+        for witness in witnesses.iter().filter(|w| w.value.abs() < NEAR_POLE) {
+            if let Some(instance) = program.along_pole(witness, &point) {
+                let mut member = Member::new(program, instance, &[]);
+                member.demand.0[0].push(Constraint::nonnegative((-1).into()));
+                self.pool.members.extend(Some(member).filter(|member| member.slack(x) < 0.0));
+            }
+        }
 
         for witness in witnesses.iter().filter(|w| program.is_violated(w)).take_while(|_| run.poll().is_ok())
         {

@@ -4,6 +4,7 @@
 //! same problem on the same number of threads gives the same tree.
 
 mod envelope;
+mod frontier;
 mod quadratic;
 mod region;
 mod relax;
@@ -16,6 +17,7 @@ use std::collections::BinaryHeap;
 use super::State;
 use crate::interval::Interval;
 use crate::outcome::{Guarantee, Stop};
+pub(crate) use frontier::Frontier;
 use region::Region;
 use split::Evidence;
 use worker::{Shared, Verdict, Worker};
@@ -47,6 +49,8 @@ pub(super) struct Search {
     fruitless: f64,
     /// The cost of the last round at the root.
     round_cost: f64,
+    /// Whether every point below the ceiling stays, and not just one minimizer.
+    keeps_all: bool,
 }
 
 impl Search {
@@ -62,6 +66,7 @@ impl Search {
             regions: 0,
             stuck: 0,
             fruitless: 0.0,
+            keeps_all: false,
             round_cost: 1e-5 + 2e-10 * columns.powi(3),
         }
     }
@@ -162,8 +167,9 @@ impl Search {
             // Only stuck regions keep the gap open.
             self.stuck = usize::MAX / 2;
         }
+        let any_minimizer = !self.keeps_all;
         let work = |(worker, lot): (&mut Worker, Vec<Region>)| -> Vec<Verdict> {
-            lot.into_iter().map(|region| worker.process(region, &shared)).collect()
+            lot.into_iter().map(|region| worker.process(region, &shared, any_minimizer)).collect()
         };
         state
             .context

@@ -94,14 +94,14 @@ pub(super) fn has_shrunk(before: &[Interval], after: &[Interval]) -> bool {
 }
 
 impl Worker {
-    /// Bounds `region` and splits what is left of it.
-    pub fn process(&mut self, mut region: Region, shared: &Shared) -> Verdict {
+    /// Bounds `region` and splits what is left of it. See [`Worker::bound`] for `any_minimizer`.
+    pub fn process(&mut self, mut region: Region, shared: &Shared, any_minimizer: bool) -> Verdict {
         let mut evidence = Evidence::default();
         let mut alive = true;
         for pass in 0.. {
             evidence =
                 Evidence { guarantee: evidence.guarantee, point: evidence.point, ..Evidence::default() };
-            let shrunk = self.bound(&mut region, shared, &mut evidence, true);
+            let shrunk = self.bound(&mut region, shared, &mut evidence, any_minimizer);
             alive = shrunk.is_some();
             // A box that has just become a point cannot be split, and must be judged as it is now.
             if shrunk != Some(true) || pass >= 2 && !region.ranges.iter().all(|range| range.is_point()) {
@@ -114,6 +114,10 @@ impl Worker {
             let bound =
                 if region.bound >= shared.goal { region.bound.min(shared.ceiling) } else { shared.ceiling };
             return Verdict { children: Vec::new(), bound, guarantee, hint };
+        }
+        if !any_minimizer {
+            // A split by curvature keeps only the ends of a range.
+            evidence.curvatures.clear();
         }
         let children = split::split(&region, shared, &evidence, &self.over_box, &self.propagator.values);
         Verdict {
