@@ -78,6 +78,7 @@ pub(crate) fn resume(
         hierarchy: None,
         spent: [0.0; 3],
         by_moments: false,
+        is_resumable: false,
         pace: Pace::default(),
         seed: 0,
     };
@@ -133,6 +134,8 @@ struct Portfolio<'a> {
     spent: [f64; 3],
     /// Whether the hierarchy gave the bound, or was the only one to try.
     by_moments: bool,
+    /// Whether the work of the interval search outlasts this call.
+    is_resumable: bool,
     pace: Pace,
     seed: u64,
 }
@@ -161,7 +164,10 @@ impl Portfolio<'_> {
         self.begin();
         if !self.by_moments {
             self.search = Some(match frontier {
-                Some(frontier) => Search::resume(&mut self.state, std::mem::take(frontier)),
+                Some(frontier) => {
+                    self.is_resumable = true;
+                    Search::resume(&mut self.state, std::mem::take(frontier))
+                }
                 None => Search::new(&self.state),
             });
         }
@@ -289,7 +295,12 @@ impl Portfolio<'_> {
             }
             _ => None,
         };
-        let favour = if self.pace.is_stalling { FAVOUR } else { 1.0 };
+        let favour = match () {
+            // What the hierarchy does in vain is done again after the next cut.
+            _ if self.is_resumable && !self.by_moments => 1.0 / FAVOUR,
+            _ if self.pace.is_stalling => FAVOUR,
+            _ => 1.0,
+        };
         let turn = match (by_intervals, by_moments) {
             (Some(Ok(a)), Some(Ok(b))) if b < favour * a => Turn::Moments,
             (Some(Ok(_)), _) => Turn::Intervals,

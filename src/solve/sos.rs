@@ -100,8 +100,8 @@ pub(super) fn solve(model: &Model, context: &Context) -> Result<Answer> {
         }
         bound(&program, &mut relaxed, &mut answer, context);
         if answer.bound == f64::NEG_INFINITY && answer.incumbent.is_some() {
-            straddle(&program, &point, &mut relaxed, &mut answer, context);
-            bound(&program, &mut relaxed, &mut answer, context);
+            let mut around = straddling(&program, &point, &mut answer, context);
+            bound(&program, &mut around, &mut answer, context);
         }
         context.progress(answer.iterations, answer.bound, answer.upper());
         if answer.is_decided(context.settings) || context.stop().is_some() {
@@ -134,8 +134,10 @@ fn bound(program: &Program, relaxed: &mut Problem, answer: &mut Answer, context:
     }
 }
 
-/// Cuts with the worst cases on each side of `point`, for a set that has no room beside an atom.
-fn straddle(program: &Program, point: &[f64], relaxed: &mut Problem, answer: &mut Answer, context: &Context) {
+/// The linear program of the worst cases on each side of `point`, for a set that has no room beside
+/// an atom. The atoms stay out: with them, rounding errors decide whether it is bounded.
+fn straddling(program: &Program, point: &[f64], answer: &mut Answer, context: &Context) -> Problem {
+    let mut relaxed = program.upper.clone();
     for (i, step) in program.model.reported().into_iter().flat_map(|i| [(i, STRADDLE), (i, -STRADDLE)]) {
         let mut near = point.to_vec();
         near[i] += step * (1.0 + point[i].abs());
@@ -144,10 +146,10 @@ fn straddle(program: &Program, point: &[f64], relaxed: &mut Problem, answer: &mu
                 .lower_level(k, &near)
                 .search(context)
                 .iter()
-                .take(1)
-                .for_each(|w| cut(program, w, relaxed, answer));
+                .for_each(|w| cut(program, w, &mut relaxed, answer));
         }
     }
+    relaxed
 }
 
 fn cut(program: &Program, witness: &Witness, relaxed: &mut Problem, answer: &mut Answer) {

@@ -26,8 +26,9 @@ const STRADDLE: f64 = 1e-3;
 /// A squared divisor this small marks a pole.
 const NEAR_POLE: f64 = 1e-16;
 
-/// Descents in a row without a better point, after which cuts follow the worst case.
-const PATIENCE: usize = 4;
+/// Descents in a row without a better point, after which cuts follow the worst case: in general,
+/// and where the relaxation is hard already without their nonlinear terms.
+const PATIENCE: (usize, usize) = (4, 16);
 
 /// What local searches found at a point.
 #[derive(Default)]
@@ -100,7 +101,8 @@ impl Auto<'_> {
 
     /// Lets this iteration add cuts along maps, if fixed parameters have long brought no better point.
     pub(super) fn plan_maps(&mut self) {
-        let is_due = self.fruitless >= PATIENCE && self.fruitless.is_power_of_two();
+        let patience = if self.frontier.is_some() { PATIENCE.1 } else { PATIENCE.0 };
+        let is_due = self.fruitless >= patience && self.fruitless.is_power_of_two();
         self.to_follow = (0..self.program.conditions.len()).filter(|_| is_due).collect();
     }
 

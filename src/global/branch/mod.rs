@@ -11,6 +11,7 @@ mod relax;
 mod split;
 mod taylor;
 mod worker;
+mod working;
 
 use std::collections::BinaryHeap;
 

@@ -20,13 +20,23 @@ pub(super) struct Region {
     /// Whether every constraint that was dropped also holds a little outside the box.
     pub has_slack: bool,
     pub depth: usize,
+    /// The nodes of those demands that are worth relaxing, where there are too many.
+    pub working: Vec<usize>,
 }
 
 impl Region {
     pub fn root(nlp: &Nlp, ranges: Vec<Interval>) -> Self {
         let demands = (0..nlp.plain).map(|row| Demand::of_row(nlp, row)).collect();
         let disjunctions = (0..nlp.disjunctions.len()).collect();
-        Self { bound: f64::NEG_INFINITY, ranges, demands, disjunctions, has_slack: true, depth: 0 }
+        Self {
+            bound: f64::NEG_INFINITY,
+            ranges,
+            demands,
+            disjunctions,
+            has_slack: true,
+            depth: 0,
+            working: Vec::new(),
+        }
     }
 
     /// The part of it inside `ranges`.
@@ -39,7 +49,7 @@ impl Region {
         2 * size_of::<Self>()
             + size_of_val(&self.ranges[..])
             + size_of_val(&self.demands[..])
-            + 8 * self.disjunctions.len()
+            + 8 * (self.disjunctions.len() + self.working.len())
             + 64
     }
 

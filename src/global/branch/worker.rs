@@ -5,6 +5,7 @@ use super::region::Region;
 use super::relax::Relaxation;
 use super::split::{self, Evidence};
 use super::taylor::{Slopes, Taylor};
+use super::working;
 use crate::context::Context;
 use crate::global::propagate::{Demand, Propagator};
 use crate::interval::Interval;
@@ -166,8 +167,10 @@ impl Worker {
         }
         let kinked = regularity[nlp.objective()] < Regularity::Smooth;
         let wanted = !region.is_unconstrained() || (kinked || centre.len() > 2) && self.relaxing.is_due();
-        if wanted && relaxation_size(nlp).is_some() {
-            self.relax(region, shared, &centre, evidence)?;
+        if wanted && !any_minimizer && region.depth > 0 && region.has_rows_to_spare(tape) {
+            self.relax_lazily(region, shared, &centre, evidence)?;
+        } else if wanted && relaxation_size(nlp).is_some() {
+            self.relax(region, &region.demands.clone(), shared, &centre, evidence)?;
         }
         region.ranges.iter().all(|range| !range.is_empty()).then(|| has_shrunk(&before, &region.ranges))
     }
@@ -290,9 +293,31 @@ impl Worker {
         region.ranges.iter().all(|range| !range.is_empty()).then_some(())
     }
 
+    /// Relaxes a few of the demands, and more while the solution violates others.
+    fn relax_lazily(
+        &mut self,
+        region: &mut Region,
+        shared: &Shared,
+        centre: &[f64],
+        evidence: &mut Evidence,
+    ) -> Option<()> {
+        let tape = &shared.nlp.tape;
+        region.take_violated(tape, centre);
+        for _ in 0..working::MOST_ROUNDS {
+            self.relax(region, &region.working_rows(tape), shared, centre, evidence)?;
+            self.effort += 1e-8 * tape.size as f64;
+            let is_empty = region.ranges.iter().any(|range| range.is_empty());
+            if is_empty || !region.take_violated(tape, evidence.point.as_deref().unwrap_or(centre)) {
+                break;
+            }
+        }
+        Some(())
+    }
+
     fn relax(
         &mut self,
         region: &mut Region,
+        demands: &[Demand],
         shared: &Shared,
         centre: &[f64],
         evidence: &mut Evidence,
@@ -302,8 +327,8 @@ impl Worker {
         tape.evaluate(centre, &mut guess);
         self.propagator.values[..centre.len()].copy_from_slice(&region.ranges);
         self.propagator.needed =
-            tape.needed_by(region.demands.iter().map(|demand| demand.node).chain([nlp.objective()]));
-        self.relaxation.build(tape, nlp.objective(), &region.demands, &self.propagator, &guess);
+            tape.needed_by(demands.iter().map(|demand| demand.node).chain([nlp.objective()]));
+        self.relaxation.build(tape, nlp.objective(), demands, &self.propagator, &guess);
         let rounds = if region.depth == 0 { 24 } else { 5 };
         let bound = self.relaxation.solve(tape, shared.goal, rounds, &|| shared.context.stop().is_some());
         self.effort += 1e-6 + self.relaxation.take_effort();
