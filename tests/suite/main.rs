@@ -3,8 +3,8 @@
 mod builder;
 mod certificates;
 mod cli;
-mod finite;
 mod discretization;
+mod finite;
 mod focused;
 mod formats;
 mod language;
