@@ -21,7 +21,7 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use clap::Parser;
-use polysip::{Settings, Status};
+use polysip::{Method, Settings, Status, Subsolver};
 
 use cuts::Cut;
 use fit::{Fit, Turn};
@@ -127,12 +127,20 @@ fn save(path: Option<&Path>, text: impl FnOnce() -> String) -> Result<(), String
     path.map_or(Ok(()), write)
 }
 
+fn settings() -> Settings {
+    let mut settings = Settings::default();
+    settings.method = Method::Disjunctive;
+    // The subproblems have a handful of variables and hundreds of constraints, which suits boxes.
+    settings.subsolver = Subsolver::Interval;
+    settings
+}
+
 fn run(arguments: &Arguments) -> Result<Status, Box<dyn Error>> {
     let (stone, cut) = (arguments.stone()?, arguments.cut()?);
     let fit = Fit::new(&stone, &cut, arguments.turn, &arguments.axis)?;
     save(arguments.sip.as_deref(), || fit.model.to_string())?;
 
-    let mut settings = Settings::default();
+    let mut settings = settings();
     settings.gap = arguments.gap;
     settings.time_limit = Some(Duration::try_from_secs_f64(arguments.time_limit)?);
     let outcome = fit.model.solve(&settings)?;

@@ -14,7 +14,7 @@ fn cuboid(x: f64, y: f64, z: f64) -> Polytope {
 
 fn solve(stone: &Stone, cut: &Cut, turn: Turn, axis: Point) -> Gem {
     let fit = Fit::new(stone, cut, turn, &axis).unwrap();
-    let outcome = fit.model.solve(&Settings::default()).unwrap();
+    let outcome = fit.model.solve(&settings()).unwrap();
     assert_eq!(outcome.status, Status::Optimal);
     let gem = fit.gem(&outcome).unwrap();
     let share = gem.shape.volume() / stone.hull.volume();

@@ -18,7 +18,7 @@ use crate::outcome::{Guarantee, Stop};
 use crate::problem::{Domain, Problem};
 
 /// The work, in estimated seconds, that a global solve is first given. It grows when it runs out.
-const FIRST_EFFORT: f64 = 0.25;
+const FIRST_EFFORT: f64 = 0.05;
 
 /// How far from the origin a variable without a range is first looked for.
 const FIRST_RADIUS: f64 = 1e3;

@@ -10,9 +10,11 @@ use rustc_hash::FxHashMap;
 use super::curvature::Curvature;
 use super::extension::{Extender, Extension, Vertices};
 use super::kkt::tidy;
+use super::polyhedron::Polyhedron;
 use super::signs::{Cell, Conditions};
 use super::structure::{Structure, alternatives};
 use crate::answer;
+use crate::context::Context;
 use crate::model::{Constraint, Expr};
 use crate::poly::{Polynomial, Rational};
 use crate::quantifier::{Instance, Witness};
@@ -78,16 +80,20 @@ impl<'s> Pool<'s> {
         Extender { block, factors, ring, conditions: &mut self.conditions, vertices: &mut self.vertices }
     }
 
-    /// The conditions of which one holds exactly where the set of `block` is empty.
-    pub fn rays(&mut self, block: usize) -> Vec<usize> {
+    /// The conditions of which one holds exactly where the set of `block` is empty; `None` if the
+    /// solve must stop first.
+    pub fn rays(&mut self, block: usize, context: &Context) -> Option<Vec<usize>> {
         let Structure { blocks, ring, .. } = self.structure;
-        let list = || {
-            let rays = blocks[block].factors.iter().flat_map(|factor| factor.rays());
-            let ids = rays.filter_map(|ray| self.conditions.intern(&ray, ring)).unique().collect_vec();
+        if !self.rays.contains_key(&block) {
+            let mut ids = Vec::new();
+            for rays in blocks[block].factors.iter().flat_map(Polyhedron::rays) {
+                context.stop().is_none().then_some(())?;
+                ids.extend(rays.iter().filter_map(|ray| self.conditions.intern(ray, ring)));
+            }
             ids.iter().for_each(|&id| self.conditions.mark_empty(id, block));
-            ids
-        };
-        self.rays.entry(block).or_insert_with(list).clone()
+            self.rays.insert(block, ids.into_iter().unique().collect());
+        }
+        self.rays.get(&block).cloned()
     }
 
     /// The cuts that extend `witness`, a violator at the model's `point`.
@@ -121,7 +127,11 @@ impl<'s> Pool<'s> {
         let program = &self.structure.program;
         let mut options = program.impose(instance, &[k]).0.into_iter().flatten();
         let moves = instance.map.iter().any(|image| !image.is_constant());
-        let affine = self.structure.robust[k].curvature == Curvature::Affine;
+        // Multiplied out, the cuts of an affine constraint share their products. A set that moves
+        // along a curve is better left as written.
+        let is_straight = |f: &Polyhedron| f.matrix.is_none() || f.rows.iter().all(|row| row.b.degree() <= 1);
+        let affine = self.structure.robust[k].curvature == Curvature::Affine
+            && self.structure.factors(k).all(is_straight);
         let pieces = options.next().into_iter().flat_map(|holds| alternatives(&holds.body));
         let pieces = pieces
             .map(|piece| Constraint::nonnegative(if moves || affine { tidy(piece, affine) } else { piece }));

@@ -10,6 +10,7 @@ use crate::global::Enclosure;
 use crate::local::Candidate;
 use crate::outcome::Stop;
 use crate::quantifier::{Verdict, Witness};
+use crate::settings::Method;
 
 /// An escape that is positive by less than this at a relaxed point may be zero there.
 const ON_THE_EDGE: f64 = 1e-7;
@@ -27,10 +28,13 @@ const NONCONVEX_DELAY: f64 = 16.0;
 impl Search<'_> {
     /// Takes in what a solve of `relaxation` found, and puts `branch` or its children back.
     pub fn exchange(&mut self, mut branch: Branch, relaxation: &Relaxation, enclosure: &Enclosure) {
+        let out_of_effort = enclosure.stopped_by == Some(Stop::Iterations);
+        if out_of_effort && self.may_be_a_sliver(&branch, enclosure) {
+            branch.stopped_by = Some(Stop::Numerical);
+        }
         if enclosure.lower > branch.bound {
             (branch.bound, branch.guarantee) = (enclosure.lower, enclosure.guarantee);
         }
-        let out_of_effort = enclosure.stopped_by == Some(Stop::Iterations);
         if out_of_effort {
             branch.effort *= GROWTH;
         }
@@ -53,8 +57,9 @@ impl Search<'_> {
             let (cuts, violators) = self.examine(&mut branch, relaxation, point);
             let reach = point.x.iter().fold(0.0, |most: f64, x| most.max(x.abs()));
             if !cuts.is_empty() {
-                branch.radius =
-                    branch.radius.max(2.0 * reach.min(MOST_RADIUS) * f64::from(reach > 2.0 * branch.radius));
+                if reach > 2.0 * branch.radius {
+                    branch.radius = 2.0 * reach.min(MOST_RADIUS);
+                }
                 return self.refine(branch, &cuts, &violators, &point.x);
             }
         }
@@ -77,6 +82,18 @@ impl Search<'_> {
         self.open.push(branch);
     }
 
+    /// Whether more work has brought neither a point nor a better bound. That is how a branch looks
+    /// whose strict inequalities can only hold with equality. It counts if another method can take over.
+    fn may_be_a_sliver(&self, branch: &Branch, enclosure: &Enclosure) -> bool {
+        let settings = self.context.settings;
+        settings.method == Method::Auto
+            && branch.cell.holding().next().is_some()
+            && branch.rounds > 1
+            && enclosure.best().is_none()
+            && enclosure.lower <= branch.bound + settings.gap * branch.bound.abs().max(1.0)
+    }
+
+    /// Whether the last point of `branch` lies on the box to which free variables were confined.
     fn is_at_the_rim(&self, branch: &Branch) -> bool {
         let free = branch.start.iter().flatten().zip(&self.structure.program.upper.domains);
         free.filter(|(_, d)| !d.range.is_bounded())
@@ -181,7 +198,9 @@ impl Search<'_> {
             face.branch(&self.structure.place(witness, &point), self.structure)
         });
         let Some([active, idle]) = faces else { return self.open.push(branch) };
-        let rays = self.pool.rays(self.structure.robust[active.robust].block);
+        let Some(rays) = self.pool.rays(self.structure.robust[active.robust].block, self.context) else {
+            return self.open.push(branch);
+        };
         if let Some(nonempty) = self.split(branch, &rays) {
             self.open.extend([idle, active].map(|face| nonempty.child(nonempty.cell.clone()).on(face)));
         }
@@ -191,7 +210,8 @@ impl Search<'_> {
     pub fn split(&mut self, branch: Branch, conditions: &[usize]) -> Option<Branch> {
         let empties = |id: &&usize| self.pool.conditions.list[**id].empties.is_empty();
         let conditions = conditions.iter().sorted_by_key(empties).copied().collect_vec();
-        let (parts, rest) = self.pool.conditions.split(&branch.cell, &conditions, &self.structure.ring);
+        let (parts, rest) =
+            self.pool.conditions.split(&branch.cell, &conditions, &self.structure.ring, self.context);
         if parts.is_empty() {
             return rest.map(|cell| Branch { cell, ..branch });
         }

@@ -25,6 +25,9 @@ use crate::poly::{Coefficient, Polynomial, Rational};
 /// The relative error with which a map reproduces `û`.
 const ROUNDING: f64 = 1e-9;
 
+/// A determinant below this part of its coefficients gives a map that holds in a mere sliver.
+const SINGULAR: f64 = 1e-6;
+
 /// The largest matrix of polynomials that is inverted; the work grows like its side to the fourth.
 const MOST_MOVING: usize = 6;
 
@@ -113,7 +116,7 @@ impl Extender<'_> {
     /// Maps factor `k` to a convex combination of anchors.
     fn add(&self, extension: &mut Extension, k: usize, parts: &[(Arc<Anchor>, f64)]) {
         // The largest weight takes up the rounding of the others, so all stay nonnegative.
-        let mut weights = parts.iter().map(|&(_, t)| simple_fraction(t, ROUNDING * t).abs()).collect_vec();
+        let mut weights = parts.iter().map(|&(_, t)| rounded(t).abs()).collect_vec();
         if let Some(largest) = weights.iter().position_max() {
             let excess = weights.iter().sum::<Rational>() - Rational::one();
             weights[largest] -= excess;
@@ -123,8 +126,8 @@ impl Extender<'_> {
             let fraction = |denominator: &Polynomial| {
                 let alike =
                     parts.iter().zip(&weights).filter(|((anchor, _), _)| anchor.denominator == *denominator);
-                let numerator =
-                    self.ring.expr(&alike.map(|((anchor, _), t)| anchor.numerators[j].scale(t)).sum());
+                let numerator = self.factors[k]
+                    .spell(alike.map(|((anchor, _), t)| anchor.numerators[j].scale(t)).sum(), self.ring);
                 if denominator.as_constant().is_some() {
                     numerator
                 } else {
@@ -183,7 +186,7 @@ impl Extender<'_> {
 
     /// The map that keeps the slacks of the rows nearest to `u`, or failing that the constant one.
     fn beside(&mut self, k: usize, u: &[f64], snapshot: &Snapshot, x: &[f64]) -> Anchor {
-        let constant = |t: f64| Polynomial::constant(simple_fraction(t, ROUNDING * t.abs()));
+        let constant = |t: f64| Polynomial::constant(rounded(t));
         let (rows, pinned) = snapshot.nearest_basis(u);
         let shifted = rows.iter().map(|&i| &self.factors[k].rows[i].b + &constant(snapshot.slack(i, u)));
         let right = shifted.chain(pinned.iter().map(|&j| constant(u[j]))).collect_vec();
@@ -219,7 +222,9 @@ impl Extender<'_> {
         let square = rows.iter().map(|&i| factor.rows[i].a.clone()).chain(axes).collect_vec();
         let (numerators, determinant) =
             (square.len() <= MOST_MOVING).then(|| cramer(&square, right, ring))?;
-        let here = Some(value(&determinant, x)).filter(|here| here.is_normal())?;
+        let size: f64 = determinant.terms().map(|(_, c)| f64::from_rational(c).abs()).sum();
+        let here =
+            Some(value(&determinant, x)).filter(|here| here.is_normal() && here.abs() > SINGULAR * size)?;
         let scale =
             determinant.as_constant().unwrap_or_else(|| simple_fraction(here, here.abs() / 4.0)).recip();
         let denominator = determinant.scale(&scale);
@@ -258,6 +263,11 @@ impl Extender<'_> {
         }
         Anchor { numerators, denominator, escapes, rays: Vec::new() }
     }
+}
+
+/// A simple fraction next to `t`, which is zero if `t` is noise.
+fn rounded(t: f64) -> Rational {
+    simple_fraction(t, ROUNDING * t.abs().max(1e-3))
 }
 
 fn product(a: &[Polynomial], b: &[Polynomial]) -> Polynomial {

@@ -131,7 +131,7 @@ fn plant(search: &mut Search) {
     let mut branches = vec![Branch::root(structure)];
     let listed = |&block: &usize| search.strategy != Strategy::Tree && structure.ray_defect(block).is_none();
     for block in (0..structure.blocks.len()).filter(listed).collect_vec() {
-        let rays = search.pool.rays(block);
+        let Some(rays) = search.pool.rays(block, search.context) else { break };
         let mut nonempty =
             branches.into_iter().filter_map(|branch| search.split(branch, &rays)).collect_vec();
         for k in

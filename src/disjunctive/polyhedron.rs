@@ -21,6 +21,8 @@ const MOST_SUBSETS: f64 = 1e5;
 pub(super) struct Row {
     pub a: Vec<Polynomial>,
     pub b: Polynomial,
+    /// `b` as the model writes it.
+    written: Expr,
     /// Its place among the inequalities of the block, for the log.
     pub number: usize,
 }
@@ -37,13 +39,16 @@ pub(super) struct Polyhedron {
     bounded: OnceLock<bool>,
 }
 
+/// An inequality of a set: its number, multiplied out, and as written.
+type Side = (usize, Polynomial, Expr);
+
 /// The factors of `set`, or what keeps it from being a polyhedron.
 pub(super) fn factors(model: &Model, set: &Set, ring: &mut Ring) -> Result<Vec<Polyhedron>, &'static str> {
     if set.variables.iter().any(|&i| model.variables[i].integer) {
         return Err("has an integer variable");
     }
     let own = |i| set.variables.contains(&i);
-    let mut groups: Vec<(Vec<usize>, Vec<(usize, Polynomial)>)> =
+    let mut groups: Vec<(Vec<usize>, Vec<Side>)> =
         set.variables.iter().map(|&i| (vec![i], Vec::new())).collect();
     for (number, side) in model.rows(set).iter().flat_map(|row| row.sides()).enumerate() {
         let p = ring.polynomial(&side).ok_or("is not given by polynomials")?;
@@ -53,18 +58,22 @@ pub(super) fn factors(model: &Model, set: &Set, ring: &mut Ring) -> Result<Vec<P
         let used = p.variables();
         let joined = groups.extract_if(.., |(variables, _)| variables.iter().any(|i| used.contains(i)));
         let (variables, rows): (Vec<_>, Vec<_>) = joined.unzip();
-        groups.push((variables.concat(), rows.into_iter().flatten().chain([(number + 1, p)]).collect()));
+        groups
+            .push((variables.concat(), rows.into_iter().flatten().chain([(number + 1, p, side)]).collect()));
     }
-    let factor = |(mut variables, mut rows): (Vec<usize>, Vec<(usize, Polynomial)>)| {
+    let origin =
+        (0..model.variables.len()).map(|i| if own(i) { 0.into() } else { Expr::var(i) }).collect_vec();
+    let factor = |(mut variables, mut rows): (Vec<usize>, Vec<Side>)| {
         variables.sort_unstable();
-        rows.sort_by_key(|&(number, _)| number);
+        rows.sort_by_key(|&(number, ..)| number);
         let moves =
-            rows.iter().flat_map(|(_, p)| p.variables()).any(|i| i < model.variables.len() && !own(i));
-        let row = |(number, p): (usize, Polynomial)| {
+            rows.iter().flat_map(|(_, p, _)| p.variables()).any(|i| i < model.variables.len() && !own(i));
+        let row = |(number, p, side): Side| {
             let mut parts = p.collect_in(own);
             let mut take = |m| parts.remove(&m).unwrap_or_default();
             Row {
                 b: -take(Monomial::one()),
+                written: -side.substitute(&origin),
                 a: variables.iter().map(|&i| take(Monomial::variable(i))).collect(),
                 number,
             }
@@ -85,6 +94,21 @@ impl Polyhedron {
     pub fn slack(&self, i: usize) -> Polynomial {
         let terms = self.rows[i].a.iter().zip(&self.variables).map(|(a, &j)| a * &Polynomial::variable(j));
         &terms.sum::<Polynomial>() - &self.rows[i].b
+    }
+
+    /// `p` as an expression, with the nonlinear right sides that it contains as the model writes them.
+    /// Multiplied out, a square such as `(x - y)²` would no longer show that it is convex.
+    pub fn spell(&self, mut p: Polynomial, ring: &Ring) -> Expr {
+        let mut spelled = Expr::from(0);
+        for row in self.rows.iter().filter(|row| row.b.degree() > 1 && row.b.term_count() > 2) {
+            let Some((leading, c)) = row.b.terms().next_back() else { continue };
+            let weight = p.coefficient(leading) / c;
+            let rest = &p - &row.b.scale(&weight);
+            if rest.term_count() + 1 < p.term_count() {
+                (p, spelled) = (rest, spelled + Expr::rational(weight) * &row.written);
+            }
+        }
+        spelled + ring.expr(&p)
     }
 
     /// The dual directions of the given rows of the constant matrix.
@@ -153,17 +177,16 @@ impl Polyhedron {
 
     /// `b(x)'r` for the extreme rays `r` of `{r >= 0, A'r = 0}`. By Farkas' lemma the set is empty
     /// exactly where one of them is positive. Each ray is a row written in terms of a basis.
-    pub fn rays(&self) -> Vec<Polynomial> {
-        let mut rays = Vec::new();
-        for (basis, directions) in self.bases() {
-            for (row, a) in self.rows.iter().zip(self.matrix.iter().flatten()) {
-                let weights = directions.iter().map(|d| -dot(a, d)).collect_vec();
-                if !weights.iter().any(Signed::is_negative) {
-                    rays.push(&combine(&weights, basis.iter().map(|&j| &self.rows[j].b)) + &row.b);
-                }
-            }
-        }
-        rays
+    /// They come basis by basis.
+    pub fn rays(&self) -> impl Iterator<Item = Vec<Polynomial>> {
+        self.bases().map(|(basis, directions)| {
+            let ray = |(row, a): (&Row, &Vec<Rational>)| {
+                let weights = directions.iter().map(|d| Some(-dot(a, d)).filter(|w| !w.is_negative()));
+                let weights: Vec<_> = weights.collect::<Option<_>>()?;
+                Some(&combine(&weights, basis.iter().map(|&j| &self.rows[j].b)) + &row.b)
+            };
+            self.rows.iter().zip(self.matrix.iter().flatten()).filter_map(ray).collect()
+        })
     }
 
     /// The coordinates of each basic solution `A_J⁻¹ b_J(x)`, whose hull contains a bounded set.

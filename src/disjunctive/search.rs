@@ -133,8 +133,12 @@ impl<'s> Search<'s> {
     /// there is none. Tells too what a global solve cost, if one was needed.
     fn relax(&self, branch: &Branch, relaxation: &Relaxation, is_alone: bool) -> (Enclosure, Option<f64>) {
         let (goal, settings) = (self.goal(), self.context.settings);
-        // The limit only lets other branches have their turn.
-        let effort = if is_alone && goal.is_finite() { f64::INFINITY } else { branch.effort };
+        // The limit only lets other branches have their turn, and shows up a sliver.
+        let effort = if is_alone && goal.is_finite() && branch.cell.holding().next().is_none() {
+            f64::INFINITY
+        } else {
+            branch.effort
+        };
         let whole = Query { effort, ..Query::new(settings).with_gap(settings.gap / 2.0) };
         let first_below = Query { cutoff: goal, target: goal.next_down(), ..whole };
         let (step, query) = match (self.strategy, branch.next) {

@@ -13,6 +13,7 @@ use rustc_hash::FxHashMap;
 use super::exact::{Rows, has_nonnegative_solution, semidefinite_rank};
 use super::ring::Ring;
 use super::structure::Structure;
+use crate::context::Context;
 use crate::model::{Constraint, Expr};
 use crate::poly::{Coefficient, Monomial, Polynomial, Rational};
 use crate::problem::Derivation;
@@ -105,15 +106,22 @@ impl Conditions {
 
     /// The parts of `cell` in which one of `conditions` is the first to hold, and the part in which
     /// none does. Parts that are shown to be empty are left out.
-    pub fn split(&self, cell: &Cell, conditions: &[usize], ring: &Ring) -> (Vec<Cell>, Option<Cell>) {
+    pub fn split(
+        &self,
+        cell: &Cell,
+        conditions: &[usize],
+        ring: &Ring,
+        context: &Context,
+    ) -> (Vec<Cell>, Option<Cell>) {
+        let is_void = |cell: &Cell| context.stop().is_none() && self.is_void(cell, ring);
         let (mut parts, mut rest) = (Vec::new(), cell.clone());
         for &id in conditions.iter().unique().filter(|&&id| cell.sign(id).is_none()) {
             let mut part = rest.clone();
             part.0.push((id, true));
             rest.0.push((id, false));
-            if !self.is_void(&part, ring) {
+            if !is_void(&part) {
                 parts.push(part);
-                if self.is_void(&rest, ring) {
+                if is_void(&rest) {
                     return (parts, None);
                 }
             }
@@ -139,6 +147,16 @@ fn is_sum_of_squares(p: &Polynomial) -> bool {
         && semidefinite_rank(basis().map(|a| basis().map(|b| entry(&a, b)).collect()).collect()).is_some()
 }
 
+/// McCormick's inequalities for the quadratic `monomial`: products of distances to the ends of ranges.
+fn range_products(monomial: &Monomial, ring: &Ring) -> Vec<Polynomial> {
+    let distances = |i: usize| {
+        let to = |end: f64| Some(Polynomial::variable(i) - Polynomial::constant(Rational::from_float(end)?));
+        to(ring.ranges[i].lo).into_iter().chain(to(ring.ranges[i].hi).map(|p| -p)).collect_vec()
+    };
+    let factors = monomial.powers().flat_map(|(i, power)| vec![distances(i); power as usize]);
+    factors.multi_cartesian_product().map(|pair| &pair[0] * &pair[1]).collect()
+}
+
 /// Whether the statements `p >= 0`, or `p > 0` where marked, contradict each other and the model.
 /// By Motzkin's theorem, with each monomial as a variable, some nonnegative combination that
 /// involves a strict one then vanishes.
@@ -153,6 +171,8 @@ fn contradict(statements: &[(Polynomial, bool)], ring: &Ring) -> bool {
         let related = ring.facts.iter().filter(|fact| fact.monomials().any(|m| seen.contains(m)));
         columns.splice(statements.len().., related.map(|fact| (fact.clone(), false)).collect_vec());
     }
+    let quadratic = monomials(&columns).into_iter().filter(|m| m.degree() == 2);
+    columns.extend(quadratic.flat_map(|m| range_products(&m, ring)).map(|product| (product, false)));
     let mut rows = monomials(&columns);
     for m in &rows {
         let (p, range) = (Polynomial::term(m.clone(), Rational::one()), m.evaluate(&ring.ranges));

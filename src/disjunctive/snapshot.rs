@@ -168,6 +168,7 @@ impl Snapshot {
     /// A step of the dual simplex method: the violated `row` enters `basis`, whose `multipliers`
     /// stay nonnegative. `None` if no row can leave, which shows that the set is empty.
     pub fn exchange(&self, basis: &mut [usize], multipliers: &mut [f64], row: usize) -> Option<()> {
+        basis.first()?;
         let columns = DMatrix::from_fn(self.dimension, self.dimension, |j, k| self.a[basis[k]][j]);
         let y = columns.lu().solve(&DVector::from_column_slice(&self.a[row]))?;
         let ratios =

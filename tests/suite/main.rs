@@ -4,6 +4,7 @@ mod builder;
 mod certificates;
 mod cli;
 mod discretization;
+mod disjunctive;
 mod finite;
 mod focused;
 mod formats;
