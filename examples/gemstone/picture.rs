@@ -77,7 +77,8 @@ fn scene(stone: &Stone, gem: &Polytope, radius: f64) -> String {
     let contact =
         |u: &Point| format!(r##"<circle cx="{:.1}" cy="{:.1}" r="3.2" fill="#ffd45e"/>"##, u.x, u.y);
     let contacts = touching.map(contact).join("\n");
-    [rough(false), flaws(false), cut(false), cut(true), flaws(true), rough(true), contacts].join("\n")
+    let hidden = format!("<g opacity=\"0.35\">\n{}\n</g>", flaws(false));
+    [rough(false), flaws(false), cut(false), cut(true), hidden, flaws(true), rough(true), contacts].join("\n")
 }
 
 /// The faces that look towards the viewer, or those that look away.

@@ -67,7 +67,7 @@ impl Stone {
         };
         let hull = Polytope::hull(&(0..count).map(on_surface).collect::<Vec<_>>())?;
         let crystal = [[0.7, 0.1, 0.0], [-0.5, 0.5, -0.1], [-0.2, -0.6, -0.3], [0.0, -0.1, 0.7]];
-        let crystal = crystal.map(|corner| Point::from(corner) + Point::new(-2.2, -1.6, 2.1));
+        let crystal = crystal.map(|corner| Point::from(corner) + Point::new(3.1, 0.3, 2.2));
         let flaws = vec![
             Flaw::ball(Point::new(2.0, -0.9, -1.5), 0.6),
             Flaw::ellipsoid(

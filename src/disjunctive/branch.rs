@@ -157,7 +157,7 @@ impl Branch {
 pub(super) struct Relaxation {
     pub problem: Problem,
     /// Which constraints are cuts.
-    cuts: Range<usize>,
+    pub cuts: Range<usize>,
 }
 
 impl Relaxation {

@@ -42,6 +42,8 @@ pub(super) struct Face {
 pub(super) struct System {
     pub inequalities: Vec<Polynomial>,
     pub equations: Vec<Polynomial>,
+    /// A multiplier and its slack, of which one vanishes. The subsolver can branch on that.
+    pub complementary: Vec<[Polynomial; 2]>,
 }
 
 impl Face {
@@ -126,9 +128,9 @@ impl Face {
             system.equations.extend(dual.kernel.iter().map(|d| combine(d, &gradient)));
             for (&i, direction) in carriers.iter().zip(&dual.directions) {
                 let Some(multiplier) = direction.as_ref().map(|d| combine(d, &gradient)) else { continue };
-                system
-                    .equations
-                    .extend((states[i] == RowState::Open).then(|| &multiplier * &factor.slack(i)));
+                if states[i] == RowState::Open {
+                    system.complementary.push([multiplier.clone(), factor.slack(i)]);
+                }
                 system.inequalities.push(multiplier);
             }
         }
@@ -139,14 +141,17 @@ impl Face {
     /// a vertex, or for a strictly convex quadratic, no variable is left.
     pub fn impose(&self, upper: &mut Derivation, structure: &Structure) {
         let Structure { ring, program, .. } = structure;
-        let System { mut inequalities, mut equations } = self.system(structure);
+        let System { mut inequalities, mut equations, mut complementary } = self.system(structure);
         let u =
             structure.factors(self.robust).flat_map(|factor| factor.variables.iter().copied()).collect_vec();
         let mut images = u.iter().map(|&j| Polynomial::variable(j)).collect_vec();
-        while let Some((j, image)) =
-            equations.iter().find_map(|p| u.iter().find_map(|&j| Some((j, solved_for(p, j)?))))
-        {
-            for p in equations.iter_mut().chain(&mut inequalities).chain(&mut images) {
+        loop {
+            let decided = complementary.extract_if(.., |pair| pair.iter().any(|p| p.degree() == 0));
+            equations.extend(decided.map(|[multiplier, slack]| multiplier * slack));
+            let solved = equations.iter().find_map(|p| u.iter().find_map(|&j| Some((j, solved_for(p, j)?))));
+            let Some((j, image)) = solved else { break };
+            let all = equations.iter_mut().chain(&mut inequalities).chain(complementary.iter_mut().flatten());
+            for p in all.chain(&mut images) {
                 *p = p.substitute(|i| (i == j).then(|| image.clone()));
             }
         }
@@ -169,6 +174,8 @@ impl Face {
                 .map(|p| Constraint::new(ring.expr(p), relation));
             upper.require(&rows.collect_vec());
         }
+        let products = complementary.iter().map(|[a, b]| Constraint::zero(ring.expr(a) * ring.expr(b)));
+        upper.require(&products.collect_vec());
     }
 
     /// The rows that are active, or may be, by their number in the block.

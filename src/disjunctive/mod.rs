@@ -12,7 +12,7 @@
 //! | Stage | Files |
 //! | --- | --- |
 //! | recognize the model | [`structure`], [`polyhedron`], [`curvature`], [`ring`] |
-//! | state branches | [`signs`], [`kkt`], [`branch`] |
+//! | state branches | [`signs`], [`kkt`], [`branch`], [`lift`] |
 //! | make cuts | [`worst`], [`extension`], [`snapshot`], [`cuts`] |
 //! | search | [`search`], [`exchange`], [`unbounded`], [`table`] |
 
@@ -23,6 +23,7 @@ mod exact;
 mod exchange;
 mod extension;
 mod kkt;
+mod lift;
 mod polyhedron;
 mod ring;
 mod search;

@@ -6,10 +6,11 @@ use itertools::Itertools;
 
 use super::branch::{Branch, Relaxation, Step};
 use super::cuts::Pool;
+use super::lift;
 use super::structure::Structure;
 use crate::answer::Answer;
 use crate::context::Context;
-use crate::global::{self, Enclosure, Query};
+use crate::global::{Enclosure, Query};
 use crate::outcome::{Branches, Guarantee, Stop};
 use crate::problem::Problem;
 
@@ -159,7 +160,7 @@ impl<'s> Search<'s> {
             let local = (step != Step::Solve)
                 .then(|| branch.search_locally(problem, best.as_deref(), self.ceiling(), self.context));
             local.flatten().map(|found| (found, None)).unwrap_or_else(|| {
-                let enclosure = global::minimize(problem, &query, self.context);
+                let enclosure = lift::minimize(problem, relaxation.cuts.clone(), &query, self.context);
                 let effort = enclosure.effort;
                 (enclosure, Some(effort))
             })

@@ -46,10 +46,18 @@ pub(super) struct Structure {
 
 /// The expressions of which `body` is the maximum.
 pub(super) fn alternatives(body: &Expr) -> Vec<Expr> {
-    if *body.op() == Op::Max {
-        body.args().iter().flat_map(alternatives).collect()
-    } else {
-        vec![body.clone()]
+    let args = body.args();
+    match body.op() {
+        _ if body.degree().is_some() => vec![body.clone()],
+        Op::Max => args.iter().flat_map(alternatives).collect(),
+        Op::Neg if *args[0].op() == Op::Min => {
+            args[0].args().iter().flat_map(|a| alternatives(&-a)).collect()
+        }
+        Op::Sum if args.iter().filter(|a| a.degree().is_none()).count() == 1 => {
+            let terms = args.iter().map(alternatives).multi_cartesian_product();
+            terms.map(|terms| terms.into_iter().sum()).collect()
+        }
+        _ => vec![body.clone()],
     }
 }
 

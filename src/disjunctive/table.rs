@@ -5,6 +5,8 @@
 //! gap, if no leaf that comes arbitrarily near it has a lower bound. A point with an empty set
 //! touches no KKT branch, which is the paper's first theorem; the active index sets are its second.
 
+use itertools::Itertools;
+
 use super::branch::Branch;
 use super::curvature::Curvature;
 use super::kkt::Face;
@@ -21,8 +23,13 @@ impl Search<'_> {
         self.context.log(|| {
             let (model, mut lines) = (&self.structure.program.model, Vec::new());
             let names: Vec<&str> = model.variables.iter().map(|variable| variable.name.as_str()).collect();
-            for (id, condition) in self.pool.conditions.list.iter().enumerate() {
-                lines.push(format!("e{} = {}", id + 1, condition.polynomial.display(&names)));
+            let used = self.leaves.iter().chain(&self.open).flat_map(|leaf| &leaf.cell.0).map(|&(id, _)| id);
+            for id in used.sorted().dedup() {
+                lines.push(format!(
+                    "e{} = {}",
+                    id + 1,
+                    self.pool.conditions.list[id].polynomial.display(&names)
+                ));
             }
             lines.push(format!(
                 "{:>6} {:>14} {:>14}  {:<16} branch",
@@ -92,5 +99,6 @@ impl Search<'_> {
         let (at, system) = (structure.ring.extend(&structure.place(worst, point)), face.system(structure));
         system.inequalities.iter().all(|p| value(p, &at) >= -APART)
             && system.equations.iter().all(|p| value(p, &at).abs() <= APART)
+            && system.complementary.iter().all(|pair| pair.iter().any(|p| value(p, &at) <= APART))
     }
 }

@@ -161,6 +161,12 @@ fn a_matrix_without_full_rank_has_multiplier_expressions() {
 }
 
 #[test]
+fn a_constraint_may_be_a_maximum_of_polynomials() {
+    let text = "var x in [-2, 2]; minimize (x - 0.1)^2; forall u in [x - 1, x] { max(u, -u - 1) >= 0.5 }";
+    assert_optimum(&Model::parse(text).unwrap().solve(&tree()).unwrap(), 1.4 * 1.4, 1e-4, text);
+}
+
+#[test]
 fn a_failed_premise_is_named() {
     let refusal =
         |text: &str, settings| Model::parse(text).unwrap().solve(&settings).unwrap_err().to_string();
