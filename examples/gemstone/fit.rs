@@ -62,7 +62,8 @@ impl Fit {
         let u = ["u1", "u2", "u3"].map(|name| model.var(name));
         let (size, pose) = match turn {
             Turn::Fixed => scaling(&mut model, largest),
-            _ => similarity(&mut model, largest, turn, cut.symmetry),
+            Turn::Axis => turning(&mut model, largest, cut.symmetry),
+            Turn::Free => rotating(&mut model, largest, cut.symmetry),
         };
         // Unturned, the gem is a polyhedron with a constant matrix, and `u` is a point of it. Turned,
         // it keeps a constant matrix if `u` is the point of the cut from which that point comes.
@@ -118,16 +119,24 @@ fn scaling(model: &mut Builder, largest: f64) -> (Expr, [[Expr; 3]; 3]) {
     (size.into(), [0, 1, 2].map(|i| [0, 1, 2].map(|j| size * i32::from(i == j))))
 }
 
-/// The size `s` and the matrix `s R`. Both are quadratic in a quaternion of length `√s`, so the
-/// rotation needs no equation.
-fn similarity(model: &mut Builder, largest: f64, turn: Turn, symmetry: u32) -> (Expr, [[Expr; 3]; 3]) {
+/// The size `s` and the matrix `s R` for a turn about the axis. It is linear in `s`, `s cos φ` and `s sin φ`.
+fn turning(model: &mut Builder, largest: f64, symmetry: u32) -> (Expr, [[Expr; 3]; 3]) {
+    let size = Expr::from(model.var_in("s", 0, largest));
+    let [cos, sin] = ["s_cos", "s_sin"].map(|name| Expr::from(model.var_in(name, -largest, largest)));
+    model.subject_to((cos.powi(2) + sin.powi(2)).equals(size.powi(2)));
+    // Of the turns that look alike, take the smallest.
+    let least = rounded((PI / f64::from(symmetry)).cos() - 1.0 / RESOLUTION);
+    model.subject_to(cos.clone().geq(least * &size));
+    let zero = || Expr::from(0);
+    (size.clone(), [[cos.clone(), -&sin, zero()], [sin, cos, zero()], [zero(), zero(), size]])
+}
+
+/// The size `s` and the matrix `s R` for any rotation. Both are quadratic in a quaternion of length `√s`.
+fn rotating(model: &mut Builder, largest: f64, symmetry: u32) -> (Expr, [[Expr; 3]; 3]) {
     let reach = rounded(largest.sqrt());
     let w = Expr::from(model.var_in("q0", 0, reach));
-    let mut part = |name| Expr::from(model.var_in(name, -reach, reach));
-    let [x, y] = if turn == Turn::Free { ["q1", "q2"].map(&mut part) } else { [0, 0].map(Expr::from) };
-    let z = part("q3");
+    let [x, y, z] = ["q1", "q2", "q3"].map(|name| Expr::from(model.var_in(name, -reach, reach)));
     if symmetry > 1 {
-        // Of the turns about the gem's axis that look alike, take the smallest.
         let slope = rounded((PI / f64::from(2 * symmetry)).tan() + 1.0 / RESOLUTION);
         model.subject_to((slope * &w).geq(&z)).subject_to((slope * &w).geq(-&z));
     }
@@ -137,7 +146,9 @@ fn similarity(model: &mut Builder, largest: f64, turn: Turn, symmetry: u32) -> (
         [2 * (&x * &y + &w * &z), &ww - &xx + &yy - &zz, 2 * (&y * &z - &w * &x)],
         [2 * (&x * &z - &w * &y), 2 * (&y * &z + &w * &x), &ww - &xx - &yy + &zz],
     ];
-    (ww + xx + yy + zz, pose)
+    let size = ww + xx + yy + zz;
+    model.subject_to(size.clone().leq(largest));
+    (size, pose)
 }
 
 /// The constraint that `point` does not lie inside `flaw`, the `k`-th one.

@@ -60,9 +60,15 @@ struct Arguments {
     /// When to stop with the best gem so far
     #[arg(long, value_name = "SECONDS", default_value_t = 60.0)]
     time_limit: f64,
+    /// The most threads to use [default: one for each core]
+    #[arg(long)]
+    threads: Option<usize>,
     /// Write the gem as an OBJ mesh
     #[arg(long, value_name = "FILE")]
     obj: Option<PathBuf>,
+    /// Write the stone's convex hull as an OBJ mesh
+    #[arg(long, value_name = "FILE")]
+    hull: Option<PathBuf>,
     /// Write a picture of the gem in the stone
     #[arg(long, value_name = "FILE")]
     svg: Option<PathBuf>,
@@ -138,10 +144,11 @@ fn settings() -> Settings {
 fn run(arguments: &Arguments) -> Result<Status, Box<dyn Error>> {
     let (stone, cut) = (arguments.stone()?, arguments.cut()?);
     let fit = Fit::new(&stone, &cut, arguments.turn, &arguments.axis)?;
+    save(arguments.hull.as_deref(), || obj::write("stone", &stone.hull))?;
     save(arguments.sip.as_deref(), || fit.model.to_string())?;
 
     let mut settings = settings();
-    settings.gap = arguments.gap;
+    (settings.gap, settings.threads) = (arguments.gap, arguments.threads.unwrap_or(0));
     settings.time_limit = Some(Duration::try_from_secs_f64(arguments.time_limit)?);
     let outcome = fit.model.solve(&settings)?;
 
@@ -150,14 +157,14 @@ fn run(arguments: &Arguments) -> Result<Status, Box<dyn Error>> {
     println!("cut       {}, {facets} facets", arguments.cut);
     println!("status    {} after {} rounds, {:.2} s", outcome.status, outcome.iterations, outcome.seconds);
     // The bound is rounded up, so that it is still one as printed.
-    let most = outcome.bound.map_or(100.0, |size| (1e5 * fit.share(size)).ceil() / 1e3);
+    let most = outcome.bound.map_or(100.0, |size| (1e5 * fit.share(size).min(1.0)).ceil() / 1e3);
     let (Some(gem), Some(size)) = (fit.gem(&outcome), outcome.objective) else {
         println!("yield     no gem was found, and none fills more than {most:.3}%");
         return Ok(outcome.status);
     };
     let percent = 100.0 * fit.share(size);
     let (x, y, z) = gem.rotation.euler_angles();
-    let [x, y, z] = [x, y, z].map(|angle| angle.to_degrees() + 0.0);
+    let [x, y, z] = [x, y, z].map(|angle| (100.0 * angle.to_degrees()).round() / 100.0 + 0.0);
     println!("yield     {percent:.3}%, and no gem fills more than {most:.3}%");
     println!("size      {:.5}", gem.size);
     println!("centre    {:.5}, {:.5}, {:.5}", gem.centre.x, gem.centre.y, gem.centre.z);

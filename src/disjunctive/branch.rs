@@ -105,7 +105,7 @@ impl Branch {
     }
 
     /// A point of `problem`, its relaxation, with a value below `ceiling`, if local solves find one:
-    /// from its last point, and then from points at all distances around its best one.
+    /// from its last point or the middle, and then from points at all distances around its best one.
     pub fn search_locally(
         &self,
         problem: &Problem,
@@ -113,7 +113,8 @@ impl Branch {
         ceiling: f64,
         context: &Context,
     ) -> Option<Enclosure> {
-        let (last, nlp) = (problem.starts.first()?, Nlp::new(problem));
+        let nlp = Nlp::new(problem);
+        let last = nlp.project(problem.starts.first().map_or(&[], Vec::as_slice));
         let mut random = fastrand::Rng::with_seed(self.rounds as u64);
         let (mut start, mut effort) = (last.clone(), 0.0);
         for trial in 0.. {

@@ -7,6 +7,9 @@ use super::ring::Ring;
 use crate::interval::Interval;
 use crate::poly::{Monomial, Polynomial};
 
+/// The largest Hessian that is examined. The work in rationals grows like its side cubed.
+const MOST_PARAMETERS: usize = 128;
+
 /// The curvature in `u`, for every decision.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Curvature {
@@ -24,6 +27,9 @@ impl Curvature {
     pub fn of(g: &Polynomial, u: &[usize], ring: &Ring) -> Self {
         if g.degree_in(|i| u.contains(&i)) <= 1 {
             return Self::Affine;
+        }
+        if u.len() > MOST_PARAMETERS {
+            return Self::Unknown;
         }
         let slopes = u.iter().map(|&i| g.derivative(i));
         let hessian = slopes.map(|slope| u.iter().map(|&j| slope.derivative(j)).collect_vec()).collect_vec();

@@ -13,14 +13,16 @@ use crate::model::{Constraint, Expr, Memo, Op};
 use crate::poly::Polynomial;
 use crate::problem::{Domain, Problem};
 
-/// An argument is long if it is nonlinear in at least so many variables. That is more than a
-/// position and a rotation in space have, for which splitting the variables themselves is faster.
-const LONG: usize = 8;
+/// An argument is long if it is nonlinear in at least so many variables.
+const LONG: usize = 4;
+
+/// In a problem with fewer variables, such as a pose in space, splitting these is faster.
+const MANY: usize = 12;
 
 /// [`global::minimize`] on `problem`, with the squares in its constraints `cuts` lifted.
 pub(super) fn minimize(problem: &Problem, cuts: Range<usize>, query: &Query, context: &Context) -> Enclosure {
     let count = problem.domains.len();
-    if count < LONG {
+    if count < MANY {
         return global::minimize(problem, query, context);
     }
     let mut enclosure = global::minimize(&lifted(problem, cuts), query, context);

@@ -12,6 +12,7 @@ use super::search::Search;
 use super::structure::Structure;
 use crate::global::{self, Query};
 use crate::model::Expr;
+use crate::outcome::Guarantee;
 use crate::problem::Derivation;
 
 /// The work that the proof may take, in estimated seconds. It is a search for a curve, and either
@@ -22,8 +23,19 @@ const EFFORT: f64 = 0.02;
 const MOST_CORNERS: f64 = 256.0;
 
 impl Search<'_> {
-    /// Records unboundedness if a part of `branch` near its last point shows it.
-    pub fn test_unboundedness(&mut self, branch: &Branch) -> Option<()> {
+    /// Records unboundedness if the last point of `branch` leads to a proof: in the finite problem, or
+    /// for constraints of any curvature along a ray.
+    pub fn test_unboundedness(&mut self, branch: &Branch) {
+        let program = &self.structure.program;
+        let along_a_ray = || {
+            program.unbounded_from(branch.start.as_ref()?.get(..program.upper.domains.len())?, self.context)
+        };
+        if let Some(guarantee) = self.unbounded_part(branch).or_else(along_a_ray) {
+            (self.answer.unbounded, self.answer.guarantee) = (true, guarantee);
+        }
+    }
+
+    fn unbounded_part(&self, branch: &Branch) -> Option<Guarantee> {
         let structure = self.structure;
         let point = structure.program.point(branch.start.as_ref()?);
         let mut upper = branch.cell.impose(structure, &self.pool.conditions);
@@ -43,9 +55,7 @@ impl Search<'_> {
         upper.problem.starts = branch.start.iter().cloned().collect();
         let query = Query { effort: EFFORT, ..Query::new(self.context.settings) };
         let enclosure = global::minimize(&upper.problem, &query, self.context);
-        enclosure
-            .unbounded
-            .then(|| (self.answer.unbounded, self.answer.guarantee) = (true, enclosure.guarantee))
+        enclosure.unbounded.then_some(enclosure.guarantee)
     }
 }
 

@@ -202,6 +202,7 @@ fn an_unbounded_relaxation_is_not_taken_for_an_unbounded_model() {
         Model::parse(&text).unwrap().solve(&tree()).unwrap()
     };
     assert_eq!(solve("y <= 3*u - (u - x)^2").status, Status::Unbounded);
+    assert_eq!(solve("y <= x + (u - x)^3 - (u - x)^2").status, Status::Unbounded);
     assert_optimum(&solve("y <= 5000 + (u - x - 0.5)^2"), 5000.0, 1e-4, "a high ceiling");
 }
 
