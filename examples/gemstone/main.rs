@@ -153,7 +153,8 @@ fn run(arguments: &Arguments) -> Result<Status, Box<dyn Error>> {
     let outcome = fit.model.solve(&settings)?;
 
     let (faces, flaws, facets) = (stone.hull.faces.len(), stone.flaws.len(), cut.shape.faces.len());
-    println!("stone     {faces} faces, {flaws} flaws, volume {:.3}", stone.hull.volume());
+    let flaws = format!("{flaws} flaw{}", if flaws == 1 { "" } else { "s" });
+    println!("stone     {faces} faces, {flaws}, volume {:.3}", stone.hull.volume());
     println!("cut       {}, {facets} facets", arguments.cut);
     println!("status    {} after {} rounds, {:.2} s", outcome.status, outcome.iterations, outcome.seconds);
     // The bound is rounded up, so that it is still one as printed.
@@ -171,7 +172,7 @@ fn run(arguments: &Arguments) -> Result<Status, Box<dyn Error>> {
     println!("turned    {x:.2}°, {y:.2}°, {z:.2}° about x, y, z");
 
     let caption = format!(
-        "{facets} facets in a stone of {faces} faces with {flaws} flaws: yield {percent:.3}%, bound {most:.3}%"
+        "{facets} facets in a stone of {faces} faces with {flaws}: yield {percent:.3}%, bound {most:.3}%"
     );
     save(arguments.obj.as_deref(), || obj::write("gem", &gem.shape))?;
     save(arguments.svg.as_deref(), || picture::svg(&stone, &gem, &caption))?;

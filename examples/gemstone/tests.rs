@@ -80,7 +80,8 @@ fn the_brilliant_lies_in_the_sample_and_avoids_its_flaws() {
         };
         assert!(clearance > -1e-5, "{flaw:?} holds {u}");
     }
-    assert_eq!(picture::svg(&stone, &gem, "").matches("<polygon").count() / 2 / (120 + 57), 1);
+    // Both views show every facet.
+    assert_eq!(picture::svg(&stone, &gem, "").matches("stroke=\"#eaf8ff\"").count(), 2 * 57);
 }
 
 #[test]

@@ -121,11 +121,11 @@ fn the_tree_needs_under_a_tenth_of_the_branches_of_a_flawed_gem() {
 fn branching_on_rows_from_the_first_round_keeps_the_optimum() {
     let mut eager = tree();
     eager.disjunctive.rounds_per_basis = 0;
-    for name in ["hnz-6-4-like", "hnz-a-2-like", "hnz-b-9-like", "polyhedral-equality", "polyhedral-simplex"]
+    for name in ["hnz-6-4-like", "hnz-a-2-like", "hnz-b-5-like", "polyhedral-equality", "polyhedral-simplex"]
     {
         solved(name, &eager);
     }
-    assert!(log(&problem("hnz-6-4-like"), &eager).contains("g1 active"));
+    assert!(log(&problem("polyhedral-equality"), &eager).contains("g1 active"));
 }
 
 #[test]
@@ -202,7 +202,8 @@ fn an_unbounded_relaxation_is_not_taken_for_an_unbounded_model() {
         Model::parse(&text).unwrap().solve(&tree()).unwrap()
     };
     assert_eq!(solve("y <= 3*u - (u - x)^2").status, Status::Unbounded);
-    assert_eq!(solve("y <= x + (u - x)^3 - (u - x)^2").status, Status::Unbounded);
+    let fixed_set = Model::read(path("problems/sip/unbounded-ray.sip")).unwrap();
+    assert_eq!(fixed_set.solve(&tree()).unwrap().status, Status::Unbounded);
     assert_optimum(&solve("y <= 5000 + (u - x - 0.5)^2"), 5000.0, 1e-4, "a high ceiling");
 }
 
