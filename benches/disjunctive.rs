@@ -43,8 +43,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         if name.starts_with("hnz-") || name.starts_with("gem-") && name.ends_with("-like") {
             let model = Model::read(&path)?;
             let outcomes = [&tree, &enumeration, &extension].map(|settings| model.solve(settings));
-            let branches = outcomes[0].as_ref().ok().and_then(|outcome| outcome.branches).unwrap_or_default();
-            println!("| `{name}` | {} | {} |", branches.possible, outcomes.iter().map(cell).join(" | "));
+            let counts = outcomes.iter().flatten().filter_map(|outcome| outcome.branches);
+            let possible = counts.map(|branches| branches.possible).fold(0.0, f64::max);
+            println!("| `{name}` | {possible} | {} |", outcomes.iter().map(cell).join(" | "));
         }
     }
     Ok(())

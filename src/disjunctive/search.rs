@@ -190,8 +190,8 @@ impl<'s> Search<'s> {
             let used = branches().flat_map(|branch| &branch.cuts).sorted().dedup();
             self.answer.cuts = used.filter_map(|&cut| self.pool.cuts[cut].hint.clone()).collect();
         }
-        let empty = self.pool.conditions.list.iter().any(|condition| !condition.empties.is_empty());
-        let possible = self.structure.branch_count() + f64::from(empty);
+        let rays = self.pool.conditions.list.iter().filter(|condition| !condition.empties.is_empty());
+        let possible = self.structure.branch_count() + rays.count() as f64;
         Answer { branches: Some(Branches { solved: self.solved, possible }), ..self.answer }
     }
 }
