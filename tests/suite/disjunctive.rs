@@ -241,7 +241,7 @@ impl Random {
         let mut form = || [0; 5].map(|_| random.i32(-1..=1));
         let (rows, [a, b, c, d, e]) = (vec![form(), form()], [0; 5].map(|_| form()));
         // Sums of squares are convex, and take other paths through the method.
-        let body = if seed % 2 == 0 { [a, a, c, c, e] } else { [a, b, c, d, e] };
+        let body = if seed.is_multiple_of(2) { [a, a, c, c, e] } else { [a, b, c, d, e] };
         Self { centre: [0; 2].map(|_| f64::from(random.i32(-6..=6)) / 4.0), rows, body }
     }
 
