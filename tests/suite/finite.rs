@@ -118,3 +118,12 @@ fn a_polytope_with_a_degenerate_vertex_bounds_free_variables_rigorously() {
     assert_eq!((outcome.status, outcome.guarantee), (Status::Optimal, Guarantee::Rigorous));
     approx::assert_relative_eq!(outcome.objective.unwrap(), 10.0, max_relative = 1e-4);
 }
+
+#[test]
+fn intervals_start_over_once_a_free_variable_has_a_range() {
+    let text = "var x\nminimize x^4 + x^3 + 13/4*x + tanh(3*(x + 1))^2 + exp(min(x^2/2 + 5/2*x + 2, 1))
+        x^2/2 + 5/2*x + 2 >= 0; x <= 0";
+    let outcome = solve(text, Method::Auto, 60.0);
+    assert_eq!(outcome.status, Status::Optimal);
+    approx::assert_relative_eq!(outcome.objective.unwrap(), -2.25, max_relative = 1e-4);
+}

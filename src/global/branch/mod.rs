@@ -72,6 +72,15 @@ impl Search {
         }
     }
 
+    /// Whether it has split unbounded ranges that are now known to be bounded.
+    pub fn is_outdated(&self, state: &State) -> bool {
+        let is_bounded = |ranges: &[Interval]| ranges.iter().all(|range| range.is_bounded());
+        self.regions > 0
+            && self.guarantee == Guarantee::Rigorous
+            && !is_bounded(&self.root)
+            && is_bounded(&state.ranges)
+    }
+
     fn effort(&self) -> f64 {
         self.workers.iter().map(|worker| worker.effort).sum()
     }
