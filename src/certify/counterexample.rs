@@ -6,6 +6,7 @@ use super::frame::{Framed, is_fixed};
 use super::leaf::Spread;
 use super::local::Restriction;
 use super::numbers::{Float, size_at};
+use super::ranges::Shadow;
 use super::tree::Tree;
 use crate::interval::Interval;
 use crate::local::Nlp;
@@ -27,7 +28,22 @@ impl Tree<'_> {
             |k: usize| Some(k) != self.goal && self.node.hypotheses[k].relation == Relation::Positive;
         let has_depth = !self.blocks.is_empty() && (0..self.shadows.len()).any(is_strict);
         let deep = has_depth.then(|| self.point_within(DEEP, framed, spread)).flatten();
-        deep.or_else(|| self.point_within(BARELY, framed, spread))
+        let found = deep.or_else(|| self.point_within(BARELY, framed, spread));
+        // The solution of a linear program is one already, however badly it is scaled for a local solve.
+        let holds = |(k, shadow): (usize, &Shadow)| {
+            let (value, size) = (shadow.body.evaluate(&spread.mean), size_at(&shadow.body, &spread.mean));
+            match self.node.hypotheses[k].relation {
+                Relation::Positive => value > BARELY * size,
+                Relation::Nonnegative => value >= -TOLERANCE * size,
+                Relation::Zero => value.abs() <= TOLERANCE * size,
+            }
+        };
+        let is_whole = |(x, &is_integer): (&f64, &bool)| !is_integer || x.fract() == 0.0;
+        let is_one = || {
+            self.shadows.iter().enumerate().all(holds)
+                && spread.mean.iter().zip(&self.node.integer).all(is_whole)
+        };
+        found.or_else(|| is_one().then(|| spread.mean.clone()))
     }
 
     fn point_within(&mut self, depth: f64, framed: &Framed, spread: &Spread) -> Option<Vec<f64>> {
@@ -64,9 +80,15 @@ impl Tree<'_> {
         outer.minimize(&-&goal);
         let nlp = Nlp::new(&outer.problem);
         let mut random = fastrand::Rng::with_seed(self.steps.len() as u64);
-        for reach in [0.0, 1.0] {
+        // A case that a cut has left needs a cut of its own, and may be far from convex.
+        let starts = if depth == DEEP { 5 } else { 2 };
+        for k in 0..starts {
             let shifted = |(&i, domain): (&usize, &Domain)| {
-                let shift = reach * spread.deviation[i] * if random.bool() { 1.0 } else { -1.0 };
+                let shift = match k {
+                    0 => 0.0,
+                    1 => spread.deviation[i] * if random.bool() { 1.0 } else { -1.0 },
+                    _ => domain.range.width() * (2.0 * random.f64() - 1.0),
+                };
                 domain.range.clamp(spread.mean[i] + shift)
             };
             let start = variables.iter().zip(&outer.problem.domains).map(shifted).collect_vec();

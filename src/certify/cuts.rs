@@ -100,6 +100,13 @@ impl Tree<'_> {
             self.work += 3e-4 * self.blocks.iter().map(|block| block.body.len()).sum::<usize>() as f64;
             violated.retain(|worst| worst.margin() < -VIOLATED);
             let Some(Worst { block, constraint, .. }) = violated.first().cloned() else { continue };
+            self.context.log(|| {
+                format!(
+                    "  step {}: block {block} is violated by {:.1e}",
+                    self.steps.len(),
+                    -violated[0].value
+                )
+            });
             let Block { origin, body, .. } = &self.blocks[block];
             let is_slow = self.taken.len() - self.given
                 >= PATIENCE * (1 + body.len()) / 2

@@ -13,9 +13,12 @@ use crate::proof::{self, Exact, Identity, Squares, Text};
 /// The most variables with which the goal is also used as a constraint; it would join them all.
 const MOST_JOINED_BY_GOAL: usize = 10;
 
-/// The strength of a relaxation. Each order above the lowest counts two, and an odd level adds products
-/// of linear inequalities.
+/// The strength of a relaxation. Each order counts two, and an odd level adds products of linear inequalities.
 pub(super) type Level = u32;
+
+/// Constant multipliers, and the Moment-SOS relaxation of the lowest order.
+pub(super) const DIRECT: Level = 0;
+pub(super) const LOWEST: Level = 2;
 
 /// Whether a range is too narrow to matter to a relaxation.
 pub(super) fn is_fixed(range: Interval) -> bool {
@@ -49,13 +52,24 @@ pub(super) struct Rows {
 }
 
 impl Framed {
-    pub fn lowest_order(&self) -> u32 {
-        self.constraints
-            .iter()
-            .map(|c| c.2.degree())
-            .fold(self.objective.degree(), u32::max)
-            .div_ceil(2)
-            .max(1)
+    pub fn degree(&self) -> u32 {
+        self.constraints.iter().map(|c| c.2.degree()).fold(self.objective.degree(), u32::max).max(1)
+    }
+
+    pub fn order(&self, level: Level) -> u32 {
+        self.degree().div_ceil(2) + level.saturating_sub(LOWEST) / 2
+    }
+
+    pub fn term_count(&self) -> usize {
+        self.constraints.iter().map(|c| c.2.term_count()).sum()
+    }
+
+    /// The beginning of an identity: the frame, and the goal unless the other hypotheses contradict each other.
+    pub fn start(&self, is_ray: bool) -> Identity {
+        Identity {
+            squares: if is_ray { Vec::new() } else { self.start.squares.clone() },
+            ..self.start.clone()
+        }
     }
 
     /// By variable, its share of the nonlinear terms, in the polynomial where that is largest.
@@ -77,7 +91,7 @@ impl Framed {
             .constraints
             .iter()
             .any(|c| c.1 != Relation::Zero && c.2.degree() == 1 && c.2.term_count() > 2);
-        let has_products = self.lowest_order() + level / 2 == 1 || has_linear;
+        let has_products = level >= LOWEST && (self.order(level) == 1 || has_linear);
         if level.is_multiple_of(2) && !has_products { level + 2 } else { level + 1 }
     }
 }
@@ -144,7 +158,7 @@ impl Tree<'_> {
 
     /// The constraints of the relaxation of this level.
     pub fn rows(&self, framed: &Framed, level: Level) -> Rows {
-        let (order, has_products) = (framed.lowest_order() + level / 2, level % 2 == 1);
+        let (order, has_products) = (framed.order(level), level % 2 == 1);
         let mut rows = Rows { inequalities: Vec::new(), equations: Vec::new() };
         for (k, relation, body) in &framed.constraints {
             let gains = body.degree() + 2 <= 2 * order && framed.variables.len() <= MOST_JOINED_BY_GOAL

@@ -1,13 +1,12 @@
 //! Closing a case by a Moment-SOS relaxation of the goal's polynomial on the other hypotheses.
 
-use super::frame::{Framed, Level, Rows};
+use super::frame::{DIRECT, Framed, Level, Rows};
 use super::numbers::to_float;
 use super::tree::{Open, Tree};
 use super::{repair, rounding};
 use crate::context::Context;
 use crate::interval::Interval;
-use crate::moment::{Enclosed, Moments, Objective, Plan, Relaxation, Set, Structure};
-use crate::proof::Identity;
+use crate::moment::{Enclosed, Objective, Plan, Relaxation, Set, Structure};
 use crate::sdp::{self, Backend, Iterate, Monitor, Sdp, Status};
 
 /// The most that one relaxation may take, in estimated seconds.
@@ -51,7 +50,7 @@ impl Tree<'_> {
         set.ranges.clone_from(&framed.ranges);
         let targets = [&framed.objective.map(|&c| Interval::point(c)), &Enclosed::one()];
         let structure = Structure { products: level % 2 == 1, ..Structure::reduced() };
-        work(&Plan::new(&set, &targets, framed.lowest_order() + level / 2, structure))
+        work(&Plan::new(&set, &targets, framed.order(level), structure))
     }
 
     fn seconds_of(&self, plan: &Plan) -> f64 {
@@ -63,13 +62,18 @@ impl Tree<'_> {
 
     /// The estimated seconds of a relaxation; infinite if it is out of reach.
     pub fn cost(&self, framed: &Framed, level: Level) -> f64 {
-        self.with_plan(framed, &self.rows(framed, level), level, |plan| self.seconds_of(plan))
+        match level {
+            DIRECT => 0.0,
+            _ => self.with_plan(framed, &self.rows(framed, level), level, |plan| self.seconds_of(plan)),
+        }
     }
 
     /// Closes the case if the relaxation can. Otherwise returns its moments, unless it is out of reach.
     pub fn relax(&mut self, framed: &Framed, level: Level) -> Open<Option<Spread>> {
         if framed.variables.is_empty() {
-            return Ok(Some(self.spread(framed, None)));
+            return Ok(Some(self.spread(framed, |_| None)));
+        } else if level == DIRECT {
+            return self.relax_directly(framed).map(Some);
         }
         let rows = self.rows(framed, level);
         let (seconds, relaxation) = self.with_plan(framed, &rows, level, |plan| {
@@ -91,10 +95,9 @@ impl Tree<'_> {
             (options.threads, options.memory_limit) =
                 (self.context.threads(), self.context.memory() as usize);
         }
-        let without_goal = || Identity { squares: Vec::new(), ..framed.start.clone() };
         if let Some(contradiction) = relaxation.decomposition(&Iterate::default(), true) {
             self.try_close(rounding::rounded(
-                without_goal(),
+                framed.start(true),
                 &contradiction,
                 &rows,
                 1e-6 * contradiction.constant,
@@ -117,18 +120,19 @@ impl Tree<'_> {
         if let Some(decomposition) =
             (framed.is_bounded && slack > 0.0).then(|| relaxation.decomposition(&iterate, is_ray)).flatten()
         {
-            let start = if is_ray { without_goal() } else { framed.start.clone() };
-            self.try_close(rounding::rounded(start.clone(), &decomposition, &rows, slack))?;
-            self.try_close(rounding::rounded(start, &decomposition, &rows, 1e-4 * slack))?;
+            for allowed in [slack, 1e-4 * slack] {
+                self.try_close(rounding::rounded(framed.start(is_ray), &decomposition, &rows, allowed))?;
+            }
         }
         let has_point =
             matches!(status, Status::Optimal | Status::Stopped | Status::Stalled) && relaxation.is_whole;
         let is_weak = !relaxation.is_whole
             || status == Status::DualInfeasible
             || status == Status::Stopped && slack < 0.0;
+        let moments = has_point.then(|| relaxation.moments(&iterate));
         Ok(Some(Spread {
             is_weak,
-            ..self.spread(framed, has_point.then(|| relaxation.moments(&iterate)).as_ref())
+            ..self.spread(framed, |i| moments.as_ref().map(|m| (m.center(i), m.covariance(i, i))))
         }))
     }
 
@@ -174,14 +178,23 @@ impl Tree<'_> {
                 (iterate.dual_residual < 1e-9).then(|| relaxation.decomposition(&iterate, false)).flatten()
             {
                 let noise = relaxation.weight() * iterate.dual_residual.max(1e-15);
-                let exact = repair::exact(framed, &decomposition, rows, noise, &self.node, self.budget);
+                let exact = repair::exact(
+                    framed.start(false),
+                    framed,
+                    &decomposition,
+                    rows,
+                    noise,
+                    &self.node,
+                    self.budget,
+                );
                 self.checked(exact)?.map_or(Ok(()), |identity| self.try_close(identity))?;
             }
         }
         Ok(())
     }
 
-    fn spread(&self, framed: &Framed, moments: Option<&Moments>) -> Spread {
+    /// `moments` gives the mean and the variance of a variable in the frame, where they are known.
+    pub fn spread(&self, framed: &Framed, moments: impl Fn(usize) -> Option<(f64, f64)>) -> Spread {
         let ranges = self.ranges();
         let near = |i: usize| ranges[i].clamp(self.centre.get(i).copied().unwrap_or(0.0));
         let mut spread = Spread {
@@ -193,8 +206,8 @@ impl Tree<'_> {
             framed.start.frame.iter().map(|(i, c, r)| (*i, (to_float(&c.0), to_float(&r.0)))).collect();
         for &i in &framed.variables {
             let (centre, radius) = frame.get(&i).copied().unwrap_or((0.0, 1.0));
-            let known = moments
-                .map(|m| (centre + radius * m.center(i), m.covariance(i, i)))
+            let known = moments(i)
+                .map(|(mean, variance)| (centre + radius * mean, variance))
                 .filter(|m| (m.0 + m.1).is_finite());
             let (mean, variance) = known.unwrap_or((spread.mean[i], 0.25));
             (spread.mean[i], spread.deviation[i]) =

@@ -2,11 +2,14 @@
 
 use itertools::Itertools;
 
-use super::numbers::Float;
+use super::numbers::{Float, size};
 use crate::interval::Interval;
 use crate::model::{Constraint, Expr, Relation};
 use crate::poly::Monomial;
 use crate::problem::{Domain, Problem};
+
+/// An objective is scaled down to about this size. Any smaller, and a local solve would end too early.
+const LARGE: f64 = 1e4;
 
 /// Minimizes a polynomial in some of the variables, with the others held at a point.
 pub(super) struct Restriction {
@@ -43,7 +46,10 @@ impl Restriction {
     }
 
     pub fn minimize(&mut self, p: &Float) {
-        self.problem.objective = Expr::of_polynomial(&self.restricted(p), |&c| Expr::number(c));
+        let p = self.restricted(p);
+        // A power of two scales without rounding.
+        let scale = (LARGE / size(&p.filter(|m, _| !m.is_one()))).min(1.0).log2().ceil().exp2();
+        self.problem.objective = Expr::of_polynomial(&p, |&c| Expr::number(scale * c));
     }
 
     /// Demands `p = 0` or `p ≥ 0`. A bound on one variable narrows its domain; false if that leaves none.

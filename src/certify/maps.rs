@@ -160,7 +160,7 @@ pub(super) fn cut_through(
                     Poly::constant(simple(
                         point[u],
                         reach * (1e-2 + point[u].abs()),
-                        PRECISION * (1e-2 + point[u].abs()),
+                        PRECISION.max(0.1 * reach) * (1e-2 + point[u].abs()),
                     )),
                 )
             })

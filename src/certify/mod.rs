@@ -3,9 +3,9 @@
 //! It takes a rational point near the answer's and proves it feasible, and then proves a bound just inside
 //! the gap below that point's objective. Nothing here is trusted: the finished text is checked afresh.
 
-// `search` drives a `tree` of steps. `ranges` and `literal` take the evident ones. `leaf` relaxes a case in
-// its `frame`, and `rounding` or `repair` make that exact. Where it fails, a `counterexample` leads to the
-// `worst` parameters, which `maps` and `sensitivity` turn into `cuts`.
+// `search` drives a `tree` of steps. `ranges` and `literal` take the evident ones. `multipliers` and `leaf`
+// relax a case in its `frame`, and `rounding` or `repair` make that exact. Where they fail, a `counterexample`
+// leads to the `worst` parameters, which `maps` and `sensitivity` turn into `cuts`.
 mod counterexample;
 mod cuts;
 mod frame;
@@ -13,6 +13,7 @@ mod leaf;
 mod literal;
 mod local;
 mod maps;
+mod multipliers;
 mod numbers;
 mod point;
 mod ranges;

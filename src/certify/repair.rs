@@ -41,7 +41,9 @@ enum Knob {
     Multiple(usize, Monomial),
 }
 
+/// Adds the decomposition, whose entries err by about `noise`, to `identity`.
 pub(super) fn exact(
+    mut identity: Identity,
     framed: &Framed,
     decomposition: &Decomposition,
     rows: &Rows,
@@ -49,7 +51,6 @@ pub(super) fn exact(
     node: &Node,
     budget: &Budget,
 ) -> Checked<Identity> {
-    let mut identity = framed.start.clone();
     let (mut plain, mut reserves) = (Vec::new(), Vec::new());
     for term in &decomposition.squares {
         let reserve = split_off_reserve(term, rows, noise, &mut identity);
@@ -237,8 +238,8 @@ fn turn(knob: Knob, change: Exact, identity: &mut Identity, reserves: &mut [Rese
 /// knobs that need the least of their room; the square system that it leaves is solved exactly.
 fn solve(knobs: Vec<(Knob, f64, Poly)>, errors: &Poly, budget: &Budget) -> Checked<Vec<(Knob, Exact)>> {
     let monomials = knobs.iter().flat_map(|knob| knob.2.monomials()).sorted().dedup().collect_vec();
-    if monomials.len() > MOST_EQUATIONS {
-        return Err(Fault::Invalid("the system is too large".into()));
+    if monomials.len() > MOST_EQUATIONS || errors.monomials().any(|m| monomials.binary_search(&m).is_err()) {
+        return Err(Fault::Invalid("the system is too large, or has no solution".into()));
     }
     let mut a = Matrix::from_fn(monomials.len(), knobs.len(), |i, j| {
         knobs[j].1 * to_float(&knobs[j].2.coefficient(monomials[i]))

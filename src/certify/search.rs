@@ -1,10 +1,10 @@
 //! The search for a refutation: narrow the box, relax, and where that falls short take a cut, raise the
 //! order or split.
 //!
-//! A higher order and splitting at the present one compete: splitting gets as much work as the higher order
-//! would take, and is undone if that is not enough.
+//! A higher order and splitting at the present one compete: splitting gets a share of the work that the
+//! higher order would take, and is undone if that is not enough.
 
-use super::frame::{Framed, Level};
+use super::frame::{DIRECT, Framed, LOWEST, Level};
 use super::leaf::Spread;
 use super::numbers::decimal;
 use super::tree::{End, Open, Tree};
@@ -12,12 +12,18 @@ use crate::interval::Interval;
 use crate::proof::{Claim, Poly, Step, Text};
 
 /// A relaxation of fewer estimated seconds is tried before any split; without a box, splits help less.
-const CHEAP: f64 = 2e-3;
+const CHEAP: f64 = 3e-3;
 const CHEAP_WITHOUT_BOX: f64 = 0.2;
 
+/// Constant multipliers are not tried before a relaxation of fewer estimated seconds.
+const TRIFLING: f64 = 4e-4;
+
+/// The estimated seconds to frame one term of a hypothesis, in exact arithmetic.
+const FRAMING: f64 = 5e-6;
+
 /// The highest level that is tried before any split, and the highest of all.
-const EAGER_LEVEL: Level = 4;
-const TOP_LEVEL: Level = 12;
+const EAGER_LEVEL: Level = 6;
+const TOP_LEVEL: Level = 14;
 
 /// The most steps inside one another, which bounds the recursion.
 const MOST_DEPTH: usize = 150;
@@ -44,7 +50,7 @@ impl Tree<'_> {
         effort.depth += 1;
         self.try_evident()?;
         // Lemmas on ranges lengthen a proof, so a first, cheap relaxation may do without them.
-        let (mut level, mut is_lazy, mut is_enclosed) = (0, effort.depth == 1, effort.depth > 1);
+        let (mut level, mut is_lazy, mut is_enclosed) = (DIRECT, effort.depth == 1, effort.depth > 1);
         loop {
             self.poll()?;
             if self.work > effort.until || effort.depth > MOST_DEPTH {
@@ -52,12 +58,15 @@ impl Tree<'_> {
             }
             self.tighten(is_lazy)?;
             let framed = self.framed(true)?;
-            if is_lazy && self.cost(&framed, level) > 0.25 * CHEAP {
-                is_lazy = false;
-                continue;
+            self.work += FRAMING * framed.term_count() as f64;
+            let may_rise = level == DIRECT && effort.level != Some(DIRECT) && framed.degree() > 1;
+            if may_rise && self.cost(&framed, LOWEST) < TRIFLING {
+                level = LOWEST;
             }
             if let Some(fixed) = effort.level.filter(|&fixed| {
-                level < fixed && self.cost(&framed, fixed) < CHEAP + 6.0 * self.cost(&framed, level)
+                level < fixed
+                    && framed.degree() > 1
+                    && self.cost(&framed, fixed) < CHEAP + 6.0 * self.cost(&framed, level)
             }) {
                 level = fixed;
             }
@@ -69,7 +78,7 @@ impl Tree<'_> {
                 continue;
             }
             // Without a block a counterexample could only end the search, and one look for it is enough.
-            let seeks = !self.blocks.is_empty() || effort.depth == 1;
+            let seeks = !self.blocks.is_empty() || effort.depth == 1 && level == LOWEST;
             if let Some(x) = seeks.then(|| self.counterexample(&framed, &spread)).flatten() {
                 if self.exclude(&x, &mut |tree| tree.refute(effort))? {
                     continue;
@@ -83,10 +92,10 @@ impl Tree<'_> {
                 continue;
             }
             match effort.level {
-                Some(fixed) if level < fixed => level = fixed,
+                Some(fixed) if level < fixed => level = if level < LOWEST { LOWEST } else { fixed },
                 Some(_) => {
                     self.split(&framed, &spread, effort)?;
-                    (level, effort.depth) = (0, effort.depth + 1);
+                    (level, effort.depth) = (DIRECT, effort.depth + 1);
                 }
                 None => level = self.raise_or_split(&framed, &spread, level, effort)?,
             }
@@ -103,11 +112,20 @@ impl Tree<'_> {
     ) -> Open<Level> {
         let next = framed.next(level);
         let cost = if next > TOP_LEVEL { f64::INFINITY } else { self.cost(framed, next) };
-        if next <= EAGER_LEVEL && cost < if framed.is_bounded { CHEAP } else { CHEAP_WITHOUT_BOX } {
-            return Ok(next);
-        }
-        // Each failed attempt doubles the next, also where the relaxations themselves stay cheap.
-        let until = effort.until.min(self.work + cost.max(CHEAP * 2f64.powi(level as i32)));
+        let is_mixed_integer_linear = framed.degree() == 1
+            && framed.is_bounded
+            && framed.variables.iter().any(|&i| self.node.integer[i]);
+        let is_cheap = cost < if framed.is_bounded { CHEAP } else { CHEAP_WITHOUT_BOX };
+        let allowed = match level {
+            DIRECT if is_mixed_integer_linear => cost.max(50.0 * CHEAP),
+            _ if next <= EAGER_LEVEL && is_cheap => return Ok(next),
+            DIRECT if cost.is_finite() && !framed.is_bounded => return Ok(next),
+            DIRECT => 0.2 * cost,
+            _ if next <= EAGER_LEVEL => 0.5 * cost,
+            // Each failed attempt doubles the next, also where the relaxations themselves stay cheap.
+            _ => cost.max(CHEAP * 2f64.powi((level - LOWEST) as i32)),
+        };
+        let until = effort.until.min(self.work + allowed);
         let (before, attempt) = (self.checkpoint(), Effort { until, level: Some(level), ..effort });
         match self.split(framed, spread, attempt).and_then(|()| self.refute(attempt)) {
             Err(End::Spent) if cost.is_finite() => self.undo(before),

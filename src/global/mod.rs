@@ -5,7 +5,7 @@
 
 mod branch;
 mod hierarchy;
-mod lp;
+pub(crate) mod lp;
 mod propagate;
 mod query;
 mod ray;

@@ -27,7 +27,7 @@ const LAST_DIGITS: f64 = 1e-14;
 const HUGE: f64 = 1e10;
 
 /// Coefficients by column.
-pub(super) type Terms = SmallVec<[(usize, Interval); 4]>;
+pub(crate) type Terms = SmallVec<[(usize, Interval); 4]>;
 
 /// `Σ terms · z` lies in `range`.
 #[derive(Clone, Debug)]
@@ -40,7 +40,7 @@ struct Row {
 
 /// A safe lower bound.
 #[derive(Clone, Debug)]
-pub(super) struct Bound {
+pub(crate) struct Bound {
     /// `+inf` if the program is infeasible.
     pub value: f64,
     pub guarantee: Guarantee,
@@ -52,7 +52,7 @@ pub(super) struct Bound {
 
 /// A linear program in the columns `z = origin + scale · y`.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Program {
+pub(crate) struct Program {
     pub ranges: Vec<Interval>,
     origin: Vec<f64>,
     scale: Vec<f64>,
