@@ -12,6 +12,7 @@ use crate::interval::Interval;
 use crate::local::Nlp;
 use crate::model::Relation;
 use crate::problem::Domain;
+use crate::proof::Hypothesis;
 
 /// By which fraction of its terms a strict hypothesis is to hold. A point deep inside is sought first: on
 /// the boundary, the cut that led to this case would be found again.
@@ -24,10 +25,7 @@ const TOLERANCE: f64 = 1e-10;
 impl Tree<'_> {
     /// A point that seems to satisfy every hypothesis, by local solves from the moments.
     pub fn counterexample(&mut self, framed: &Framed, spread: &Spread) -> Option<Vec<f64>> {
-        let is_strict =
-            |k: usize| Some(k) != self.goal && self.node.hypotheses[k].relation == Relation::Positive;
-        let has_depth = !self.blocks.is_empty() && (0..self.shadows.len()).any(is_strict);
-        let deep = has_depth.then(|| self.point_within(DEEP, framed, spread)).flatten();
+        let deep = self.has_depth().then(|| self.point_within(DEEP, framed, spread)).flatten();
         let found = deep.or_else(|| self.point_within(BARELY, framed, spread));
         // The solution of a linear program is one already, however badly it is scaled for a local solve.
         let holds = |(k, shadow): (usize, &Shadow)| {
@@ -44,6 +42,18 @@ impl Tree<'_> {
                 && spread.mean.iter().zip(&self.node.integer).all(is_whole)
         };
         found.or_else(|| is_one().then(|| spread.mean.clone()))
+    }
+
+    /// A point of the closure of a case that a cut has left. No relaxation can refute the case while it is there.
+    pub fn limit_point(&mut self, framed: &Framed, spread: &Spread) -> Option<Vec<f64>> {
+        self.has_depth().then(|| self.point_within(0.0, framed, spread)).flatten()
+    }
+
+    /// Whether a cut could be wanted, and a hypothesis besides the goal is strict.
+    fn has_depth(&self) -> bool {
+        let is_strict =
+            |(k, h): (usize, &Hypothesis)| Some(k) != self.goal && h.relation == Relation::Positive;
+        !self.blocks.is_empty() && self.node.hypotheses.iter().enumerate().any(is_strict)
     }
 
     fn point_within(&mut self, depth: f64, framed: &Framed, spread: &Spread) -> Option<Vec<f64>> {
@@ -81,7 +91,7 @@ impl Tree<'_> {
         let nlp = Nlp::new(&outer.problem);
         let mut random = fastrand::Rng::with_seed(self.steps.len() as u64);
         // A case that a cut has left needs a cut of its own, and may be far from convex.
-        let starts = if depth == DEEP { 5 } else { 2 };
+        let starts = if depth == BARELY { 2 } else { 4 };
         for k in 0..starts {
             let shifted = |(&i, domain): (&usize, &Domain)| {
                 let shift = match k {

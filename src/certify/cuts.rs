@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 
-use super::maps::{Cut, cut_through};
+use super::maps::{Cut, Shape, cut_through};
 use super::tree::{Open, Tree};
 use super::worst::{Search, Worst, worst_parameters};
 use crate::poly::basis_size;
@@ -28,11 +28,13 @@ pub(super) fn is_moving(block: &Block) -> bool {
 }
 
 impl Tree<'_> {
-    fn cut_at(&self, worst: &Worst, follows: bool) -> Open<Option<Cut>> {
+    fn cut_at(&self, worst: &Worst, shape: Shape) -> Open<Option<Cut>> {
         let block = &self.blocks[worst.block];
         let outer = worst.g.variables().iter().filter(|i| !block.variables.contains(i)).count();
-        let follows = follows && basis_size(outer, worst.g.degree().div_ceil(2)) <= MOST_ROWS;
-        self.checked(cut_through(worst, block, follows, &self.node.integer, self.budget))
+        if shape == Shape::Following && basis_size(outer, worst.g.degree().div_ceil(2)) > MOST_ROWS {
+            return Ok(None);
+        }
+        self.checked(cut_through(worst, block, shape, &self.node.integer, self.budget))
     }
 
     /// Takes the cuts that exclude far points on each axis, so that ranges follow. Returns whether any is new.
@@ -50,7 +52,7 @@ impl Tree<'_> {
             let found =
                 worst_parameters(self.blocks, &self.node.integer, &far, Search::Local(2), self.context);
             if let Some(worst) = found.first().filter(|worst| worst.margin() < -VIOLATED)
-                && let Some(cut) = self.cut_at(worst, false)?.filter(|cut| !cut.has_moving_root())
+                && let Some(cut) = self.cut_at(worst, Shape::Vertex)?.filter(|cut| !cut.has_moving_root())
             {
                 has_cut |= self.take_cut(&cut, &mut Self::try_evident)?;
             }
@@ -121,19 +123,24 @@ impl Tree<'_> {
                 return Ok(true);
             }
             if is_slow
-                && let Some(cut) = self.cut_at(&violated[0], true)?
-                && !cut.has_moving_root()
-                && self.take_cut(&cut, &mut Self::try_evident)?
+                && let Some(cut) = self.cut_at(&violated[0], Shape::Following)?
+                && (self.take_cut(&cut, &mut Self::try_evident)?
+                    || cut.has_moving_root() && self.take_cut(&cut, refute)?)
             {
                 return Ok(true);
             }
             let cuts: Vec<Cut> =
-                violated.iter().map(|worst| self.cut_at(worst, false)).flatten_ok().try_collect()?;
+                violated.iter().map(|worst| self.cut_at(worst, Shape::Vertex)).flatten_ok().try_collect()?;
             let mut is_excluded = false;
             for cut in cuts.iter().filter(|cut| !cut.has_moving_root()) {
                 is_excluded |= self.take_cut(cut, &mut Self::try_evident)?;
             }
-            for cut in &cuts {
+            // A cut that stays in its set needs no branching.
+            let anchored = if is_excluded { None } else { self.cut_at(&violated[0], Shape::Anchored)? };
+            if let Some(cut) = anchored.as_ref().filter(|cut| !cut.has_moving_root()) {
+                is_excluded = self.take_cut(cut, &mut Self::try_evident)?;
+            }
+            for cut in cuts.iter().chain(&anchored) {
                 is_excluded = is_excluded || self.take_cut(cut, refute)?;
             }
             if is_excluded || self.take_conditions(block, constraint, MOST_BASES, refute)? {

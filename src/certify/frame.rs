@@ -60,6 +60,10 @@ impl Framed {
         self.degree().div_ceil(2) + level.saturating_sub(LOWEST) / 2
     }
 
+    pub fn has_long_linear_equation(&self) -> bool {
+        self.constraints.iter().any(|c| c.1 == Relation::Zero && c.2.degree() == 1 && c.2.term_count() > 2)
+    }
+
     pub fn term_count(&self) -> usize {
         self.constraints.iter().map(|c| c.2.term_count()).sum()
     }

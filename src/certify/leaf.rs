@@ -18,6 +18,8 @@ pub(super) struct Spread {
     pub deviation: Vec<f64>,
     /// Whether the relaxation is too weak, and not only too inexact.
     pub is_weak: bool,
+    /// By how much its bound misses the goal, if that is known.
+    pub shortfall: Option<f64>,
 }
 
 /// Ends a solve once it proves a positive bound, or clearly cannot.
@@ -132,6 +134,8 @@ impl Tree<'_> {
         let moments = has_point.then(|| relaxation.moments(&iterate));
         Ok(Some(Spread {
             is_weak,
+            shortfall: (has_point && self.goal.is_some())
+                .then(|| -relaxation.value(iterate.primal_objective)),
             ..self.spread(framed, |i| moments.as_ref().map(|m| (m.center(i), m.covariance(i, i))))
         }))
     }
@@ -201,6 +205,7 @@ impl Tree<'_> {
             mean: (0..ranges.len()).map(near).collect(),
             deviation: vec![0.0; ranges.len()],
             is_weak: true,
+            shortfall: None,
         };
         let frame: rustc_hash::FxHashMap<_, _> =
             framed.start.frame.iter().map(|(i, c, r)| (*i, (to_float(&c.0), to_float(&r.0)))).collect();

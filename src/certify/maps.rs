@@ -4,10 +4,12 @@
 //! linear; one that has none gets a root instead. So a vertex of a polyhedron follows its right-hand side.
 
 use itertools::Itertools;
+use num_traits::Zero;
 
 use super::numbers::{Float, decimal, gradient, simple, size_at, to_float, to_floats};
-use super::sensitivity;
+use super::solved::Solved;
 use super::worst::Worst;
+use super::{ellipsoid, sensitivity};
 use crate::linalg::{Matrix, dot};
 use crate::model::Relation;
 use crate::poly::Monomial;
@@ -20,8 +22,16 @@ const ACTIVE: f64 = 1e-6;
 const INSET: f64 = 1e-8;
 const PRECISION: f64 = 1e-10;
 
-/// The most terms in the solution of a nonlinear row.
-const MOST_TERMS: usize = 40;
+/// How a cut moves with the variables outside its block.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Shape {
+    /// Along its active rows. Of more rows than variables, those that hold back the constraint most are kept.
+    Vertex,
+    /// The same, but rows that do not move are kept first.
+    Anchored,
+    /// As a vertex; and what the rows leave free follows the worst parameter too.
+    Following,
+}
 
 /// An instance of a block.
 #[derive(Clone)]
@@ -63,69 +73,11 @@ impl Cut {
     }
 }
 
-/// Rows that were solved for some of the unknowns.
-pub(super) struct Solved {
-    /// In terms of the unknowns that are left, and of other variables.
-    images: Images,
-    /// The rows that could not be solved, in the same terms.
-    left: Vec<Hypothesis>,
-}
-
-impl Solved {
-    /// Solves the rows in turn, as equations. `given` are unknowns that have a value already.
-    pub fn new(
-        rows: &[&Hypothesis],
-        is_unknown: &dyn Fn(usize) -> bool,
-        given: Images,
-        budget: &Budget,
-    ) -> Checked<Self> {
-        let (mut images, mut left) = (given, Vec::new());
-        for row in rows {
-            let p = budget.substitute(&row.body, &images)?;
-            let is_alone = |m: &Monomial| {
-                m.variables()
-                    .all(|i| is_unknown(i) && p.monomials().filter(|n| n.exponent(i) > 0).count() == 1)
-            };
-            let is_small = p.degree() <= 1 || p.term_count() <= MOST_TERMS && p.degree() <= 4;
-            let pivots = p.terms().filter(|(m, _)| is_small && m.degree() == 1 && is_alone(m));
-            let Some((m, a)) = pivots.max_by_key(|(_, a)| a.abs()) else {
-                left.push(*row);
-                continue;
-            };
-            let value = p.filter(|n, _| n != m).map(|c| &-c.clone() / a);
-            let one = Images::from_iter(m.variables().map(|i| (i, value.clone())));
-            for image in images.values_mut().filter(|image| image.monomials().any(|n| n.divide(m).is_some()))
-            {
-                *image = budget.substitute(image, &one)?;
-            }
-            images.extend(one);
-        }
-        let left: Vec<Hypothesis> = left.iter().map(|row| row.substitute(&images, budget)).try_collect()?;
-        Ok(Self {
-            images,
-            left: left.into_iter().filter(|row| row.body.variables().into_iter().any(is_unknown)).collect(),
-        })
-    }
-
-    pub fn is_free(&self, variable: usize) -> bool {
-        !self.images.contains_key(&variable)
-    }
-
-    /// The value of each of `variables`, given those of the free ones.
-    pub fn values(&self, variables: &[usize], free: &Images, budget: &Budget) -> Checked<Vec<Poly>> {
-        variables
-            .iter()
-            .map(|&i| budget.substitute(self.images.get(&i).unwrap_or(&Poly::variable(i)), free))
-            .collect()
-    }
-}
-
-/// The cut through a worst parameter. Of more active rows than variables, those that hold back the
-/// constraint the most are kept. What these leave free is fixed, unless it `follows` its tangent.
+/// The cut through a worst parameter.
 pub(super) fn cut_through(
     &Worst { block: index, ref g, ref point, .. }: &Worst,
     block: &Block,
-    follows: bool,
+    shape: Shape,
     integer: &[bool],
     budget: &Budget,
 ) -> Checked<Cut> {
@@ -144,8 +96,10 @@ pub(super) fn cut_through(
             .then_some((row, rank))
     });
     let is_curved = |row: &Hypothesis| row.body.degree_in(is_own) > 1;
+    let moves = |row: &Hypothesis| !row.body.variables().into_iter().all(is_own);
+    let class = |row: &Hypothesis| (shape == Shape::Anchored && moves(row), is_curved(row));
     let active = active
-        .sorted_by(|a, b| is_curved(a.0).cmp(&is_curved(b.0)).then(b.1.total_cmp(&a.1)))
+        .sorted_by(|a, b| class(a.0).cmp(&class(b.0)).then(b.1.total_cmp(&a.1)))
         .map(|pair| pair.0)
         .collect_vec();
     let whole =
@@ -168,25 +122,35 @@ pub(super) fn cut_through(
     };
 
     let rows = solved.left.iter().map(|row| to_floats(&row.body)).collect_vec();
-    let along_tangent = |point: &[f64]| {
-        sensitivity::tangent(&g.substitute(|i| solved.images.get(&i).map(to_floats)), &rows, &free, point)
-    };
+    let reduced = || g.substitute(|i| solved.images.get(&i).map(to_floats));
+    let along_tangent = |point: &[f64]| sensitivity::tangent(&reduced(), &rows, &free, point);
 
-    let tangent = (follows && rows.is_empty() && !free.is_empty()).then(|| along_tangent(&point)).flatten();
+    if let ([row], [z, _, ..]) = (&solved.left[..], &free[..])
+        && (shape == Shape::Following || shape == Shape::Vertex && moves(row))
+    {
+        for inside in row.sides() {
+            if let Some((values, high)) = ellipsoid::support(&reduced(), &to_floats(&inside), &free, &point) {
+                let root = Some((*z, -budget.substitute(&inside, &values)?, Exact::zero(), high));
+                return Ok(Cut { block: index, map: solved.values(own, &values, budget)?, root });
+            }
+        }
+    }
+    let tangent = (shape == Shape::Following && rows.is_empty() && !free.is_empty())
+        .then(|| along_tangent(&point))
+        .flatten();
     let mut values = tangent.unwrap_or_else(|| constants(&point, 1e-7));
     let at_simple: Vec<Hypothesis> =
         solved.left.iter().map(|row| row.substitute(&values, budget)).try_collect()?;
     if at_simple.iter().all(|row| row.body.degree() == 0 && !row.is_false()) {
         return Ok(Cut { block: index, map: solved.values(own, &values, budget)?, root: None });
     }
-    let needs_root =
-        |row: &Hypothesis| row.relation == Relation::Zero || !row.body.variables().into_iter().all(is_own);
+    let needs_root = |row: &Hypothesis| row.relation == Relation::Zero || moves(row);
     let rooted = solved.left.iter().position(needs_root);
     move_inside(&rows, rooted, &free, &mut point);
     // A root makes up for any rounding of the other variables.
     let reach = if rows.len() == 1 && rooted.is_some() { 1e-5 } else { 0.0 };
     // A fixed point would soon leave a curved set that moves, however its root is chosen.
-    let is_moving = rows.len() == 1 && free.len() > 1 && !rows[0].variables().into_iter().all(is_own);
+    let is_moving = rows.len() == 1 && free.len() > 1 && moves(&solved.left[0]);
     values = is_moving.then(|| along_tangent(&point)).flatten().unwrap_or_else(|| constants(&point, reach));
     let mut root = None;
     if let Some(k) = rooted {

@@ -5,9 +5,10 @@
 
 // `search` drives a `tree` of steps. `ranges` and `literal` take the evident ones. `multipliers` and `leaf`
 // relax a case in its `frame`, and `rounding` or `repair` make that exact. Where they fail, a `counterexample`
-// leads to the `worst` parameters, which `maps` and `sensitivity` turn into `cuts`.
+// leads to the `worst` parameters, which `maps`, `sensitivity` and `ellipsoid` turn into `cuts`.
 mod counterexample;
 mod cuts;
+mod ellipsoid;
 mod frame;
 mod leaf;
 mod literal;
@@ -21,6 +22,7 @@ mod repair;
 mod rounding;
 mod search;
 mod sensitivity;
+mod solved;
 mod tree;
 mod worst;
 
@@ -37,14 +39,14 @@ use crate::proof::{
     Statement, Step, Text, Verdict,
 };
 use cuts::is_moving;
-use maps::{Cut, cut_through};
+use maps::{Cut, Shape, cut_through};
 use numbers::{Float, decimal, to_float, to_floats};
 use search::Effort;
 use tree::{End, Tree};
 use worst::{Search, Worst, worst_parameters};
 
 /// The most work on the bound, and on one way in which a point could fail, in estimated seconds.
-const BOUND_WORK: f64 = 120.0;
+const BOUND_WORK: f64 = 40.0;
 const POINT_WORK: f64 = 10.0;
 
 /// The fraction of the gap that is given up to move the point inside, and the fraction by which the bound
@@ -169,8 +171,9 @@ impl<'a> Prover<'a> {
                 _ => {}
             }
         }
-        let through =
-            |w: &Worst| cut_through(w, &statement.blocks[w.block], false, &statement.integer, budget).ok();
+        let through = |w: &Worst| {
+            cut_through(w, &statement.blocks[w.block], Shape::Vertex, &statement.integer, budget).ok()
+        };
         let cuts = near.iter().filter_map(through).chain(cuts).unique_by(Cut::key).collect();
         Self { statement, budget, context, centre, decisions, value, gap, worst, cuts }
     }

@@ -3,8 +3,8 @@
 use itertools::Itertools;
 use num_traits::Zero;
 
-use super::maps::Solved;
 use super::numbers::{Float, decade, decimal, gradient, simple, size_at, to_float, to_floats};
+use super::solved::Solved;
 use crate::context::Context;
 use crate::linalg::{dot, max_norm};
 use crate::model::Relation;

@@ -21,6 +21,9 @@ const TRIFLING: f64 = 4e-4;
 /// The estimated seconds to frame one term of a hypothesis, in exact arithmetic.
 const FRAMING: f64 = 5e-6;
 
+/// A level that leaves this fraction of the shortfall has gained little.
+const STAGNANT: f64 = 0.7;
+
 /// The highest level that is tried before any split, and the highest of all.
 const EAGER_LEVEL: Level = 6;
 const TOP_LEVEL: Level = 14;
@@ -51,13 +54,14 @@ impl Tree<'_> {
         self.try_evident()?;
         // Lemmas on ranges lengthen a proof, so a first, cheap relaxation may do without them.
         let (mut level, mut is_lazy, mut is_enclosed) = (DIRECT, effort.depth == 1, effort.depth > 1);
+        let mut gainful = None;
         loop {
             self.poll()?;
             if self.work > effort.until || effort.depth > MOST_DEPTH {
                 return Err(End::Spent);
             }
             self.tighten(is_lazy)?;
-            let framed = self.framed(true)?;
+            let mut framed = self.framed(true)?;
             self.work += FRAMING * framed.term_count() as f64;
             let may_rise = level == DIRECT && effort.level != Some(DIRECT) && framed.degree() > 1;
             if may_rise && self.cost(&framed, LOWEST) < TRIFLING {
@@ -75,15 +79,14 @@ impl Tree<'_> {
                 self.relax(&self.framed(false)?, level)?;
             }
             if std::mem::take(&mut is_lazy) && self.tighten(false)? {
-                continue;
-            }
-            // Without a block a counterexample could only end the search, and one look for it is enough.
-            let seeks = !self.blocks.is_empty() || effort.depth == 1 && level == LOWEST;
-            if let Some(x) = seeks.then(|| self.counterexample(&framed, &spread)).flatten() {
-                if self.exclude(&x, &mut |tree| tree.refute(effort))? {
+                if level == DIRECT || !framed.is_bounded {
                     continue;
                 }
-                return Err(End::Counterexample);
+                framed = self.framed(true)?;
+            }
+            if self.take_missing_cut(&framed, &spread, level, effort)? {
+                gainful = None;
+                continue;
             }
             if !framed.is_bounded
                 && !std::mem::replace(&mut is_enclosed, true)
@@ -97,39 +100,78 @@ impl Tree<'_> {
                     self.split(&framed, &spread, effort)?;
                     (level, effort.depth) = (DIRECT, effort.depth + 1);
                 }
-                None => level = self.raise_or_split(&framed, &spread, level, effort)?,
+                None => level = self.raise_or_split(&framed, &spread, level, &mut gainful, effort)?,
             }
         }
     }
 
-    /// Returns the next level, unless splitting closes the case for less than that would cost.
-    fn raise_or_split(
+    /// Excludes a point that the hypotheses still allow, if it finds one.
+    fn take_missing_cut(
         &mut self,
         framed: &Framed,
         spread: &Spread,
         level: Level,
         effort: Effort,
+    ) -> Open<bool> {
+        // Without a block a counterexample could only end the search, and one look for it is enough.
+        if self.blocks.is_empty() && (effort.depth > 1 || level != LOWEST) {
+            return Ok(false);
+        }
+        let refute = &mut |tree: &mut Self| tree.refute(effort);
+        if let Some(x) = self.counterexample(framed, spread) {
+            return if self.exclude(&x, refute)? { Ok(true) } else { Err(End::Counterexample) };
+        }
+        let limit = effort.level.is_none().then(|| self.limit_point(framed, spread)).flatten();
+        limit.map_or(Ok(false), |x| self.exclude(&x, refute))
+    }
+
+    /// Returns the next level, unless splitting closes the case for less than that would cost.
+    /// `gainful` is the last level that gained much, with its shortfall.
+    fn raise_or_split(
+        &mut self,
+        framed: &Framed,
+        spread: &Spread,
+        level: Level,
+        gainful: &mut Option<(Level, f64)>,
+        effort: Effort,
     ) -> Open<Level> {
         let next = framed.next(level);
         let cost = if next > TOP_LEVEL { f64::INFINITY } else { self.cost(framed, next) };
+        // Where a higher order has gained little, so will the next, and splitting can use a lower one.
+        let stagnant = gainful.filter(|&(_, last)| {
+            framed.is_bounded && spread.shortfall.is_some_and(|now| now > STAGNANT * last)
+        });
+        *gainful = stagnant.or(spread.shortfall.map(|shortfall| (level, shortfall)));
+        let stagnant = stagnant
+            .map(|(earlier, _)| earlier)
+            .filter(|&earlier| framed.order(earlier) < framed.order(level));
         let is_mixed_integer_linear = framed.degree() == 1
             && framed.is_bounded
             && framed.variables.iter().any(|&i| self.node.integer[i]);
         let is_cheap = cost < if framed.is_bounded { CHEAP } else { CHEAP_WITHOUT_BOX };
         let allowed = match level {
             DIRECT if is_mixed_integer_linear => cost.max(50.0 * CHEAP),
+            _ if stagnant.is_some() => 8.0 * cost.max(CHEAP),
             _ if next <= EAGER_LEVEL && is_cheap => return Ok(next),
             DIRECT if cost.is_finite() && !framed.is_bounded => return Ok(next),
             DIRECT => 0.2 * cost,
-            _ if next <= EAGER_LEVEL => 0.5 * cost,
+            // Splitting converges well on quadratic problems, whose next level is a large step.
+            _ if next <= EAGER_LEVEL && framed.order(next) == 1 => 2.0 * cost,
+            _ if next <= EAGER_LEVEL && !framed.has_long_linear_equation() => 0.5 * cost,
+            // Elimination fills in the matrices, which makes them dearer than estimated.
+            _ if next <= EAGER_LEVEL => 3.0 * cost,
             // Each failed attempt doubles the next, also where the relaxations themselves stay cheap.
             _ => cost.max(CHEAP * 2f64.powi((level - LOWEST) as i32)),
         };
-        let until = effort.until.min(self.work + allowed);
-        let (before, attempt) = (self.checkpoint(), Effort { until, level: Some(level), ..effort });
+        let lower = stagnant.filter(|_| cost.is_finite()).unwrap_or(level);
+        let attempt = Effort { until: effort.until.min(self.work + allowed), level: Some(lower), ..effort };
+        let before = self.checkpoint();
         match self.split(framed, spread, attempt).and_then(|()| self.refute(attempt)) {
             Err(End::Spent) if cost.is_finite() => self.undo(before),
             other => other?,
+        }
+        if stagnant.is_some() {
+            *gainful = None;
         }
         Ok(next)
     }

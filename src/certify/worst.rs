@@ -9,6 +9,7 @@ use crate::global::{self, Query};
 use crate::interval::Interval;
 use crate::local::Nlp;
 use crate::model::Relation;
+use crate::problem::Problem;
 use crate::proof::{Block, Hypothesis};
 
 /// By how much a parameter may violate a row of its set.
@@ -61,9 +62,10 @@ pub(super) fn worst_parameters(
             let g = to_floats(&g);
             let Some(inner) = inner_problem(block, &g, integer, x) else { continue };
             let points = match search {
-                Search::Local(starts) => {
-                    Nlp::new(&inner.problem).multistart(starts, 0, ROW_TOLERANCE, context)
+                Search::Local(_) if is_linear(block, &g, integer) => {
+                    local_minimizers(&inner.problem, 0, context)
                 }
+                Search::Local(starts) => local_minimizers(&inner.problem, starts, context),
                 Search::Global => {
                     let query = Query {
                         cutoff: 0.0,
@@ -71,16 +73,42 @@ pub(super) fn worst_parameters(
                         effort: 0.05,
                         ..Query::new(context.settings)
                     };
-                    global::minimize(&inner.problem, &query.with_gap(1e-7), context).points
+                    let found = global::minimize(&inner.problem, &query.with_gap(1e-7), context).points;
+                    found.into_iter().map(|candidate| candidate.x).collect()
                 }
             };
-            for point in points.iter().map(|candidate| inner.extend(&candidate.x)[..x.len()].to_vec()) {
+            for point in points.iter().map(|u| inner.extend(u)[..x.len()].to_vec()) {
                 found.push(Worst { block: b, constraint, value: g.evaluate(&point), g: g.clone(), point });
             }
         }
     }
     found.sort_by(|a, b| a.value.total_cmp(&b.value));
     found
+}
+
+/// Whether minimizing `g` on the block's set is a linear program, for which one start is enough.
+fn is_linear(block: &Block, g: &Float, integer: &[bool]) -> bool {
+    let is_own = |i| block.variables.contains(&i);
+    g.degree_in(is_own) <= 1
+        && block.rows.iter().all(|row| row.body.degree_in(is_own) <= 1)
+        && !block.variables.iter().any(|&u| integer[u])
+}
+
+/// Distinct ends of local solves, the best first. Unlike a result, a guess may lie where a row is degenerate.
+fn local_minimizers(problem: &Problem, count: usize, context: &Context) -> Vec<Vec<f64>> {
+    let nlp = Nlp::new(problem);
+    let sampled = nlp.promising_starts(&problem.ranges(), count, 0);
+    let starts = problem.starts.iter().chain(&sampled).take_while(|_| context.stop().is_none());
+    let ends = starts.map(|start| nlp.solve(start, context)).filter(|end| end.violation <= ROW_TOLERANCE);
+    let mut distinct: Vec<Vec<f64>> = Vec::new();
+    for end in ends.sorted_by(|a, b| a.value.total_cmp(&b.value)) {
+        let is_near =
+            |known: &Vec<f64>| known.iter().zip(&end.x).all(|(a, b)| (a - b).abs() <= 1e-5 * (1.0 + a.abs()));
+        if !distinct.iter().any(is_near) {
+            distinct.push(end.x);
+        }
+    }
+    distinct
 }
 
 /// Minimizes `g` on the block's set. If `g` is constant any point is as bad, and the deepest is sought,
@@ -110,8 +138,8 @@ fn worst_scenarios(b: usize, block: &Block, integer: &[bool], x: &[f64], context
         let direction =
             block.variables.iter().map(|&u| Float::variable(u).scale(&(random.f64() - 0.5))).sum();
         let inner = inner_problem(block, &direction, integer, x)?;
-        let best = Nlp::new(&inner.problem).multistart(1, 0, ROW_TOLERANCE, context).into_iter().next()?;
-        Some(inner.extend(&best.x)[..x.len()].to_vec())
+        let best = local_minimizers(&inner.problem, 1, context).into_iter().next()?;
+        Some(inner.extend(&best)[..x.len()].to_vec())
     };
     let corners = (0..4 << block.variables.len().min(4)).filter_map(corner);
     let corners = corners.unique_by(|point| point.iter().map(|x| (1e6 * x).round() as i64).collect_vec());

@@ -47,6 +47,11 @@ impl<C: Coefficient> Polynomial<C> {
         Self::from_iter([(monomial, c)])
     }
 
+    /// The sum of terms whose monomials all differ.
+    pub(crate) fn of_distinct(terms: impl IntoIterator<Item = (Monomial, C)>) -> Self {
+        Self { terms: terms.into_iter().filter(|(_, c)| !c.is_zero()).collect() }
+    }
+
     /// Adds `c · monomial`.
     pub fn add_term(&mut self, monomial: Monomial, c: C) {
         if c.is_zero() {

@@ -1,6 +1,7 @@
 //! Polynomial arithmetic that is paid for in advance, so that no certificate can exhaust time or
 //! memory.
 
+use std::borrow::Cow;
 use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::collections::hash_map::Entry;
@@ -107,19 +108,22 @@ impl<'a> Budget<'a> {
 
     /// `p` with each variable in `images` replaced by its image, all at once.
     pub fn substitute(&self, p: &Poly, images: &Images) -> Checked<Poly> {
-        let mut powers = BTreeMap::<usize, Vec<Poly>>::new();
+        let mut powers = BTreeMap::new();
         let mut sum = Sum::default();
         for (m, c) in p.terms() {
             let kept = m.map_exponents(|i, e| if images.contains_key(&i) { 0 } else { e });
             let mut terms = vec![(kept, c.clone())];
-            for (i, e) in m.powers().filter(|(i, _)| images.contains_key(i)) {
-                let known = powers.entry(i).or_default();
+            let mut replaced = m.powers().filter(|(i, _)| images.contains_key(i)).peekable();
+            while let Some((i, e)) = replaced.next() {
+                let known = powers.entry(i).or_insert_with(|| vec![Cow::Borrowed(&images[&i])]);
                 while known.len() < e as usize {
-                    known.push(self.product(known.last().unwrap_or(&Poly::one()), &images[&i])?);
+                    known.push(Cow::Owned(self.product(&known[known.len() - 1], &images[&i])?));
                 }
                 let mut product = Sum::default();
+                // The last factor goes straight into the result.
+                let target = if replaced.peek().is_some() { &mut product } else { &mut sum };
                 for ((m, c), (n, d)) in itertools::iproduct!(&terms, known[e as usize - 1].terms()) {
-                    self.add_term(&mut product, m * n, c.times(d))?;
+                    self.add_term(target, m * n, c.times(d))?;
                 }
                 terms = product.0.into_iter().collect();
             }
@@ -175,6 +179,6 @@ pub(crate) struct Sum(rustc_hash::FxHashMap<Monomial, Exact>);
 
 impl Sum {
     pub fn finish(self) -> Poly {
-        self.0.into_iter().collect()
+        Poly::of_distinct(self.0)
     }
 }

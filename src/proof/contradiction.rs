@@ -4,6 +4,7 @@
 //! at every solution. In a good certificate nearly all of it cancels. What is left is bounded from
 //! above on the box, term by term.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use num_traits::{One, Zero};
@@ -52,9 +53,10 @@ pub(crate) fn expand(identity: &Identity, node: &Node, budget: &Budget) -> Check
     for squares in &identity.squares {
         require(!squares.weight.0.is_negative(), "a weight is negative")?;
         node.require_known(squares.basis.iter().map(|m| &m.0), 0)?;
-        let sigma = sum_of_squares(squares, budget)?.scale(&squares.weight.0);
-        let g = squares.hypotheses.iter().try_fold(Poly::one(), |g, k| budget.product(&g, &framed[k]))?;
-        budget.add_product(&mut sum, &sigma, &g)?;
+        let mut factors = squares.hypotheses.iter().map(|k| &framed[k]);
+        let first = factors.next().map_or_else(|| Cow::Owned(Poly::one()), Cow::Borrowed);
+        let g = factors.try_fold(first, |g, factor| budget.product(&g, factor).map(Cow::Owned))?;
+        budget.add_product(&mut sum, &weighted_squares(squares, budget)?, &g)?;
     }
     for (k, Text(multiplier)) in &identity.multiples {
         require(
@@ -67,11 +69,11 @@ pub(crate) fn expand(identity: &Identity, node: &Node, budget: &Budget) -> Check
     Ok(sum.finish())
 }
 
-/// `Σ root²`, through its Gram matrix.
-fn sum_of_squares(Squares { basis, roots, weight, .. }: &Squares, budget: &Budget) -> Checked<Poly> {
+/// `weight × Σ root²`, through its Gram matrix.
+fn weighted_squares(Squares { basis, roots, weight, .. }: &Squares, budget: &Budget) -> Checked<Poly> {
     require(roots.iter().all(|root| root.0.len() <= basis.len()), "a root is longer than its basis")?;
     if basis.is_empty() {
-        return Ok(Poly::one());
+        return Ok(Poly::constant(weight.0.clone()));
     }
     let mut coefficients = rustc_hash::FxHashMap::<Monomial, i128>::default();
     for (i, Text(m)) in basis.iter().enumerate() {
@@ -93,7 +95,7 @@ fn sum_of_squares(Squares { basis, roots, weight, .. }: &Squares, budget: &Budge
             (coefficients.len() - known) as u64 * (1 + (weight.0.words() + u64::from(m.degree())) / 16),
         )?;
     }
-    Ok(coefficients.into_iter().map(|(m, c)| (m, Exact::decimal(c, 0))).collect())
+    Ok(Poly::of_distinct(coefficients.into_iter().map(|(m, c)| (m, weight.0.times(&Exact::decimal(c, 0))))))
 }
 
 /// A number or an infinity, in their natural order.

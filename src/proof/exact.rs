@@ -62,6 +62,19 @@ impl Exact {
     }
 }
 
+/// The greatest common divisor, by Euclid's algorithm: `BigInt`'s own takes a step for each bit.
+fn gcd(a: &BigInt, b: &BigInt) -> BigInt {
+    let (mut a, mut b) = (a.abs(), b.abs());
+    while !b.is_zero() {
+        if let (Some(a), Some(b)) = (a.to_u64(), b.to_u64()) {
+            return a.gcd(&b).into();
+        }
+        a %= &b;
+        std::mem::swap(&mut a, &mut b);
+    }
+    a
+}
+
 impl Add for Exact {
     type Output = Self;
 
@@ -75,8 +88,7 @@ impl Add for Exact {
         if remainder.is_zero() {
             return Self { numerator: small.numerator * quotient + large.numerator, ..large };
         }
-        // One step of Euclid's algorithm shortens the numbers for the binary one.
-        let common = remainder.gcd(&(&small.denominator % &remainder));
+        let common = gcd(&small.denominator, &remainder);
         let (a, b) = (&large.denominator / &common, &small.denominator / &common);
         Self { numerator: small.numerator * a + large.numerator * &b, denominator: large.denominator * b }
     }
@@ -111,10 +123,10 @@ impl Div for &Exact {
 
     /// The quotient in lowest terms. The divisor must not be zero.
     fn div(self, other: Self) -> Exact {
-        let quotient =
-            Rational::new(&self.numerator * &other.denominator, &self.denominator * &other.numerator);
-        let (numerator, denominator) = quotient.into_raw();
-        Exact { numerator, denominator }
+        let (numerator, denominator) =
+            (&self.numerator * &other.denominator, &self.denominator * &other.numerator);
+        let common = gcd(&numerator, &denominator) * denominator.signum();
+        Exact { numerator: numerator / &common, denominator: denominator / common }
     }
 }
 
@@ -159,7 +171,9 @@ impl Coefficient for Exact {
 
 impl Ord for Exact {
     fn cmp(&self, other: &Self) -> Ordering {
-        (&self.numerator * &other.denominator).cmp(&(&other.numerator * &self.denominator))
+        let by_sign = self.numerator.sign().cmp(&other.numerator.sign());
+        by_sign
+            .then_with(|| (&self.numerator * &other.denominator).cmp(&(&other.numerator * &self.denominator)))
     }
 }
 

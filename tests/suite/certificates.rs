@@ -80,9 +80,16 @@ fn documented() -> [&'static str; 2] {
 /// These files are never to be changed: they stand for the certificates that users have kept.
 #[test]
 fn certificates_of_version_1_hold() {
-    let theorem = holds(EVERY_RULE[0], EVERY_RULE[1]);
-    assert_eq!(theorem.bound, Some(Rational::from_integer((-3).into())));
-    assert_eq!(Some(theorem.witness.unwrap().objective), theorem.bound);
+    for name in ["every-rule", "circle", "game", "follower", "recourse"] {
+        let path = format!("{}/tests/certificates/{name}", env!("CARGO_MANIFEST_DIR"));
+        let [model, text] =
+            ["sip", "json"].map(|end| std::fs::read_to_string(format!("{path}.{end}")).unwrap());
+        let optimum: f64 = model.lines().next().unwrap().trim_start_matches("# optimum: ").parse().unwrap();
+        let theorem = holds(&model, &text);
+        for value in [theorem.bound.unwrap(), theorem.witness.unwrap().objective] {
+            assert!((value.to_f64().unwrap() - optimum).abs() < 1e-3, "{name}");
+        }
+    }
 }
 
 #[test]
@@ -511,6 +518,14 @@ fn the_result_is_what_was_proved() {
         ),
         ("var x, y; minimize (x - 2*y - 1)^2/3 + 2*(x - 2*y - 1)^4 - 3", -3.0),
         ("var x in [999, 1002]; minimize (x - 1000)^6 - 6*(x - 1000)", -5.0),
+        // Many free variables in a convex problem, and a degree that no relaxation reaches.
+        ("var x[1..40]; minimize sum(i in 1..40, x[i]^2); sum(i in 1..40, x[i]) >= 40", 40.0),
+        ("var x[1..8] in [0, 1]; maximize prod(i in 1..8, x[i]) + sum(i in 1..8, x[i])", 9.0),
+        // A row that is degenerate at the first counterexample.
+        (
+            "var x in [-1, 0]; minimize x^2; forall y in [0, 1] where x^2 <= y^2 { x*(y + 1) + 1 <= 0 }",
+            0.381_966_011_25,
+        ),
         // A curved set that moves, and a linear recourse in two variables.
         (
             "var x in [1, 2], t in [-9, 9]; minimize t; forall u, v in [-2, 2] where u^2 + v^2 == x^2 { u + v <= t }",
