@@ -62,8 +62,11 @@ impl fmt::Display for Theorem {
             shown(&witness.objective)
         )?;
         let distance = self.bound.as_ref().and_then(|bound| (&witness.objective - bound).abs().to_f64());
-        distance.map_or(Ok(()), |distance| write!(f, ", which is {distance:.1e} from the bound"))?;
-        f.write_char('.')
+        match distance {
+            _ if self.bound.as_ref() == Some(&witness.objective) => write!(f, ", which is the bound."),
+            Some(distance) => write!(f, ", which is {distance:.1e} from the bound."),
+            None => f.write_char('.'),
+        }
     }
 }
 
@@ -119,6 +122,7 @@ impl Writer<'_> {
     fn variable(&self, i: usize) -> String {
         let name = self.names.get(i).cloned().unwrap_or_else(|| format!("new{i}"));
         let name = match self.notation {
+            Notation::Latex if i >= self.names.len() => format!("\\zeta_{{{i}}}"),
             Notation::Text => name,
             Notation::Latex if name.len() == 1 && name.chars().all(|c| c.is_ascii_alphabetic()) => name,
             Notation::Latex => {
@@ -128,7 +132,11 @@ impl Writer<'_> {
                 format!("\\texttt{{{}}}", name.chars().map(escaped).join(""))
             }
         };
-        if self.framed.contains(&i) { name + self.pick("'", "'{}") } else { name }
+        match (self.framed.contains(&i), self.notation) {
+            (false, _) => name,
+            (true, Notation::Text) => name + "'",
+            (true, Notation::Latex) => format!("{{{name}'}}"),
+        }
     }
 
     fn number(&self, c: &Exact) -> String {
@@ -261,14 +269,17 @@ impl Writer<'_> {
             .enumerate()
             .map(|(k, term)| format!("{} {term}", if k == 0 { "{}" } else { "+" }))
             .collect_vec();
-        let sum = proof::expand(identity, node, &Budget::new(u64::MAX - 1, &|| false)).unwrap_or_default();
+        // The step has been checked, so its cost is within the limits.
+        let budget = Budget::new(u64::MAX - 1, &|| false);
+        let sum = proof::expand(identity, node, &budget).unwrap_or_default();
+        let most = proof::supremum(&sum, identity, node, &budget).ok().flatten().unwrap_or_default();
         lines.push(format!("= {}", self.polynomial(&sum)));
         self.say(if images.is_empty() { "In the identity" } else { "and the identity" });
         self.display(&lines);
-        self.say(match sum.as_constant() {
-            Some(c) if c.is_zero() => "no term on the left is negative, and one is positive.",
-            Some(_) => "no term on the left is negative.",
-            None => "the hypotheses make the left side larger than the right side can be on the box.",
-        });
+        let (left, right) =
+            if most.is_zero() { ("positive", "at most zero") } else { ("nonnegative", "negative") };
+        let place =
+            if sum.degree() == 0 { "" } else { " on the box, by the sum of the largest values of its terms" };
+        self.say(&format!("the hypotheses make the left side {left}, but the right side is {right}{place}."));
     }
 }

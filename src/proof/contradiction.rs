@@ -20,8 +20,8 @@ pub(super) fn check(identity: &Identity, node: &Node, budget: &Budget) -> Checke
     let is_strict =
         |s: &Squares| s.weight.0.is_positive() && s.basis.is_empty() && s.hypotheses.iter().all(is_positive);
     match supremum(&expand(identity, node, budget)?, identity, node, budget)? {
-        Extended::Finite(most) if most.is_negative() => Ok(()),
-        Extended::Finite(most) if most.is_zero() && identity.squares.iter().any(is_strict) => Ok(()),
+        Some(most) if most.is_negative() => Ok(()),
+        Some(most) if most.is_zero() && identity.squares.iter().any(is_strict) => Ok(()),
         _ => Err(Fault::Invalid("the sum is not shown to be negative on the box".into())),
     }
 }
@@ -126,8 +126,13 @@ fn hull(mut values: Vec<Extended>) -> Range {
     [values[0].clone(), values[values.len() - 1].clone()]
 }
 
-/// The sum over the terms of `p` of their largest values on the box.
-fn supremum(p: &Poly, identity: &Identity, node: &Node, budget: &Budget) -> Checked<Extended> {
+/// The sum over the terms of `p` of their largest values on the box, if that is finite.
+pub(crate) fn supremum(
+    p: &Poly,
+    identity: &Identity,
+    node: &Node,
+    budget: &Budget,
+) -> Checked<Option<Exact>> {
     let frame: BTreeMap<_, _> =
         identity.frame.iter().map(|(i, centre, radius)| (*i, (&centre.0, &radius.0))).collect();
     let mut ranges = BTreeMap::new();
@@ -154,7 +159,7 @@ fn supremum(p: &Poly, identity: &Identity, node: &Node, budget: &Budget) -> Chec
                         .collect::<Checked<_>>()?,
                 );
             }
-            let [_, Extended::Finite(most)] = range else { return Ok(Extended::Above) };
+            let [_, Extended::Finite(most)] = range else { return Ok(None) };
             most
         } else if m.is_square() && c.is_negative() {
             // On [-1, 1], the common case, the same needs no arithmetic.
@@ -164,7 +169,7 @@ fn supremum(p: &Poly, identity: &Identity, node: &Node, budget: &Budget) -> Chec
         };
         total = budget.admit(total + most)?;
     }
-    Ok(Extended::Finite(total))
+    Ok(Some(total))
 }
 
 /// The range of `t^e`.

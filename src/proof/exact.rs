@@ -247,7 +247,15 @@ impl fmt::Display for Exact {
             after if after < digits.len() + 4 || after as u64 > limits::CERTIFICATE_EXPONENT.most => {
                 write!(f, "{sign}0.{digits:0>after$}")
             }
-            after => write!(f, "{sign}{digits}e-{after}"),
+            after => {
+                let (first, rest) = digits.split_at(1);
+                write!(
+                    f,
+                    "{sign}{first}{}{rest}e-{}",
+                    if rest.is_empty() { "" } else { "." },
+                    after - rest.len()
+                )
+            }
         }
     }
 }

@@ -21,7 +21,7 @@ pub(crate) use algebra::{Budget, Checked, Fault, Images, Poly};
 pub(crate) use certificate::{
     Certificate, Claim, FORMAT, Identity, Point, ROOT_DIGITS, Squares, Step, Text, VERSION,
 };
-pub(crate) use contradiction::{expand, frame_images};
+pub(crate) use contradiction::{expand, frame_images, supremum};
 pub(crate) use exact::Exact;
 pub(crate) use node::{Case, End, Mark, Node};
 pub(crate) use rules::cases;
