@@ -64,7 +64,7 @@ impl<C: Cuts + Clone> UpperBounds<C> for Restriction<C> {
 }
 
 /// What the oracle says about a target value.
-enum Reply {
+pub(super) enum Reply {
     /// A feasible point attains it, with this margin in the cuts.
     Attained(f64),
     /// It is a lower bound.
@@ -77,7 +77,7 @@ enum Reply {
 
 /// Maximizes the margin of the cuts among points that attain `target`. With `shared`, the objective
 /// must keep that margin too: this is (ORA), and otherwise (RES).
-fn ask<C: Cuts>(cuts: &mut C, target: f64, shared: bool, run: &mut Run) -> Result<Reply, Stop> {
+pub(super) fn ask<C: Cuts>(cuts: &mut C, target: f64, shared: bool, run: &mut Run) -> Result<Reply, Stop> {
     /// A larger margin tells no more, and the cap keeps the problem bounded.
     const AMPLE: f64 = 1e3;
     let mut problem = cuts.base();

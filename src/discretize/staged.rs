@@ -8,7 +8,7 @@ use super::{Cuts, Run, Separation};
 use crate::answer::{Answer, Cut};
 use crate::global::{self, Enclosure, Query};
 use crate::local::{Candidate, Nlp};
-use crate::model::Expr;
+use crate::model::{Expr, Relation};
 use crate::outcome::Stop;
 use crate::problem::Problem;
 
@@ -23,6 +23,9 @@ const RELAXATION_SHARE: f64 = 0.9;
 
 /// The most local solves that follow one global solve.
 const MOST_LOCAL_ROUNDS: usize = 12;
+
+/// The same with integers, which a local solve cannot move.
+const MOST_DISCRETE_ROUNDS: usize = 1;
 
 /// The margins that are tried in turn once a point can be neither accepted nor cut off, as near an
 /// infimum that is not attained.
@@ -56,7 +59,8 @@ impl<C: Cuts> Staged<C> {
     /// covers the remaining `violation`.
     fn descend(&mut self, mut violation: f64, run: &mut Run) {
         let mut previous = f64::NEG_INFINITY;
-        for _ in 0..MOST_LOCAL_ROUNDS {
+        let discrete = self.cuts.problem(0.0).domains.iter().any(|domain| domain.integer);
+        for _ in 0..if discrete { MOST_DISCRETE_ROUNDS } else { MOST_LOCAL_ROUNDS } {
             let Some(mut end) = self.solve_locally(0.0, run).filter(|_| !run.is_decided()) else { return };
             let is_close = |a: f64, b: f64| (a - b).abs() <= (1.0 - RELAXATION_SHARE) * run.gap_at(a);
             if is_close(end.value, std::mem::replace(&mut previous, end.value)) {
@@ -83,6 +87,9 @@ impl<C: Cuts> Staged<C> {
                 enclosure.best().map(|best| self.cuts.separate(&best.x, run))
             {
                 return cut;
+            }
+            if enclosure.stopped_by.is_some() && enclosure.upper() >= query.cutoff {
+                break;
             }
         }
         if run.answer.upper() < upper { Ok(Separation::Feasible) } else { Err(Stop::Numerical) }
@@ -134,9 +141,12 @@ impl<C: Cuts> Cuts for Staged<C> {
             let before = (self.separated, run.answer.upper());
             // A point that cannot be settled now comes back with a larger budget.
             let _ = match enclosure.best() {
-                Some(best) if best.value >= run.cutoff() => Err(Stop::Numerical),
-                Some(best) => self.separate(&best.x, run),
-                None => self.keep_margins(run).inspect(|_| self.separated += 1),
+                Some(best) if best.value < run.cutoff() => self.separate(&best.x, run),
+                // A search may fail to find the points next to an excluded boundary.
+                _ if relaxation.all_constraints().any(|c| c.relation == Relation::Positive) => {
+                    self.keep_margins(run).inspect(|_| self.separated += 1)
+                }
+                _ => Err(Stop::Numerical),
             };
             run.report(|| {
                 format!(

@@ -73,10 +73,7 @@ impl<'a> Tracker<'a> {
     /// The map through `point` that keeps the equations true, and if `tight`, the active
     /// inequalities too. It is constant where that will do.
     pub fn through(&self, point: &[f64], tight: bool) -> Track {
-        let by_variable = |own: &dyn Fn(usize) -> Expr| -> Vec<Expr> {
-            (0..point.len()).map(|i| if self.owns(i) { own(i) } else { Expr::var(i) }).collect()
-        };
-        let constant = by_variable(&|i| Expr::number(point[i]));
+        let constant = self.images(|i| Expr::number(point[i]));
         if !self.model.is_coupled(self.set)
             && let Some(tiny) = Nlp::new(&self.section(point).problem).enclose(&self.part(point))
         {
@@ -84,12 +81,22 @@ impl<'a> Tracker<'a> {
             self.set.variables.iter().zip(tiny).for_each(|(&i, range)| images[i] = Expr::within(range));
             return Track { images, exits: Vec::new() };
         }
+        self.along(constant, point, tight)
+    }
+
+    /// By variable of the model: `own` for those of the set, and themselves for the others.
+    pub fn images(&self, own: impl Fn(usize) -> Expr) -> Vec<Expr> {
+        (0..self.ranges.len()).map(|i| if self.owns(i) { own(i) } else { Expr::var(i) }).collect()
+    }
+
+    /// [`Tracker::through`], where the variables that no constraint fixes follow `guide`.
+    pub fn along(&self, guide: Vec<Expr>, point: &[f64], tight: bool) -> Track {
         let unknowns = self.set.variables.iter().copied().filter(|&i| !self.model.variables[i].integer);
         let mut elimination = Elimination::new(unknowns.collect(), point, self.ranges);
         let mut solved = Vec::new();
         let groups = self.binding(point, tight);
         let holds = |&j: &usize| {
-            self.rows[j].sides().all(|side| side.substitute(&constant).range(self.ranges).lo >= 0.0)
+            self.rows[j].sides().all(|side| side.substitute(&guide).range(self.ranges).lo >= 0.0)
         };
         if !groups.iter().flatten().all(holds) {
             for group in groups {
@@ -98,10 +105,9 @@ impl<'a> Tracker<'a> {
                 solved.extend((0..group.len()).filter(|k| !open.contains(k)).map(|k| group[k]));
             }
         }
-        let images = by_variable(&|i| expanded(elimination.images[i].substitute(&constant)));
+        let images = self.images(|i| expanded(elimination.images[i].substitute(&guide)));
 
-        let mut needed: Vec<Expr> =
-            elimination.discriminants.iter().map(|d| d.substitute(&constant)).collect();
+        let mut needed: Vec<Expr> = elimination.discriminants.iter().map(|d| d.substitute(&guide)).collect();
         let mut used: Expr = images.iter().chain(&needed).sum();
         for (j, row) in self.rows.iter().enumerate() {
             for side in row.sides().map(|side| side.substitute(&images)) {

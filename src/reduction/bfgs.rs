@@ -1,6 +1,6 @@
-//! The BFGS method with a backtracking line search, inside a ball.
+//! The BFGS method with a backtracking line search.
 
-use crate::linalg::{Matrix, distance, dot, max_norm};
+use crate::linalg::{Matrix, dot, max_norm};
 
 const MOST_STEPS: usize = 200;
 const MOST_HALVINGS: usize = 40;
@@ -17,18 +17,18 @@ pub(super) struct Sample<T> {
     pub extra: T,
 }
 
-/// Descends from `at` until it is stationary or farther than `radius` from `centre`. `sample`
+/// Descends from `at` until it is stationary, by steps of at most `radius`. `sample`
 /// evaluates a point, given the present one. `inverse` approximates the inverse Hessian throughout.
 pub(super) fn descend<T>(
     mut at: Sample<T>,
     sample: impl Fn(Vec<f64>, &T) -> Option<Sample<T>>,
-    (centre, radius): (&[f64], f64),
+    radius: f64,
     inverse: &mut Matrix,
 ) -> Sample<T> {
     for _ in 0..MOST_STEPS {
         let ascent = inverse.apply(&at.gradient);
         let decrease = dot(&ascent, &at.gradient);
-        if !(decrease > RESOLUTION * (1.0 + at.value.abs())) || distance(&at.x, centre) >= radius {
+        if !(decrease > RESOLUTION * (1.0 + at.value.abs())) {
             break;
         }
         let lengths = std::iter::successors(Some((radius / max_norm(&ascent)).min(1.0)), |a| Some(a / 2.0));
@@ -68,7 +68,7 @@ mod tests {
             Some(Sample { x, value: a * a + 100.0 * b * b, gradient, extra: () })
         };
         let start = sample(vec![-1.2, 1.0], &()).unwrap();
-        let end = descend(start, sample, (&[0.0, 0.0], 10.0), &mut Matrix::identity(2));
-        assert!(distance(&end.x, &[1.0, 1.0]) < 1e-5);
+        let end = descend(start, sample, 10.0, &mut Matrix::identity(2));
+        assert!(crate::linalg::distance(&end.x, &[1.0, 1.0]) < 1e-5);
     }
 }

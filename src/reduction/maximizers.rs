@@ -8,13 +8,16 @@ use crate::interval::Interval;
 use crate::linalg::distance;
 use crate::local::Nlp;
 use crate::model::{Expr, Model, Set};
-use crate::problem::{Derivation, Problem};
+use crate::problem::{Derivation, Domain, Problem};
 
 /// Maximizers nearer than this, relative to the size of the set, are the same.
 const SAME: f64 = 1e-4;
 
 /// The most maximizers of one constraint. A regular problem has few; a flat one has a continuum.
 const MOST_MAXIMIZERS: usize = 40;
+
+/// The most neighbourhoods that one ascent crosses.
+const MOST_HOPS: usize = 200;
 
 /// A function of the decisions and a parameter, with its gradient in the decisions.
 pub(super) struct Smooth {
@@ -61,7 +64,6 @@ impl Family {
 pub(super) struct Landscape<'a> {
     /// Minimizes `-g`.
     problem: Problem,
-    nlp: Nlp,
     ranges: Vec<Interval>,
     context: &'a Context<'a>,
 }
@@ -72,7 +74,7 @@ impl<'a> Landscape<'a> {
         lower.enter(&family.set);
         lower.problem.objective = -lower.expr(&family.g.value);
         let problem = lower.problem;
-        Self { nlp: Nlp::new(&problem), ranges: problem.ranges(), problem, context }
+        Self { ranges: problem.ranges(), problem, context }
     }
 
     /// `g` at `t`; `-inf` outside the set, and `+inf` where it is undefined.
@@ -85,17 +87,47 @@ impl<'a> Landscape<'a> {
         Some(-self.problem.objective.value(t)).filter(|g| !g.is_nan()).unwrap_or(f64::INFINITY)
     }
 
-    /// The local maximizer that an ascent from `t` reaches, with its height.
-    pub fn ascend(&self, t: &[f64]) -> (Vec<f64>, f64) {
+    /// Half the side of the neighbourhood V(t) in the direction `i`.
+    fn reach(&self, i: usize) -> f64 {
+        self.context.settings.reduction.maximizer_reach * self.ranges[i].width()
+    }
+
+    /// Whether `a` lies within this `part` of the neighbourhood of `b`.
+    pub fn is_within(&self, a: &[f64], b: &[f64], part: f64) -> bool {
+        (0..a.len()).all(|i| (a[i] - b[i]).abs() <= part * self.reach(i))
+    }
+
+    /// The implicit function t_l(x): the top of V(`anchor`) that an ascent from `t` reaches, with its height.
+    pub fn ascend_near(&self, anchor: &[f64], t: &[f64]) -> (Vec<f64>, f64) {
         let start = self.height(t);
         if !t.is_empty() {
-            let top = self.nlp.solve(t, self.context).x;
+            let mut near = self.problem.clone();
+            for (i, domain) in near.domains.iter_mut().enumerate() {
+                let side = Interval::new(anchor[i] - self.reach(i), anchor[i] + self.reach(i));
+                *domain = Domain::real(domain.inner.intersect(side));
+            }
+            let top = Nlp::new(&near).solve(t, self.context).x;
             let height = self.height(&top);
             if height >= start {
                 return (top, height);
             }
         }
         (t.to_vec(), start)
+    }
+
+    /// The local maximizer that an ascent from `t` reaches, with its height. It goes from one
+    /// neighbourhood to the next, and so does not jump to another hill.
+    pub fn ascend(&self, t: &[f64]) -> (Vec<f64>, f64) {
+        let mut from = t.to_vec();
+        for _ in 0..MOST_HOPS {
+            let (top, height) = self.ascend_near(&from, &from);
+            if self.is_within(&top, &from, 0.9) {
+                return (top, height);
+            }
+            from = top;
+        }
+        let height = self.height(&from);
+        (from, height)
     }
 
     /// The local adaptation of section 3.3: the best of `t` and `5m` random points near it.
@@ -152,7 +184,11 @@ impl<'a> Landscape<'a> {
                 fruitless = 0;
                 continue;
             }
-            fruitless += usize::from(old.is_none());
+            if old.is_none() {
+                // It was the flank of a known hill, and is stretched too.
+                pits.push(Pit::around(&start, |t| self.height(t), options, rng));
+                fruitless += 1;
+            }
         }
         let highest = found.iter().map(|m| m.value).fold(f64::NEG_INFINITY, f64::max);
         found.retain(|m| m.value >= highest - options.maximizer_band);

@@ -8,6 +8,7 @@
 use fastrand::Rng;
 
 use super::Sip;
+use super::maximizers::Maximizer;
 use super::penalty::{Iterate, Steps, exponential};
 use crate::linalg::dot;
 use crate::settings::Merit;
@@ -15,7 +16,7 @@ use crate::settings::Merit;
 /// ν over the sum of the multipliers.
 const EXACTNESS: f64 = 1.5;
 
-const MOST_HALVINGS: usize = 20;
+const MOST_HALVINGS: usize = 8;
 
 /// The end of a line search.
 pub(super) struct Step {
@@ -23,6 +24,10 @@ pub(super) struct Step {
     pub to: Option<Iterate>,
     /// The merit function's derivative along the whole inner solve.
     pub slope: f64,
+    /// Whether that whole solve was accepted.
+    pub is_whole: bool,
+    /// If not, the violated maximizers at its end.
+    pub missed: Vec<Maximizer>,
 }
 
 /// What the line search carries from one iteration to the next.
@@ -57,7 +62,9 @@ impl LineSearch {
         let slope = self.merit(sip, from, nu, &direction(&steps.last)).1;
         let halvings = (0..MOST_HALVINGS).map(|k| (&steps.first, 0.5f64.powi(k as i32)));
         let skipped = usize::from(steps.first.x == steps.last.x);
-        for (end, alpha) in std::iter::once((&steps.last, 1.0)).chain(halvings.skip(skipped)) {
+        let mut missed = Vec::new();
+        for (k, (end, alpha)) in std::iter::once((&steps.last, 1.0)).chain(halvings.skip(skipped)).enumerate()
+        {
             let d: Vec<f64> = direction(end).iter().map(|d| alpha * d).collect();
             let (before, predicted) = self.merit(sip, from, nu, &d);
             let x: Vec<f64> = from.x.iter().zip(&d).map(|(x, d)| x + d).collect();
@@ -71,10 +78,13 @@ impl LineSearch {
             let after = self.merit(sip, &with_multipliers_of(from, &to), nu, &d).0;
             if after <= before + options.armijo * predicted.min(0.0) + allowance {
                 self.allowance = allowance;
-                return Step { to: Some(to), slope };
+                return Step { to: Some(to), slope, is_whole: k == 0, missed };
+            }
+            if k == 0 {
+                missed = to.maximizers.into_iter().filter(|m| m.value > 0.0).collect();
             }
         }
-        Step { to: None, slope }
+        Step { to: None, slope, is_whole: false, missed }
     }
 }
 

@@ -121,13 +121,16 @@ impl<'a> Sip<'a> {
         let mut at = self.multi_local(start, &[], rng);
         let mut search = LineSearch { mu: 1.0, allowance: f64::INFINITY };
         let mut radius = 1.0_f64.max(max_norm(&at.x) / 2.0);
+        let mut remembered = Vec::new();
         while answer.iterations < options.reduction_iterations {
             self.context.stop().map_or(Ok(()), Err)?;
             answer.iterations += 1;
-            let steps = self.solve_reduced(&at, search.mu, radius, rng);
+            let steps = self.solve_reduced(&self.reduced_problem(&at, &remembered), search.mu, radius, rng);
             let step = search.step(self, &at, &steps, rng);
-            let whole = step.to.as_ref().is_some_and(|to| distance(&to.x, &steps.last.x) <= 1e-9 * radius);
-            radius = if whole { radius.max(distance(&at.x, &steps.last.x)) } else { radius / 2.0 };
+            let length = distance(&at.x, &steps.last.x);
+            let is_held = length >= radius;
+            radius = if step.is_whole { radius.max(2.0 * length) } else { radius / 2.0 };
+            remembered = [&step.missed[..], &steps.last.maximizers].concat();
             // Without a step, the inner solve has still improved the multipliers.
             at = step.to.unwrap_or_else(|| self.multi_local(at.x, &steps.last.maximizers, rng));
             search.mu = (search.mu * options.penalty_growth).min(options.penalty_max);
@@ -143,8 +146,9 @@ impl<'a> Sip<'a> {
                     step.slope
                 )
             });
-            let stationary =
-                step.slope.abs() <= options.slope_tolerance && at.violation() < options.violation_tolerance;
+            let stationary = !is_held
+                && step.slope.abs() <= options.slope_tolerance
+                && at.violation() < options.violation_tolerance;
             if stationary || answer.iterations == options.reduction_iterations {
                 answer.incumbent = self.polish(&mut at, rng);
             }

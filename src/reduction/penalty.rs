@@ -4,14 +4,15 @@
 //! `F(x) = f(x) + (1/η) Σ λ_l (exp(η g_l(x)) - 1)`.
 //!
 //! The maximizers `t_l(x)` follow `x` by local ascent, so `F` has the curvature of the implicit
-//! functions. Frozen maximizers would leave a linear problem unbounded.
+//! functions. A quadratic penalty keeps `x` near its start, since a few linear constraints leave
+//! `F` unbounded.
 
 use fastrand::Rng;
 
 use super::Sip;
 use super::bfgs::{Sample, descend};
-use super::maximizers::Maximizer;
-use crate::linalg::{Matrix, distance};
+use super::maximizers::{Landscape, Maximizer};
+use crate::linalg::{Matrix, distance, max_norm};
 
 /// Beyond this argument the exponential goes on as a parabola, which cannot overflow.
 const STEEPEST: f64 = 5.0;
@@ -56,11 +57,11 @@ impl Sip<'_> {
         (value, gradient)
     }
 
-    /// `maximizers`, each moved by an ascent at `x`.
-    fn follow(&self, x: &[f64], maximizers: &[Maximizer]) -> Vec<Maximizer> {
+    /// `maximizers`, each moved by an ascent at `x` within the neighbourhood of its anchor.
+    fn follow(&self, x: &[f64], maximizers: &[Maximizer], anchors: &[Vec<f64>]) -> Vec<Maximizer> {
         let landscapes = self.landscapes(x);
-        let moved = maximizers.iter().map(|old| {
-            let (t, value) = landscapes[old.family].ascend(&old.t);
+        let moved = maximizers.iter().zip(anchors).map(|(old, anchor)| {
+            let (t, value) = landscapes[old.family].ascend_near(anchor, &old.t);
             Maximizer { t, value, ..*old }
         });
         moved.collect()
@@ -73,11 +74,20 @@ impl Sip<'_> {
         for old in iterate.maximizers.clone() {
             let landscape = &landscapes[old.family];
             let (t, value) = landscape.ascend(&landscape.adapt(&old.t, rng));
-            let is_twin = |other: &Maximizer| other.family == old.family && landscape.is_same(&other.t, &t);
-            if value > old.value && !iterate.maximizers.iter().any(is_twin) {
-                iterate.maximizers.push(Maximizer { t, value, ..old });
+            if value > old.value.max(0.0) {
+                join(&mut iterate.maximizers, Maximizer { t, value, ..old }, landscape);
             }
         }
+    }
+
+    /// `at`, with those of the earlier `constraints` that are far from all its maximizers. A hill
+    /// that has merged with another may come back with the next step.
+    pub(super) fn reduced_problem(&self, at: &Iterate, constraints: &[Maximizer]) -> Iterate {
+        let (mut reduced, landscapes) = (at.clone(), self.landscapes(&at.x));
+        for old in constraints.iter().filter(|old| old.multiplier > LEAST_MULTIPLIER) {
+            join(&mut reduced.maximizers, old.clone(), &landscapes[old.family]);
+        }
+        reduced
     }
 
     /// The inner steps from `start`, with `η = mu` at first. They stay within about `radius`, the
@@ -86,10 +96,18 @@ impl Sip<'_> {
         let options = &self.context.settings.reduction;
         let (mut eta, mut last, mut first) = (mu, start.clone(), None);
         let mut inverse = Matrix::identity(start.x.len());
+        let stiffness = (1.0 + max_norm(&self.f.gradient(&self.point(&start.x)))) / radius;
         for _ in 0..options.inner_steps {
+            let anchors: Vec<_> = last.maximizers.iter().map(|m| m.t.clone()).collect();
             let sample = |x: Vec<f64>, near: &Vec<Maximizer>| {
-                let extra = self.context.stop().is_none().then(|| self.follow(&x, near))?;
-                let (value, gradient) = self.penalty(&x, &extra, eta);
+                let extra = self.context.stop().is_none().then(|| self.follow(&x, near, &anchors))?;
+                let (mut value, mut gradient) = self.penalty(&x, &extra, eta);
+                let (away, beyond) = (distance(&x, &start.x), distance(&x, &start.x) - radius);
+                if beyond > 0.0 {
+                    value += stiffness * beyond * beyond;
+                    (0..x.len())
+                        .for_each(|i| gradient[i] += 2.0 * stiffness * beyond * (x[i] - start.x[i]) / away);
+                }
                 (value + gradient.iter().sum::<f64>()).is_finite().then_some(Sample {
                     x,
                     value,
@@ -98,7 +116,7 @@ impl Sip<'_> {
                 })
             };
             let Some(at) = sample(last.x.clone(), &last.maximizers) else { break };
-            let end = descend(at, sample, (&last.x, radius), &mut inverse);
+            let end = descend(at, sample, radius, &mut inverse);
             let length = distance(&end.x, &last.x);
             last = Iterate { x: end.x, maximizers: end.extra };
             for maximizer in &mut last.maximizers {
@@ -112,11 +130,14 @@ impl Sip<'_> {
             }
             eta *= options.inner_penalty_growth;
         }
-        Steps {
-            first: first.unwrap_or_else(|| last.clone()),
-            last,
-            flatness: crate::linalg::max_norm(inverse.as_slice()),
-        }
+        Steps { first: first.unwrap_or_else(|| last.clone()), last, flatness: max_norm(inverse.as_slice()) }
+    }
+}
+
+/// Adds `new` to `list`, unless one of them is well within its neighbourhood.
+fn join(list: &mut Vec<Maximizer>, new: Maximizer, landscape: &Landscape) {
+    if !list.iter().any(|other| other.family == new.family && landscape.is_within(&other.t, &new.t, 0.5)) {
+        list.push(new);
     }
 }
 

@@ -18,6 +18,8 @@ options! {
         /// The relative gap at which the medial problem may return a parameter that has no recourse.
         medial_gap: f64 = 0.1, if 0.0..=1.0;
         /// The most iterations of the medial min-max problem.
-        max_medial_iterations: usize = 1000, if 1..;
+        max_medial_iterations: usize = 10_000, if 1..;
+        /// Whether the medial problem's recourses follow the parameter. If not they are fixed, as with Falk and Hoffman.
+        recourse_rules: bool = true;
     }
 }

@@ -27,6 +27,8 @@ options! {
         annealing_repeats: usize = 4, if 1..;
         /// Local maximizers within this of the global maximum are kept, δ_ML.
         maximizer_band: f64 = 5.0, if 0.0..;
+        /// How far a maximizer may move within one reduced problem, as a part of its range.
+        maximizer_reach: f64 = 0.05, if 1e-3..=1.0;
         /// The slope of the cone that lowers the function around a known maximizer, δ_1.
         stretch_slope: f64 = 100.0, if 0.0..1e100;
         /// The depth of the pit at a known maximizer, δ_2.

@@ -10,14 +10,13 @@
 //! This needs no constraint qualification, since it says nothing where `d = 0`. For linear
 //! constraints the directions are the possible edges of the follower's polyhedron, and the
 //! conditions are those of Karush, Kuhn and Tucker. In general they are Fritz John's, or stronger.
-//! A follower with too many directions gets multipliers instead, where its constraints are affine.
 
 use itertools::Itertools;
 
 use crate::discretize::elimination::expanded;
 use crate::interval::Interval;
 use crate::model::{Alternatives, Constraint, Expr, Follower, Model, Op, Relation};
-use crate::problem::{Derivation, Domain};
+use crate::problem::Derivation;
 
 /// The most directions that are worth listing.
 const MOST_DIRECTIONS: f64 = 300.0;
@@ -25,18 +24,27 @@ const MOST_DIRECTIONS: f64 = 300.0;
 /// The largest minor that is expanded symbolically.
 const LARGEST_MINOR: usize = 5;
 
+/// A way to state the follower's optimality conditions.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Form {
+    /// Along the directions of this module.
+    Edges,
+    /// With [`multipliers`](super::multipliers).
+    Multipliers,
+}
+
 /// A function with its derivatives by the follower's continuous variables.
-struct Differentiated {
-    value: Expr,
-    gradient: Vec<Expr>,
+pub(super) struct Differentiated {
+    pub value: Expr,
+    pub gradient: Vec<Expr>,
 }
 
 /// The follower's problem, prepared for its conditions. Rows and variables are given by position.
 pub(super) struct Conditions<'a> {
-    variables: Vec<usize>,
-    objective: Differentiated,
-    rows: Vec<(Differentiated, Relation)>,
-    ranges: &'a [Interval],
+    pub variables: Vec<usize>,
+    pub objective: Differentiated,
+    pub rows: Vec<(Differentiated, Relation)>,
+    pub ranges: &'a [Interval],
 }
 
 /// A sign that an expression has, or a stand-in with that sign: `4 (x - y)^3` has that of `x - y`,
@@ -63,7 +71,7 @@ fn minor(rows: &[&[Expr]], columns: &[usize]) -> Expr {
 }
 
 fn cofactor(rows: &[&[Expr]], columns: &[usize], k: usize) -> Expr {
-    minor(rows, &[&columns[..k], &columns[k + 1..]].concat()) * if k % 2 == 0 { 1 } else { -1 }
+    minor(rows, &[&columns[..k], &columns[k + 1..]].concat()) * if k.is_multiple_of(2) { 1 } else { -1 }
 }
 
 impl<'a> Conditions<'a> {
@@ -81,52 +89,42 @@ impl<'a> Conditions<'a> {
         Self { objective: differentiated(&follower.objective), rows, variables, ranges }
     }
 
-    /// Adds the conditions to the lower-bounding problem.
-    pub fn impose(&self, lower: &mut Derivation) {
+    /// The rows that tie several variables together.
+    fn general_rows(&self) -> Vec<usize> {
         let moves = |row: &Differentiated| row.gradient.iter().filter(|d| d.float() != Some(0.0)).count();
-        let general: Vec<_> = (0..self.rows.len()).filter(|&j| moves(&self.rows[j].0) > 1).collect();
-        let n = self.variables.len();
-        let count: f64 = (1..n).map(|i| (general.len() + 1 + i) as f64 / i as f64).product();
-        let few = general.is_empty() || count <= MOST_DIRECTIONS;
-        if !few && self.impose_multipliers(lower) {
-            return;
+        (0..self.rows.len()).filter(|&j| moves(&self.rows[j].0) > 1).collect()
+    }
+
+    pub(super) fn is_affine(&self, row: usize) -> bool {
+        self.rows[row].0.value.degree_in(|i| self.variables.contains(&i)) == Some(1)
+    }
+
+    /// The forms of the conditions that are worth a try, the more promising first.
+    pub fn forms(&self) -> Vec<Form> {
+        let (general, n) = (self.general_rows(), self.variables.len());
+        let directions: f64 = (1..n).map(|i| (general.len() + 1 + i) as f64 / i as f64).product();
+        let curved = general.iter().any(|&j| !self.is_affine(j));
+        match () {
+            _ if n == 0 => vec![Form::Edges],
+            _ if general.is_empty() => vec![Form::Edges, Form::Multipliers],
+            _ if directions > MOST_DIRECTIONS => vec![Form::Multipliers],
+            // Minors of curved rows have high degrees.
+            _ if curved && n > 2 => vec![Form::Multipliers, Form::Edges],
+            _ => vec![Form::Edges, Form::Multipliers],
         }
-        for k in 0..=if few { general.len().min(LARGEST_MINOR) } else { 0 } {
-            for (held, moving) in
-                general.iter().copied().combinations(k).cartesian_product((0..n).combinations(k + 1))
-            {
+    }
+
+    /// Adds the condition of every direction to the lower-bounding problem.
+    pub fn impose_edges(&self, lower: &mut Derivation) {
+        let general = self.general_rows();
+        for k in 0..=general.len().min(LARGEST_MINOR) {
+            let moving = (0..self.variables.len()).combinations(k + 1);
+            for (held, moving) in general.iter().copied().combinations(k).cartesian_product(moving) {
                 if let Some(condition) = self.along(&held, &moving) {
                     lower.require_any(&condition);
                 }
             }
         }
-    }
-
-    /// Adds `∇h = Σ λ_j ∇g_j` with complementarity, and returns true, if that is surely necessary.
-    fn impose_multipliers(&self, lower: &mut Derivation) -> bool {
-        let own = |i: usize| self.variables.contains(&i);
-        let affine = self.rows.iter().all(|row| row.0.value.degree_in(own) == Some(1));
-        if !affine || !self.objective.value.kinks(own, self.ranges).is_empty() {
-            return false;
-        }
-        let mut residual: Vec<Expr> = self.objective.gradient.iter().map(|d| lower.expr(d)).collect();
-        for (row, relation) in &self.rows {
-            let is_equation = *relation == Relation::Zero;
-            let multiplier = lower.problem.variable(Domain::real(if is_equation {
-                Interval::ENTIRE
-            } else {
-                Interval::NONNEGATIVE
-            }));
-            for (sum, d) in residual.iter_mut().zip(&row.gradient) {
-                *sum = &*sum - lower.expr(d) * &multiplier;
-            }
-            if !is_equation {
-                let either = [multiplier, lower.expr(&row.value)].map(|e| vec![Constraint::zero(e)]);
-                lower.problem.require_any(either.into());
-            }
-        }
-        lower.problem.constraints.extend(residual.into_iter().map(Constraint::zero));
-        true
     }
 
     /// The condition for the curve on which the rows `held` keep their values; `None` if it says

@@ -8,7 +8,9 @@
 mod auto;
 mod conditions;
 mod follower;
+mod multipliers;
 mod published;
+mod relaxation;
 mod reply;
 
 use super::esip::Scenarios;
@@ -17,14 +19,16 @@ use super::tracking::Tracker;
 use super::{Cuts, Run, Separation};
 use crate::answer::{Answer, Block, Cut};
 use crate::context::Context;
+use crate::global::{Enclosure, Query};
 use crate::local::Nlp;
 use crate::model::{Alternatives, Constraint, Expr, Model, Relation};
 use crate::outcome::Stop;
-use crate::problem::{Derivation, Problem};
+use crate::problem::Problem;
 use crate::quantifier::Program;
 use crate::settings::Method;
 use crate::{Error, Result};
 use conditions::Conditions;
+use relaxation::Relaxation;
 
 /// The discretization of a bilevel program.
 struct Bilevel<'a> {
@@ -40,7 +44,7 @@ struct Bilevel<'a> {
     /// The model without the follower's optimality, to check pairs with.
     upper: Nlp,
     /// (BLP-LBP), with the cuts so far.
-    lower: Derivation<'a>,
+    lower: Relaxation<'a>,
     /// The map of each cut.
     replies: Vec<Vec<Expr>>,
     /// The last point that was examined, and that point with the follower's best reply.
@@ -56,6 +60,8 @@ pub(crate) fn solve(model: &Model, method: Method, context: &Context) -> Result<
         return Err(Error::unsuitable("a model cannot have both a follower and a worst-case objective"));
     };
     let variation = follower.objective.range(&program.ranges).width();
+    let conditions = (method == Method::Auto && context.settings.nested.follower_conditions)
+        .then(|| Conditions::new(model, follower, &program.ranges));
     let mut bilevel = Bilevel {
         program: &program,
         context,
@@ -64,7 +70,7 @@ pub(crate) fn solve(model: &Model, method: Method, context: &Context) -> Result<
         cost: &follower.objective,
         cost_scale: if variation > 0.0 { variation.min(1.0) } else { 1.0 },
         upper: Nlp::new(&program.upper),
-        lower: Derivation::upper_level(model),
+        lower: Relaxation::new(model, conditions, context),
         replies: Vec::new(),
         starts: Vec::new(),
         robust: Scenarios::new(&program, &run),
@@ -75,23 +81,20 @@ pub(crate) fn solve(model: &Model, method: Method, context: &Context) -> Result<
     if method != Method::Auto {
         return Ok(run.exchange(&mut bilevel, &mut ()));
     }
-    if context.settings.nested.follower_conditions {
-        Conditions::new(model, follower, &program.ranges).impose(&mut bilevel.lower);
-    }
     Ok(run.exchange(&mut Staged::new(bilevel), &mut ()))
 }
 
 impl Bilevel<'_> {
     /// Adds `alternatives`, which the map `images` justifies, to the relaxation.
     fn add(&mut self, images: &[Expr], alternatives: &Alternatives) {
-        self.lower.require_any(alternatives);
+        self.lower.add(alternatives);
         self.replies.push(self.tracker.part(images));
     }
 }
 
 impl Cuts for Bilevel<'_> {
     fn base(&self) -> Problem {
-        self.lower.problem.clone()
+        self.lower.problem()
     }
 
     /// Only strict inequalities take a margin: the follower's optimality has none to spare.
@@ -134,6 +137,25 @@ impl Cuts for Bilevel<'_> {
         } else {
             Err(Stop::Numerical)
         }
+    }
+
+    /// A relaxation that does not close is tried in its other form too, and the better form stays.
+    fn solve(&mut self, relaxation: &Problem, query: Query, _: &mut Run) -> Enclosure {
+        let first = crate::global::minimize(relaxation, &query, self.context);
+        if first.stopped_by != Some(Stop::Iterations) || !self.lower.switch(query.effort, self.context) {
+            return first;
+        }
+        let second = crate::global::minimize(&self.problem(0.0), &query, self.context);
+        let (mut ahead, behind) = if second.lower > first.lower {
+            (second, first)
+        } else {
+            self.lower.switch(query.effort, self.context);
+            (first, second)
+        };
+        if behind.upper() < ahead.upper() && ahead.stopped_by.is_some() {
+            ahead.points = behind.points;
+        }
+        ahead
     }
 
     fn hints(&self, answer: &Answer) -> Vec<Cut> {

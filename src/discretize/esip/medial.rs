@@ -1,16 +1,21 @@
 //! The medial problem: at one decision, the parameter whose best recourse is worst.
 //!
 //! This max-min problem is solved by its own discretization, as by Falk and Hoffman, but with
-//! [`rule`]s in place of fixed recourses. A global solve looks for a parameter at which every rule
+//! [`Rule`]s in place of fixed recourses. A global solve looks for a parameter at which every rule
 //! so far fails. The lower level then either answers it, which gives a new rule, or shows a
 //! violator. Once no such parameter is left, the decision is feasible.
+//!
+//! That solve gets harder with each rule, so a set that needs many is split into [`Cell`]s.
 
+use rustc_hash::FxHashMap;
+
+use super::cell::Cell;
 use super::recourse::{LARGEST_MARGIN, Recourse, Response, SEARCH_TOLERANCE};
-use super::rule;
+use super::rule::Rule;
 use crate::global::{self, Query};
 use crate::interval::Interval;
+use crate::linalg::distance;
 use crate::local::Nlp;
-use crate::model::Expr;
 use crate::outcome::{Guarantee, Stop};
 use crate::problem::{Domain, Problem};
 
@@ -20,38 +25,37 @@ const VIOLATOR_SHARE: f64 = 0.1;
 /// The most steps of one local descent of the margin.
 const MOST_DESCENTS: usize = 4;
 
-/// How many more rules `auto` tries in order to find a worse violator than its first.
-const PATIENCE: usize = 3;
+/// `auto` ends its search for a worse violator in this iteration after the first one.
+const PATIENCE: usize = 4;
 
 /// The effort after which a global solve returns the unanswered parameter that it has, if any.
 const FIRST_EFFORT: f64 = 2e-3;
+
+/// The part of all effort so far that is added to that, so that a hard problem gets few, large cells.
+const SPENT_SHARE: f64 = 0.02;
+
+/// A cell with so few rules is not split until its effort has grown by `BOOST` to `MOST_BOOST`.
+const FEW_RULES: usize = 2;
+const BOOST: f64 = 4.0;
+const MOST_BOOST: f64 = 16.0;
 
 /// The medial problem in progress.
 pub(super) struct Medial<'a> {
     recourse: &'a Recourse<'a>,
     set: Nlp,
-    /// Maximizes the excess by which every rule fails.
-    master: Problem,
-    excess: Expr,
-    responses: Vec<Response>,
-    /// How many of the responses have their rule in `master`.
-    ruled: usize,
+    pub responses: Vec<Response>,
+    /// The rules that were needed so far, by the position of their response.
+    rules: FxHashMap<usize, Rule>,
     thorough: bool,
 }
 
 impl<'a> Medial<'a> {
     pub fn new(recourse: &'a Recourse<'a>, thorough: bool) -> Self {
-        let mut master = recourse.set.clone();
-        let tolerance = recourse.context.settings.feasibility;
-        let excess = master.variable(Domain::real(Interval::new(tolerance, LARGEST_MARGIN.max(tolerance))));
-        master.objective = -&excess;
         Self {
             recourse,
             set: Nlp::new(&recourse.set),
-            master,
-            excess,
             responses: Vec::new(),
-            ruled: 0,
+            rules: Default::default(),
             thorough,
         }
     }
@@ -66,12 +70,9 @@ impl<'a> Medial<'a> {
         self.responses.iter().min_by(|a, b| a.margin.total_cmp(&b.margin))
     }
 
-    /// The parameters without a recourse: only the worst if the method is a published one.
-    pub fn violators(&self) -> Vec<&Response> {
-        let Some(worst) = self.worst().filter(|worst| worst.margin < self.threshold()) else {
-            return Vec::new();
-        };
-        vec![worst]
+    /// The worst parameter, if it has no recourse.
+    pub fn violator(&self) -> Option<&Response> {
+        self.worst().filter(|worst| worst.margin < self.threshold())
     }
 
     /// Answers the parameter `y` of an earlier scenario, starting from `z`, and returns the recourse.
@@ -79,97 +80,124 @@ impl<'a> Medial<'a> {
         self.set.check(y, SEARCH_TOLERANCE)?;
         let response = self.recourse.respond(y, Some(z), self.threshold(), false)?;
         let z = response.z.clone();
-        self.descend(response);
+        self.responses.push(self.descend(&response).unwrap_or(response));
         Some(z)
     }
 
-    /// Keeps `response`, or one with a smaller margin that a local descent reaches from it.
-    fn descend(&mut self, mut response: Response) {
-        for _ in 0..MOST_DESCENTS {
-            let y = self.recourse.worsen(&response).and_then(|y| self.set.check(&y, SEARCH_TOLERANCE));
-            let known = |y: &[f64]| {
-                self.responses.iter().any(|old| crate::linalg::distance(&old.y, y) <= SEARCH_TOLERANCE)
-            };
-            let next = y
-                .filter(|y| !known(&y.x))
-                .and_then(|y| self.recourse.respond(&y.x, Some(&response.z), self.threshold(), false));
-            match next.filter(|next| next.margin < response.margin) {
-                Some(next) => response = next,
-                None => break,
-            }
-        }
-        self.responses.push(response);
+    /// A response with a smaller margin, if a local descent from `start` reaches one.
+    fn descend(&self, start: &Response) -> Option<Response> {
+        let step = |from: &Response| {
+            let y = self.set.check(&self.recourse.worsen(from)?, SEARCH_TOLERANCE)?.x;
+            let is_new = self.responses.iter().all(|old| distance(&old.y, &y) > SEARCH_TOLERANCE);
+            let next = is_new.then(|| self.recourse.respond(&y, Some(&from.z), self.threshold(), false))?;
+            next.filter(|next| next.margin < from.margin)
+        };
+        std::iter::successors(step(start), step).take(MOST_DESCENTS).last()
     }
 
     /// Returns how it is known that every parameter has a recourse, or `None` if a violator turned up.
     pub fn solve(&mut self) -> Result<Option<Guarantee>, Stop> {
         let context = self.recourse.context;
-        let options = &context.settings.nested;
-        let (mut patience, mut effort) = (if self.thorough { usize::MAX } else { PATIENCE }, FIRST_EFFORT);
-        for _ in 0..options.max_medial_iterations {
-            let violation = self.worst().map(|worst| -worst.margin).filter(|&v| -v < self.threshold());
-            if violation.is_some() {
-                let Some(left) = patience.checked_sub(1) else { return Ok(None) };
-                patience = left;
-            }
-            for response in &self.responses[self.ruled..] {
-                rule::exclude(
-                    self.recourse,
-                    response,
-                    &mut self.master,
-                    &self.excess,
-                    context.settings.feasibility,
-                );
-            }
-            self.ruled = self.responses.len();
-            let query = Query {
-                cutoff: violation.map_or(f64::INFINITY, |v| -v * (1.0 + options.medial_gap)),
-                absolute_gap: context.settings.feasibility,
-                relative_gap: options.medial_gap,
-                feasibility: SEARCH_TOLERANCE,
-                effort,
-                ..Query::new(context.settings)
+        let mut patience = if self.thorough { usize::MAX } else { PATIENCE };
+        let (mut guarantee, mut spent) = (Guarantee::Rigorous, 0.0);
+        let mut cells =
+            vec![Cell::new(self.recourse.set.domains.clone(), (0..self.responses.len()).collect())];
+        for _ in 0..context.settings.nested.max_medial_iterations {
+            let violation = self.violator().map(|worst| -worst.margin);
+            patience -= usize::from(violation.is_some());
+            let Some(mut cell) = cells.pop().filter(|_| patience > 0) else {
+                return Ok(violation.is_none().then_some(guarantee));
             };
-            let enclosure = global::minimize(&self.master, &query, context);
+            let query = self.query(violation, cell.boost * (FIRST_EFFORT + SPENT_SHARE * spent));
+            let enclosure = global::minimize(&self.master(&cell), &query, context);
+            spent += enclosure.effort;
             context.log(|| {
-                format!(
-                    "  medial: {} rules, violation {violation:?}, excess {:.2e} to {:.2e}, effort {:.1e}",
-                    self.ruled,
-                    -enclosure.upper(),
-                    -enclosure.lower,
-                    enclosure.effort
-                )
+                let (rules, open) = (cell.rules.len(), cells.len() + 1);
+                let (least, most) = (-enclosure.upper(), -enclosure.lower);
+                format!("  medial: {open} open boxes, {rules} rules, which fail by {least:.2e} to {most:.2e}")
             });
             context.stop().map_or(Ok(()), Err)?;
             if enclosure.lower >= query.cutoff {
-                return Ok(violation.is_none().then_some(enclosure.guarantee));
+                guarantee = guarantee.min(enclosure.guarantee);
+                continue;
             }
             match enclosure.best().filter(|best| best.value < query.cutoff) {
-                Some(best) if self.answer(&best.x[..self.recourse.dimension()]) => {}
+                Some(best) if self.answer(&best.x[..self.recourse.dimension()], &mut cell) => {
+                    cells.push(cell)
+                }
                 _ if violation.is_some() => return Ok(None),
-                None if enclosure.stopped_by == Some(Stop::Iterations) => effort *= 8.0,
+                None if enclosure.stopped_by == Some(Stop::Iterations) => cells.extend(self.refine(cell)),
                 _ => return Err(enclosure.stopped_by.unwrap_or(Stop::Numerical)),
             }
         }
-        if self.violators().is_empty() { Err(Stop::Iterations) } else { Ok(None) }
+        if self.violator().is_none() { Err(Stop::Iterations) } else { Ok(None) }
     }
 
-    /// Solves the lower level at `y`, and returns whether that is news.
-    fn answer(&mut self, y: &[f64]) -> bool {
-        let away = |old: &&Response| crate::linalg::distance(&old.y, y);
-        let nearest = self.responses.iter().min_by(|a, b| away(a).total_cmp(&away(b)));
-        if nearest.is_some_and(|old| away(&old) == 0.0) {
-            return false;
+    /// Maximizes the excess by which every rule of `cell` fails there.
+    fn master(&mut self, cell: &Cell) -> Problem {
+        let mut master = Problem { domains: cell.domains.clone(), ..self.recourse.set.clone() };
+        let tolerance = self.recourse.context.settings.feasibility;
+        master.objective =
+            -master.variable(Domain::real(Interval::new(tolerance, LARGEST_MARGIN.max(tolerance))));
+        for &k in &cell.rules {
+            let rule = self.rules.entry(k).or_insert_with(|| Rule::new(self.recourse, &self.responses[k]));
+            rule.exclude(&mut master, cell.domains.len() + 1);
         }
-        let response =
-            self.recourse.respond(y, nearest.map(|old| &old.z[..]), self.threshold(), self.thorough);
+        master
+    }
+
+    /// Once a parameter has this `violation`, only a clearly larger one matters.
+    fn query(&self, violation: Option<f64>, effort: f64) -> Query {
+        let settings = self.recourse.context.settings;
+        Query {
+            cutoff: violation.map_or(f64::INFINITY, |v| -v * (1.0 + settings.nested.medial_gap)),
+            absolute_gap: settings.feasibility,
+            relative_gap: settings.nested.medial_gap,
+            feasibility: SEARCH_TOLERANCE,
+            effort,
+            ..Query::new(settings)
+        }
+    }
+
+    /// What takes the place of a cell whose solve ran out of effort: its halves, each with few
+    /// rules, or else the same cell with more effort.
+    fn refine(&mut self, cell: Cell) -> Vec<Cell> {
+        let is_simple = cell.rules.len() <= FEW_RULES && cell.boost < MOST_BOOST;
+        let last = cell.rules.last().map(|&k| &self.responses[k]);
+        let Some(halves) = last.filter(|_| !is_simple).and_then(|last| cell.halves(self.recourse, last))
+        else {
+            return vec![Cell { boost: BOOST * cell.boost, ..cell }];
+        };
+        let with_rules = |mut half: Cell| {
+            half.rules =
+                cell.rules.iter().copied().filter(|&k| half.contains(&self.responses[k].y)).collect();
+            half.rules.sort_by(|&a, &b| self.responses[a].margin.total_cmp(&self.responses[b].margin));
+            half.rules.truncate(FEW_RULES - 1);
+            if let Some(centre) = self.set.check(&half.centre(), SEARCH_TOLERANCE) {
+                self.answer(&centre.x, &mut half);
+            }
+            half
+        };
+        halves.map(with_rules).into()
+    }
+
+    /// Gives `cell` a rule that answers `y`, and returns whether that is news to it.
+    fn answer(&mut self, y: &[f64], cell: &mut Cell) -> bool {
+        let away = |k: &usize| distance(&self.responses[*k].y, y);
+        let nearest = (0..self.responses.len()).min_by(|a, b| away(a).total_cmp(&away(b)));
+        if let Some(k) = nearest.filter(|k| away(k) == 0.0) {
+            let is_news = !cell.rules.contains(&k);
+            cell.rules.extend(is_news.then_some(k));
+            return is_news;
+        }
+        let near = nearest.map(|k| &self.responses[k].z[..]);
+        let response = self.recourse.respond(y, near, self.threshold(), self.thorough);
         let response = response.unwrap_or_else(|| Response::hopeless(y, &self.recourse.domains));
+        cell.rules.push(self.responses.len());
         self.responses.push(response.clone());
-        self.descend(response);
-        if let [.., before, after] = &self.responses[..]
-            && before.y == after.y
-        {
-            self.responses.pop();
+        if let Some(worse) = self.descend(&response) {
+            cell.rules.extend(cell.contains(&worse.y).then_some(self.responses.len()));
+            self.responses.push(worse);
         }
         true
     }

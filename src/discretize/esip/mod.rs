@@ -6,9 +6,14 @@
 //! problems; so the exchange loop and its rules for upper bounds apply as they stand. A point is
 //! tested by the [`medial`] problem, which also yields the next scenario.
 
+mod cell;
+mod hybrid;
+mod mean;
 mod medial;
 mod recourse;
 mod rule;
+mod sensitivity;
+mod watershed;
 
 use super::staged::Staged;
 use super::tracking::{Track, Tracker};
@@ -16,6 +21,7 @@ use super::{Cuts, Pool, Run, Separation, by_method};
 use crate::answer::{Answer, Cut, Incumbent};
 use crate::context::Context;
 use crate::interval::Interval;
+use crate::linalg::distance;
 use crate::local::Nlp;
 use crate::model::{Constraint, Exists, Expr, Model, Relation};
 use crate::outcome::{Stop, WorstCase};
@@ -23,14 +29,19 @@ use crate::problem::{Derivation, Domain, Problem};
 use crate::quantifier::Program;
 use crate::settings::Method;
 use medial::Medial;
-use recourse::{Recourse, Response};
+use recourse::{LARGEST_MARGIN, Recourse, Response, SEARCH_TOLERANCE};
+use watershed::watershed;
 
 /// Solves a model with `exists` blocks by `auto`, `blankenship-falk`, `rrhs` or `hybrid`.
 pub(crate) fn solve(model: &Model, method: Method, context: &Context) -> Answer {
     let (program, run) = (Program::new(model), Run::new(context));
-    let scenarios = Scenarios::new(&program, &run);
+    let mut scenarios = Scenarios::new(&program, &run);
     match method {
         Method::Auto => run.exchange(&mut Staged::new(scenarios), &mut ()),
+        Method::Hybrid => {
+            let mut points = hybrid::Hybrid::new(&run);
+            run.exchange(&mut scenarios, &mut points)
+        }
         _ => by_method(scenarios, method, run),
     }
 }
@@ -41,6 +52,25 @@ struct Demand<'p> {
     parameters: Tracker<'p>,
     exists: &'p Exists,
     label: String,
+}
+
+impl Demand<'_> {
+    /// The parameter of `scenario` at the decision in `point`.
+    fn parameter(&self, scenario: &Scenario, point: &[f64]) -> Vec<f64> {
+        self.parameters.part(&scenario.track.images).iter().map(|q| q.value(point)).collect()
+    }
+
+    /// What the user learns of the `worst` response; there is none on an empty set.
+    fn worst_case(&self, model: &Model, worst: Option<&Response>) -> WorstCase {
+        // Equations alone leave no margin to measure.
+        let margin = |w: &Response| if w.margin >= LARGEST_MARGIN { 0.0 } else { w.margin + 0.0 };
+        WorstCase {
+            label: self.label.clone(),
+            parameter: worst.map(|w| model.named(&self.parameters.set.variables, w.y.iter().copied())),
+            margin: worst.map_or(f64::INFINITY, margin),
+            recourse: worst.map(|w| model.named(&self.exists.set.variables, w.z.iter().copied())),
+        }
+    }
 }
 
 /// A parameter for which a demand must be met.
@@ -63,6 +93,8 @@ pub(super) struct Scenarios<'p> {
     last: Option<(Vec<f64>, [usize; 2])>,
     /// Whether to look for the worst parameter, as the paper does, or for any clear violator.
     thorough: bool,
+    /// Where the copies of the recourse begin in the problem that was built last.
+    first_copy: std::cell::Cell<usize>,
 }
 
 impl<'p> Scenarios<'p> {
@@ -81,7 +113,14 @@ impl<'p> Scenarios<'p> {
             }
         }
         let thorough = run.context.settings.method != Method::Auto;
-        Self { plain: Pool::new(program), demands, scenarios: Vec::new(), last: None, thorough }
+        Self {
+            plain: Pool::new(program),
+            demands,
+            scenarios: Vec::new(),
+            last: None,
+            thorough,
+            first_copy: 0.into(),
+        }
     }
 
     /// Tests `x`, a point of the upper level. If it fails, the discretization grows and the
@@ -92,12 +131,11 @@ impl<'p> Scenarios<'p> {
         self.last = Some((program.decision(&point), sizes));
         let verdict = program.check(&point, f64::INFINITY, run.context);
         let mut violation = 0.0_f64;
-        if verdict.incumbent.is_none() || program.level.is_some() {
-            if let Some((worst, instance)) = verdict.violators.iter().find_map(|w| Some((w, program.at(w)?)))
-            {
-                self.plain.add(instance, &[worst.condition]);
-                violation = -worst.value;
-            }
+        if (verdict.incumbent.is_none() || program.level.is_some())
+            && let Some((worst, instance)) = verdict.violators.iter().find_map(|w| Some((w, program.at(w)?)))
+        {
+            self.plain.add(instance, &[worst.condition]);
+            violation = -worst.value;
         }
         let mut incumbent = verdict.incumbent;
         for k in 0..self.demands.len() {
@@ -105,38 +143,32 @@ impl<'p> Scenarios<'p> {
             let recourse = Recourse::new(&demand.parameters, demand.exists, &point, run.context);
             let mut medial = Medial::new(&recourse, self.thorough);
             for scenario in self.scenarios.iter_mut().filter(|scenario| scenario.demand == k) {
-                let y: Vec<f64> =
-                    demand.parameters.part(&scenario.track.images).iter().map(|q| q.value(&point)).collect();
+                let y = demand.parameter(scenario, &point);
                 scenario.z = medial.seed(&y, &scenario.z).unwrap_or_else(|| scenario.z.clone());
             }
             let proof = medial.solve()?;
             let worst = medial.worst();
-            let failing = match worst {
-                Some(worst)
-                    if proof.is_some() && worst.margin < 0.0 && !self.is_tolerable(k, &point, worst, run) =>
-                {
-                    vec![worst]
-                }
-                _ => medial.violators(),
+            let harmful = |worst: &&Response| {
+                proof.is_some() && worst.margin < 0.0 && !self.is_tolerable(k, &point, worst, run)
             };
-            for response in &failing {
-                violation = violation.max(-response.margin);
-                self.add(k, &point, response);
-            }
-            incumbent =
-                incumbent.zip(proof).filter(|_| failing.is_empty()).map(|(mut incumbent, guarantee)| {
-                    incumbent.guarantee = incumbent.guarantee.min(guarantee);
-                    incumbent.worst_cases.push(WorstCase {
-                        label: demand.label,
-                        parameter: worst.map(|w| {
-                            program.model.named(&demand.parameters.set.variables, w.y.iter().copied())
-                        }),
-                        margin: worst.map_or(f64::INFINITY, |w| w.margin),
-                        recourse: worst
-                            .map(|w| program.model.named(&demand.exists.set.variables, w.z.iter().copied())),
-                    });
-                    incumbent
+            if let Some(failing) = medial.violator().or_else(|| worst.filter(harmful)) {
+                let moving = (!self.thorough).then(|| {
+                    watershed(
+                        &demand,
+                        &recourse,
+                        (&point, &program.model.reported()),
+                        failing,
+                        &medial.responses,
+                    )
                 });
+                self.add(k, &point, failing, moving.flatten());
+                (violation, incumbent) = (violation.max(-failing.margin), None);
+            }
+            incumbent = incumbent.zip(proof).map(|(mut incumbent, guarantee)| {
+                incumbent.guarantee = incumbent.guarantee.min(guarantee);
+                incumbent.worst_cases.push(demand.worst_case(&program.model, worst));
+                incumbent
+            });
         }
         match incumbent {
             Some(incumbent) => Ok(Ok(incumbent)),
@@ -145,31 +177,57 @@ impl<'p> Scenarios<'p> {
         }
     }
 
-    /// The scenario through the parameter of `response`, at the decision in `point`.
-    fn scenario(&self, demand: usize, point: &[f64], response: &Response) -> Scenario {
+    /// The scenario through the parameter of `response` at the decision in `point`, along `map`
+    /// if there is one.
+    fn scenario(
+        &self,
+        demand: usize,
+        point: &[f64],
+        response: &Response,
+        map: Option<Vec<Expr>>,
+    ) -> Scenario {
         let (parameters, mut point) = (&self.demands[demand].parameters, point.to_vec());
-        parameters.set.variables.iter().zip(&response.y).for_each(|(&i, &y)| point[i] = y);
-        Scenario { demand, track: parameters.through(&point, true), z: response.z.clone() }
+        let own = &parameters.set.variables;
+        own.iter().zip(&response.y).for_each(|(&i, &y)| point[i] = y);
+        let track = if let Some(map) = map {
+            let mut guide = parameters.images(Expr::var);
+            own.iter().zip(map).for_each(|(&i, image)| guide[i] = image);
+            parameters.along(guide, &point, true)
+        } else {
+            parameters.through(&point, true)
+        };
+        Scenario { demand, track, z: response.z.clone() }
     }
 
-    /// Adds that scenario, unless it is there already.
-    fn add(&mut self, demand: usize, point: &[f64], response: &Response) {
-        let new = self.scenario(demand, point, response);
+    /// Adds the scenario along `map`, and the fixed one unless that takes its place.
+    fn add(&mut self, demand: usize, point: &[f64], response: &Response, map: Option<Vec<Expr>>) {
+        if map.is_some() {
+            let moving = self.scenario(demand, point, response, map);
+            let y = self.demands[demand].parameter(&moving, point);
+            let suffices = moving.track.exits.is_empty() && distance(&y, &response.y) <= SEARCH_TOLERANCE;
+            if self.push(moving, point) && suffices {
+                return;
+            }
+        }
+        self.push(self.scenario(demand, point, response, None), point);
+    }
+
+    /// Adds `new` and returns true, unless an earlier scenario is the same at `point`.
+    fn push(&mut self, new: Scenario, point: &[f64]) -> bool {
         let same =
             |(p, q): (&Expr, &Expr)| p.is_constant() == q.is_constant() && p.value(point) == q.value(point);
-        if !self
-            .scenarios
-            .iter()
-            .any(|old| old.demand == demand && old.track.images.iter().zip(&new.track.images).all(same))
-        {
-            self.scenarios.push(new);
-        }
+        let repeats = |old: &Scenario| {
+            old.demand == new.demand && old.track.images.iter().zip(&new.track.images).all(same)
+        };
+        let is_new = !self.scenarios.iter().any(repeats);
+        self.scenarios.extend(is_new.then_some(new));
+        is_new
     }
 
     /// Whether the small violation of `response` is as harmless as a finite problem would demand.
     fn is_tolerable(&self, demand: usize, point: &[f64], response: &Response, run: &Run) -> bool {
         let mut problem = self.base();
-        self.impose_one(&self.scenario(demand, point, response), &mut problem, &0.into());
+        self.impose_one(&self.scenario(demand, point, response, None), &mut problem, &0.into());
         let x = [self.plain.program.decision(point), response.z.clone()].concat();
         Nlp::new(&problem).check(&x, run.context.settings.feasibility).is_some()
     }
@@ -213,6 +271,7 @@ impl Cuts for Scenarios<'_> {
         self.plain.impose(problem, margin);
         let mut start = self.last.as_ref().map_or(Vec::new(), |last| last.0.clone());
         start.extend(problem.domains[start.len()..].iter().map(|domain| domain.inner.mid()));
+        self.first_copy.set(start.len());
         for scenario in &self.scenarios {
             self.impose_one(scenario, problem, margin);
             start.extend(&scenario.z);
@@ -220,19 +279,13 @@ impl Cuts for Scenarios<'_> {
         if !self.scenarios.is_empty() || !self.plain.members.is_empty() {
             problem.starts = vec![start];
         }
+        mean::lift_means(problem);
     }
 
     fn separate(&mut self, x: &[f64], run: &mut Run) -> Result<Separation, Stop> {
         // The relaxation's own recourses are the best starts, where `x` has them.
-        let copies: usize = self.scenarios.iter().map(|scenario| scenario.z.len()).sum();
-        if x.len() >= self.plain.program.upper.domains.len() + copies {
-            let mut values = x[x.len() - copies..].iter();
-            self.scenarios
-                .iter_mut()
-                .flat_map(|scenario| &mut scenario.z)
-                .zip(&mut values)
-                .for_each(|(z, value)| *z = *value);
-        }
+        let copies = self.scenarios.iter_mut().flat_map(|scenario| &mut scenario.z);
+        copies.zip(x.iter().skip(self.first_copy.get())).for_each(|(z, value)| *z = *value);
         let cuts = self.plain.members.len();
         Ok(match self.check(x, run)? {
             Ok(incumbent) => {

@@ -7,7 +7,6 @@ use crate::context::Context;
 use crate::discretize::tracking::{ACTIVE, Tracker};
 use crate::global::{self, Query};
 use crate::interval::Interval;
-use crate::linalg::{Matrix, max_norm};
 use crate::local::Nlp;
 use crate::model::{Constraint, Exists, Expr, Relation};
 use crate::problem::{Domain, Problem};
@@ -48,14 +47,16 @@ pub(super) struct Response {
     /// Whether the equations were relaxed.
     pub elastic: bool,
     /// The constraints that decide the margin, with their multipliers.
-    binding: Vec<(Binding, f64)>,
+    pub binding: Vec<(Binding, f64)>,
+    /// For each variable of the recourse, whether an end of its range holds it back.
+    pub held: Vec<bool>,
 }
 
 /// `body = t` if it is `soft`, and otherwise `body = 0`.
 #[derive(Clone, Debug)]
-struct Binding {
-    body: Expr,
-    soft: bool,
+pub(super) struct Binding {
+    pub body: Expr,
+    pub soft: bool,
 }
 
 impl Response {
@@ -63,8 +64,9 @@ impl Response {
     pub fn hopeless(y: &[f64], domains: &[Domain]) -> Self {
         let z =
             domains[y.len()..].iter().map(|d| if d.integer { d.inner.mid().round() } else { d.inner.mid() });
-        let z = z.map(|z| if z.is_finite() { z } else { 0.0 }).collect();
-        Self { y: y.to_vec(), z, margin: -LARGEST_MARGIN, elastic: true, binding: Vec::new() }
+        let z: Vec<f64> = z.map(|z| if z.is_finite() { z } else { 0.0 }).collect();
+        let held = vec![false; z.len()];
+        Self { y: y.to_vec(), z, margin: -LARGEST_MARGIN, elastic: true, binding: Vec::new(), held }
     }
 
     /// Parameter and recourse.
@@ -102,6 +104,13 @@ impl<'a> Recourse<'a> {
         self.set.domains.len()
     }
 
+    /// Whether the lower level is a linear program, so that a local solve settles it.
+    pub fn is_linear(&self) -> bool {
+        let m = self.dimension();
+        let is_affine = |row: &Row| row.body.degree_in(|i| i >= m).is_some_and(|degree| degree <= 1);
+        self.domains[m..].iter().all(|domain| !domain.integer) && self.rows.iter().all(is_affine)
+    }
+
     fn bindings(&self, elastic: bool) -> Vec<Binding> {
         let mut all = Vec::new();
         for row in &self.rows {
@@ -134,19 +143,32 @@ impl<'a> Recourse<'a> {
         problem
     }
 
+    /// The lower-level problem at `y`, started from the recourse `z`.
+    fn problem_from(&self, y: &[f64], z: &[f64], elastic: bool) -> Problem {
+        let point = [y, z].concat();
+        let soft = self.bindings(elastic).into_iter().filter(|b| b.soft).map(|b| b.body.value(&point));
+        let margin = soft.fold(LARGEST_MARGIN, f64::min).max(-LARGEST_MARGIN);
+        Problem { starts: vec![[z, &[margin]].concat()], ..self.problem(y, elastic) }
+    }
+
+    /// The recourse and the margin that a local solve at `y` reaches from `response`.
+    pub fn follow(&self, y: &[f64], response: &Response) -> Option<(Vec<f64>, f64)> {
+        let problem = self.problem_from(y, &response.z, response.elastic);
+        let mut end = Nlp::new(&problem).solve(&problem.starts[0], self.context);
+        let margin = end.x.pop().filter(|_| end.violation <= ACTIVE)?;
+        Some((end.x, margin))
+    }
+
     /// The best recourse for `y` that a local solve from `near` finds. A global solve follows if
     /// that has a margin below `enough`, or always if `thorough`.
     pub fn respond(&self, y: &[f64], near: Option<&[f64]>, enough: f64, thorough: bool) -> Option<Response> {
         let centre: Vec<f64> = self.domains[y.len()..].iter().map(|d| d.inner.mid()).collect();
         let has_equations = self.rows.iter().any(|row| row.is_equation);
         let discrete = self.domains[y.len()..].iter().any(|d| d.integer);
-        let linear = !discrete
-            && self.rows.iter().all(|row| row.body.degree_in(|i| i >= y.len()).is_some_and(|d| d <= 1));
+        let linear = self.is_linear();
         [false, true].into_iter().filter(|&elastic| has_equations || !elastic).find_map(|elastic| {
-            let (mut problem, bindings) = (self.problem(y, elastic), self.bindings(elastic));
-            let z = near.unwrap_or(&centre);
-            let soft = bindings.iter().filter(|b| b.soft).map(|b| b.body.value(&[y, z].concat()));
-            problem.starts = vec![[z, &[soft.fold(LARGEST_MARGIN, f64::min).max(-LARGEST_MARGIN)]].concat()];
+            let (problem, bindings) =
+                (self.problem_from(y, near.unwrap_or(&centre), elastic), self.bindings(elastic));
             let nlp = Nlp::new(&problem);
             let mut solution = nlp.solve(&problem.starts[0], self.context);
             let is_feasible = |violation: f64| violation <= ACTIVE;
@@ -170,94 +192,10 @@ impl<'a> Recourse<'a> {
                 .into_iter()
                 .zip(solution.multipliers)
                 .filter(|(b, weight)| !b.soft || *weight > SEARCH_TOLERANCE);
-            Some(Response { y: y.to_vec(), z: solution.x, margin, elastic, binding: binding.collect() })
+            let pushes =
+                |i: usize| solution.bound_multipliers.get(i).is_some_and(|w| w.abs() > SEARCH_TOLERANCE);
+            let held = (0..solution.x.len()).map(pushes).collect();
+            Some(Response { y: y.to_vec(), z: solution.x, margin, elastic, binding: binding.collect(), held })
         })
-    }
-
-    /// The continuous variables of the recourse that are not at an end of their range.
-    fn movable(&self, point: &[f64]) -> Vec<usize> {
-        let inside = |&i: &usize| {
-            let (range, reach) = (self.domains[i].range, ACTIVE * (1.0 + point[i].abs()));
-            !self.domains[i].integer && range.lo + reach < point[i] && point[i] < range.hi - reach
-        };
-        (self.dimension()..point.len()).filter(inside).collect()
-    }
-
-    /// A parameter near that of `response` at which the margin is locally least, as long as the
-    /// same constraints bind: a local solve over the lower level's optimality conditions.
-    pub fn worsen(&self, response: &Response) -> Option<Vec<f64>> {
-        let (mut start, mut problem) =
-            (response.point(), Problem { domains: self.domains.clone(), ..self.set.clone() });
-        let movable = self.movable(&start);
-        for i in (self.dimension()..start.len()).filter(|i| !movable.contains(i)) {
-            problem.domains[i] = Domain::real(Interval::point(start[i]));
-        }
-        let t = problem.variable(Domain::real(Interval::new(-LARGEST_MARGIN, LARGEST_MARGIN)));
-        start.push(response.margin);
-        let (mut lagrangian, mut total) = (Expr::from(0), Expr::from(-1));
-        for (Binding { body, soft }, weight) in
-            response.binding.iter().filter(|(_, weight)| weight.abs() > SEARCH_TOLERANCE)
-        {
-            problem.constraints.push(Constraint::zero(if *soft { body - &t } else { body.clone() }));
-            let multiplier =
-                problem.variable(Domain::real(if *soft { Interval::NONNEGATIVE } else { Interval::ENTIRE }));
-            start.push(*weight);
-            lagrangian += &multiplier * body;
-            total += multiplier * i32::from(*soft);
-        }
-        let stationary = movable.iter().map(|&i| lagrangian.derivative(i)).filter(|d| !d.is_constant());
-        problem.constraints.extend(stationary.chain([total.clone()]).map(Constraint::zero));
-        problem.objective = t;
-        let mut end = (!total.is_constant()).then(|| Nlp::new(&problem).solve(&start, self.context))?;
-        end.x.truncate(self.dimension());
-        (end.value < response.margin - SEARCH_TOLERANCE).then_some(end.x)
-    }
-
-    /// For each variable, its tangent in the parameter at `response`: the parameter itself, then
-    /// an affine recourse that keeps the binding constraints and stationarity to first order.
-    pub fn tangent(&self, response: &Response) -> Vec<Expr> {
-        let (point, m) = (response.point(), self.dimension());
-        let movable = self.movable(&point);
-        let (n, k) = (movable.len(), response.binding.len());
-        let unit = |i: usize| self.domains[i].range.width().min(1.0 + point[i].abs());
-        let slope = |e: &Expr, i: usize| e.derivative(i).value(&point);
-        // The unknowns are the changes of the movable variables, the margin and the multipliers.
-        let (mut system, mut right) = (Matrix::zeros(n + 1 + k, n + 1 + k), Matrix::zeros(n + 1 + k, m));
-        for (j, (binding, _)) in response.binding.iter().enumerate() {
-            let row: Vec<f64> = movable
-                .iter()
-                .map(|&i| slope(&binding.body, i) * unit(i))
-                .chain([-f64::from(u8::from(binding.soft))])
-                .collect();
-            let size = max_norm(&row).max(f64::MIN_POSITIVE);
-            for (c, entry) in row.iter().enumerate() {
-                (system[(n + 1 + j, c)], system[(c, n + 1 + j)]) = (entry / size, entry / size);
-            }
-            (0..m).for_each(|p| right[(n + 1 + j, p)] = -slope(&binding.body, p) / size);
-        }
-        if k <= n {
-            let weighted = response.binding.iter().filter(|(_, weight)| weight.abs() > SEARCH_TOLERANCE);
-            let lagrangian: Expr =
-                weighted.map(|(binding, weight)| &binding.body * Expr::number(*weight)).sum();
-            for (r, &i) in movable.iter().enumerate() {
-                let gradient = lagrangian.derivative(i);
-                movable
-                    .iter()
-                    .enumerate()
-                    .for_each(|(c, &j)| system[(r, c)] = slope(&gradient, j) * unit(i) * unit(j));
-                (0..m).for_each(|p| right[(r, p)] = -slope(&gradient, p) * unit(i));
-            }
-        }
-        let mut images: Vec<Expr> =
-            (0..m).map(Expr::var).chain(response.z.iter().map(|&z| Expr::number(z))).collect();
-        for p in (0..m).filter(|_| n > 0) {
-            let Some(change) = system.least_squares(right.column(p), SEARCH_TOLERANCE) else { continue };
-            for (&i, change) in
-                movable.iter().zip(change).filter(|(_, change)| change.abs() > 1e-13 && change.is_finite())
-            {
-                images[i] += (Expr::var(p) - Expr::number(point[p])) * Expr::number(change * unit(i));
-            }
-        }
-        images
     }
 }
