@@ -80,7 +80,8 @@ impl<'a> Elimination<'a> {
                 let room = (at - range.lo).min(range.hi - at).min(1.0 + at.abs());
                 let slope = equation.derivative(i).value(self.point).abs();
                 let safe = !leading.range(self.ranges).contains(0.0);
-                let rank = (room > LEAST_PIVOT * (1.0 + at.abs()), safe, leading.is_constant());
+                let rank =
+                    (room > LEAST_PIVOT * (1.0 + at.abs()), safe, leading.is_constant(), equation.is_total());
                 own.push((rank, slope * room.max(LEAST_PIVOT), leading.value(self.point).abs(), (k, i)));
             }
             let largest = own.iter().map(|pivot| pivot.2).fold(LEAST_PIVOT, f64::max);

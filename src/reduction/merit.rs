@@ -57,7 +57,8 @@ impl LineSearch {
     /// backtracks along its first step.
     pub fn step(&mut self, sip: &Sip, from: &Iterate, steps: &Steps, rng: &mut Rng) -> Step {
         let options = &sip.context.settings.reduction;
-        let nu = EXACTNESS * steps.last.maximizers.iter().map(|m| m.multiplier).sum::<f64>();
+        let sum = |at: &Iterate| at.maximizers.iter().map(|m| m.multiplier).sum::<f64>();
+        let nu = EXACTNESS * sum(&steps.first).max(sum(&steps.last));
         let direction = |to: &Iterate| to.x.iter().zip(&from.x).map(|(a, b)| a - b).collect::<Vec<_>>();
         let slope = self.merit(sip, from, nu, &direction(&steps.last)).1;
         let halvings = (0..MOST_HALVINGS).map(|k| (&steps.first, 0.5f64.powi(k as i32)));

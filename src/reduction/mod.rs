@@ -140,8 +140,7 @@ impl<'a> Sip<'a> {
                     at.maximizers.iter().filter(|m| !m.t.is_empty()).count(),
                 );
                 format!(
-                    "iteration {}: objective {value:.9}, violation {:.1e}, slope {:.1e}, {count} maximizers",
-                    answer.iterations,
+                    "  objective {value:.9}, violation {:.1e}, slope {:.1e}, {count} maximizers",
                     at.violation(),
                     step.slope
                 )

@@ -20,6 +20,9 @@ const STEEPEST: f64 = 5.0;
 /// The least multiplier. The update is multiplicative, so one that reached zero would stay there.
 const LEAST_MULTIPLIER: f64 = 1e-6;
 
+/// The least factor on a multiplier in one step. One inexact step must not wipe them all out.
+const FASTEST_DECAY: f64 = 0.1;
+
 /// `(exp(η g) - 1) / η` and its derivative in `g`.
 pub(super) fn exponential(eta: f64, g: f64) -> (f64, f64) {
     let (argument, excess) = ((eta * g).min(STEEPEST), (eta * g - STEEPEST).max(0.0));
@@ -120,7 +123,7 @@ impl Sip<'_> {
             let length = distance(&end.x, &last.x);
             last = Iterate { x: end.x, maximizers: end.extra };
             for maximizer in &mut last.maximizers {
-                let updated = maximizer.multiplier * exponential(eta, maximizer.value).1;
+                let updated = maximizer.multiplier * exponential(eta, maximizer.value).1.max(FASTEST_DECAY);
                 maximizer.multiplier = updated.max(LEAST_MULTIPLIER);
             }
             self.adapt(&mut last, rng);

@@ -50,6 +50,8 @@ pub(super) struct Response {
     pub binding: Vec<(Binding, f64)>,
     /// For each variable of the recourse, whether an end of its range holds it back.
     pub held: Vec<bool>,
+    /// What the recourse minimizes, if it was [centred](Recourse::centred); otherwise zero.
+    pub barrier: Expr,
 }
 
 /// `body = t` if it is `soft`, and otherwise `body = 0`.
@@ -66,7 +68,15 @@ impl Response {
             domains[y.len()..].iter().map(|d| if d.integer { d.inner.mid().round() } else { d.inner.mid() });
         let z: Vec<f64> = z.map(|z| if z.is_finite() { z } else { 0.0 }).collect();
         let held = vec![false; z.len()];
-        Self { y: y.to_vec(), z, margin: -LARGEST_MARGIN, elastic: true, binding: Vec::new(), held }
+        Self {
+            y: y.to_vec(),
+            z,
+            margin: -LARGEST_MARGIN,
+            elastic: true,
+            binding: Vec::new(),
+            held,
+            barrier: 0.into(),
+        }
     }
 
     /// Parameter and recourse.
@@ -195,7 +205,15 @@ impl<'a> Recourse<'a> {
             let pushes =
                 |i: usize| solution.bound_multipliers.get(i).is_some_and(|w| w.abs() > SEARCH_TOLERANCE);
             let held = (0..solution.x.len()).map(pushes).collect();
-            Some(Response { y: y.to_vec(), z: solution.x, margin, elastic, binding: binding.collect(), held })
+            Some(Response {
+                y: y.to_vec(),
+                z: solution.x,
+                margin,
+                elastic,
+                binding: binding.collect(),
+                held,
+                barrier: 0.into(),
+            })
         })
     }
 }

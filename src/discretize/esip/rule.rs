@@ -131,6 +131,28 @@ impl Rule {
         let (tangent, excess) = (recourse.tangent(response), Expr::var(m));
         let coordinates: Vec<Expr> = (0..edges.len()).map(|k| Expr::var(m + 1 + k)).collect();
         let inside = shifted(&tangent, edges, &coordinates);
+        if std::env::var("DBG").is_ok() {
+            // DBG
+            let t: Vec<Vec<f64>> = tangent[m..]
+                .iter()
+                .map(|e| {
+                    (0..m)
+                        .map(|p| e.derivative(p).value(&response.y) * recourse.domains[p].range.width())
+                        .collect()
+                })
+                .collect();
+            eprintln!(
+                "RULE y {:.2?} z {:.2?} margin {:.3} centred {} held {:?}\n   edges {:.2?} implicit {}\n   tangent {:.1?}",
+                response.y,
+                response.z,
+                response.margin,
+                !response.barrier.is_constant(),
+                response.held,
+                edges,
+                implicit.len(),
+                t
+            );
+        } // DBG
         let mut ranges = recourse.set.ranges();
         ranges.push(Interval::new(least, f64::INFINITY));
         ranges.resize(m + 1 + edges.len(), Interval::UNIT);

@@ -16,14 +16,12 @@ impl Recourse<'_> {
     /// `response`, with the freedom that its margin leaves used to stay clear of the other
     /// constraints and of poles. A rule from there reaches farther.
     pub fn centred(&self, response: &Response) -> Option<Response> {
-        let m = self.dimension();
-        let mut problem = Problem { domains: self.domains[m..].to_vec(), ..Problem::default() };
-        let fixed = response.y.iter().map(|&y| Expr::number(y));
-        let images: Vec<Expr> = fixed.chain((0..response.z.len()).map(Expr::var)).collect();
+        let (m, point) = (self.dimension(), response.point());
+        let mut problem = Problem { domains: self.domains.clone(), ..Problem::default() };
         let mut slacks = Vec::new();
         for (i, own) in problem.domains.iter_mut().enumerate() {
-            if own.integer || response.held[i] {
-                *own = Domain::real(Interval::point(response.z[i]));
+            if i < m || own.integer || response.held[i - m] {
+                *own = Domain::real(Interval::point(point[i]));
             } else if own.range.is_bounded() {
                 slacks.extend([
                     Expr::var(i) - Expr::number(own.range.lo),
@@ -34,23 +32,30 @@ impl Recourse<'_> {
         let (ranges, least) = (problem.ranges(), response.margin.min(0.0) - SEARCH_TOLERANCE);
         let barrier = |slack: Expr, size: f64| (Expr::number(size) / slack + 1).call(Function::Log);
         for row in &self.rows {
-            let body = row.body.substitute(&images);
             let poles =
-                domain(&body, &ranges).into_iter().filter(|needed| needed.body.value(&response.z) > 0.0);
+                domain(&row.body, &ranges).into_iter().filter(|needed| needed.body.value(&point) > 0.0);
             problem.objective += poles.map(|needed| barrier(needed.body, 1.0)).sum::<Expr>();
             if row.is_equation {
-                problem.constraints.push(Constraint::zero(body));
+                problem.constraints.push(Constraint::zero(row.body.clone()));
             } else {
-                problem.constraints.push(Constraint::nonnegative(&body - Expr::number(least)));
-                slacks.push(body - Expr::number(least));
+                problem.constraints.push(Constraint::nonnegative(&row.body - Expr::number(least)));
+                slacks.push(&row.body - Expr::number(least));
             }
         }
         for slack in slacks {
             let size = Some(slack.range(&ranges).width()).filter(|w| w.is_normal()).unwrap_or(1.0);
             problem.objective += barrier(slack + Expr::number(BARRIER_SHIFT * size), size);
         }
-        let end = Nlp::new(&problem).solve(&response.z, self.context);
-        (end.violation <= ACTIVE).then(|| Response { z: end.x, ..response.clone() })
+        let end = Nlp::new(&problem).solve(&point, self.context);
+        let equations = self.rows.iter().zip(end.multipliers).filter(|(row, _)| row.is_equation);
+        let binding =
+            equations.map(|(row, weight)| (Binding { body: row.body.clone(), soft: false }, weight));
+        (end.violation <= ACTIVE).then(|| Response {
+            z: end.x[m..].to_vec(),
+            binding: binding.collect(),
+            barrier: problem.objective,
+            ..response.clone()
+        })
     }
 
     /// The continuous variables of the recourse that are not at an end of their range.
@@ -117,8 +122,9 @@ impl Recourse<'_> {
         }
         if k <= n {
             let weighted = response.binding.iter().filter(|(_, weight)| weight.abs() > SEARCH_TOLERANCE);
-            let lagrangian: Expr =
-                weighted.map(|(binding, weight)| &binding.body * Expr::number(*weight)).sum();
+            let lagrangian =
+                weighted.map(|(binding, weight)| &binding.body * Expr::number(*weight)).sum::<Expr>()
+                    - &response.barrier;
             for (r, &i) in movable.iter().enumerate() {
                 let gradient = lagrangian.derivative(i);
                 movable
