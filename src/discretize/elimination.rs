@@ -4,6 +4,8 @@
 //! exact wherever they are defined, so a solved equation needs no further check. They make a
 //! follower's reply track its active constraints, and they fix the states of a recourse.
 
+use std::cmp::Reverse;
+
 use crate::interval::Interval;
 use crate::model::{Expr, Function};
 use crate::poly::Rational;
@@ -69,19 +71,23 @@ impl<'a> Elimination<'a> {
     }
 
     /// The equation and the unknown, of this `degree` in it, that are safest to solve: the unknown
-    /// has room to move, and its coefficient cannot vanish.
+    /// has room to move, its formula spreads least into other equations (Markowitz's rule), and its
+    /// coefficient cannot vanish.
     fn best_pivot(&self, open: &[(usize, Expr)], degree: u32) -> Option<(usize, usize)> {
         let mut pivots = Vec::new();
         for (k, (_, equation)) in open.iter().enumerate() {
             let mut own = Vec::new();
+            let breadth =
+                equation.variables().iter().filter(|i| self.unknowns.contains(i)).count().saturating_sub(1);
             for &i in self.unknowns.iter().filter(|&&i| equation.degree_in(|j| j == i) == Some(degree)) {
                 let leading = (0..degree).fold(equation.clone(), |e, _| e.derivative(i));
                 let (range, at) = (self.ranges[i], self.point[i]);
                 let room = (at - range.lo).min(range.hi - at).min(1.0 + at.abs());
                 let slope = equation.derivative(i).value(self.point).abs();
                 let safe = !leading.range(self.ranges).contains(0.0);
-                let rank =
-                    (room > LEAST_PIVOT * (1.0 + at.abs()), safe, leading.is_constant(), equation.is_total());
+                let others = open.iter().filter(|(_, other)| other.mentions(|j| j == i)).count() - 1;
+                let has_room = room > LEAST_PIVOT * (1.0 + at.abs());
+                let rank = (has_room, Reverse(others * breadth), safe, leading.is_constant());
                 own.push((rank, slope * room.max(LEAST_PIVOT), leading.value(self.point).abs(), (k, i)));
             }
             let largest = own.iter().map(|pivot| pivot.2).fold(LEAST_PIVOT, f64::max);

@@ -5,7 +5,7 @@ use num_traits::{One, Signed, Zero};
 use crate::poly::{Coefficient, Polynomial, Rational};
 
 /// A dense matrix, by rows.
-pub(super) type Rows = Vec<Vec<Rational>>;
+pub(crate) type Rows = Vec<Vec<Rational>>;
 
 pub(super) fn dot(a: &[Rational], b: &[Rational]) -> Rational {
     a.iter().zip(b).filter(|(a, b)| !a.is_zero() && !b.is_zero()).map(|(a, b)| a.times(b)).sum()
@@ -32,7 +32,7 @@ fn pivot(rows: &mut Rows, row: usize, column: usize) {
 }
 
 /// Brings the first `columns` columns to reduced echelon form, and returns those with a pivot.
-fn reduce(rows: &mut Rows, columns: usize) -> Vec<usize> {
+pub(crate) fn reduce(rows: &mut Rows, columns: usize) -> Vec<usize> {
     let mut pivots = Vec::new();
     for column in 0..columns {
         let rank = pivots.len();

@@ -19,7 +19,7 @@
 mod branch;
 mod curvature;
 mod cuts;
-mod exact;
+pub(crate) mod exact;
 mod exchange;
 mod extension;
 mod kkt;

@@ -1,13 +1,17 @@
 //! The integration tests, in one binary: a file per topic.
 
+mod bilevel;
 mod builder;
 mod certificates;
 mod cli;
 mod discretization;
 mod disjunctive;
+mod esip;
 mod finite;
 mod focused;
 mod formats;
+mod known;
 mod language;
 mod limits;
 mod planted;
+mod reduction;

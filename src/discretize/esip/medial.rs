@@ -97,6 +97,28 @@ impl<'a> Medial<'a> {
 
     /// Returns how it is known that every parameter has a recourse, or `None` if a violator turned up.
     pub fn solve(&mut self) -> Result<Option<Guarantee>, Stop> {
+        let Some(vertices) = (!self.thorough).then(|| self.recourse.deciding_vertices()).flatten() else {
+            return self.cover();
+        };
+        let mut all_answered = true;
+        for vertex in vertices {
+            self.recourse.context.stop().map_or(Ok(()), Err)?;
+            let y = self.set.project(&vertex.iter().map(|y| y.mid()).collect::<Vec<_>>());
+            let near = self.responses.last().map(|last| &last.z[..]);
+            let response = self.recourse.respond(&y, near, self.threshold(), false);
+            all_answered &=
+                response.as_ref().is_some_and(|response| self.recourse.answers(&vertex, response));
+            self.responses.extend(response);
+        }
+        match self.violator() {
+            Some(_) => Ok(None),
+            None if all_answered => Ok(Some(Guarantee::Rigorous)),
+            None => self.cover(),
+        }
+    }
+
+    /// [`Medial::solve`] by rules.
+    fn cover(&mut self) -> Result<Option<Guarantee>, Stop> {
         let context = self.recourse.context;
         let mut patience = if self.thorough { usize::MAX } else { PATIENCE };
         let (mut guarantee, mut spent) = (Guarantee::Rigorous, 0.0);
@@ -109,6 +131,13 @@ impl<'a> Medial<'a> {
                 return Ok(violation.is_none().then_some(guarantee));
             };
             let query = self.query(violation, cell.boost * (FIRST_EFFORT + SPENT_SHARE * spent));
+            if let Some(proof) = cell.alone.take().and_then(|k| {
+                let set = Problem { domains: cell.domains.clone(), ..self.recourse.set.clone() };
+                self.rule(k).covers(&set, &query, context)
+            }) {
+                guarantee = guarantee.min(proof);
+                continue;
+            }
             let enclosure = global::minimize(&self.master(&cell), &query, context);
             spent += enclosure.effort;
             context.log(|| {
@@ -133,6 +162,11 @@ impl<'a> Medial<'a> {
         if self.violator().is_none() { Err(Stop::Iterations) } else { Ok(None) }
     }
 
+    /// The rule through the `k`-th response.
+    fn rule(&mut self, k: usize) -> &Rule {
+        self.rules.entry(k).or_insert_with(|| Rule::new(self.recourse, &self.responses[k]))
+    }
+
     /// Maximizes the excess by which every rule of `cell` fails there.
     fn master(&mut self, cell: &Cell) -> Problem {
         let mut master = Problem { domains: cell.domains.clone(), ..self.recourse.set.clone() };
@@ -140,8 +174,7 @@ impl<'a> Medial<'a> {
         master.objective =
             -master.variable(Domain::real(Interval::new(tolerance, LARGEST_MARGIN.max(tolerance))));
         for &k in &cell.rules {
-            let rule = self.rules.entry(k).or_insert_with(|| Rule::new(self.recourse, &self.responses[k]));
-            rule.exclude(&mut master, cell.domains.len() + 1);
+            self.rule(k).exclude(&mut master, cell.domains.len() + 1);
         }
         master
     }
@@ -175,6 +208,7 @@ impl<'a> Medial<'a> {
             half.rules.truncate(FEW_RULES - 1);
             if let Some(centre) = self.set.check(&half.centre(), SEARCH_TOLERANCE) {
                 self.answer(&centre.x, &mut half);
+                half.alone = self.responses.iter().position(|response| response.y == centre.x);
             }
             half
         };

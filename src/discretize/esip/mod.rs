@@ -7,29 +7,30 @@
 //! tested by the [`medial`] problem, which also yields the next scenario.
 
 mod cell;
+mod demand;
 mod hybrid;
 mod mean;
 mod medial;
 mod recourse;
 mod rule;
 mod sensitivity;
+mod vertices;
 mod watershed;
 
 use super::staged::Staged;
-use super::tracking::{Track, Tracker};
 use super::{Cuts, Pool, Run, Separation, by_method};
 use crate::answer::{Answer, Cut, Incumbent};
 use crate::context::Context;
-use crate::interval::Interval;
 use crate::linalg::distance;
 use crate::local::Nlp;
-use crate::model::{Constraint, Exists, Expr, Model, Relation};
-use crate::outcome::{Stop, WorstCase};
-use crate::problem::{Derivation, Domain, Problem};
+use crate::model::{Expr, Model};
+use crate::outcome::Stop;
+use crate::problem::Problem;
 use crate::quantifier::Program;
 use crate::settings::Method;
+use demand::{Demand, Scenario};
 use medial::Medial;
-use recourse::{LARGEST_MARGIN, Recourse, Response, SEARCH_TOLERANCE};
+use recourse::{Recourse, Response, SEARCH_TOLERANCE};
 use watershed::watershed;
 
 /// Solves a model with `exists` blocks by `auto`, `blankenship-falk`, `rrhs` or `hybrid`.
@@ -44,42 +45,6 @@ pub(crate) fn solve(model: &Model, method: Method, context: &Context) -> Answer 
         }
         _ => by_method(scenarios, method, run),
     }
-}
-
-/// An `exists` block with the set of its `forall`.
-#[derive(Clone)]
-struct Demand<'p> {
-    parameters: Tracker<'p>,
-    exists: &'p Exists,
-    label: String,
-}
-
-impl Demand<'_> {
-    /// The parameter of `scenario` at the decision in `point`.
-    fn parameter(&self, scenario: &Scenario, point: &[f64]) -> Vec<f64> {
-        self.parameters.part(&scenario.track.images).iter().map(|q| q.value(point)).collect()
-    }
-
-    /// What the user learns of the `worst` response; there is none on an empty set.
-    fn worst_case(&self, model: &Model, worst: Option<&Response>) -> WorstCase {
-        // Equations alone leave no margin to measure.
-        let margin = |w: &Response| if w.margin >= LARGEST_MARGIN { 0.0 } else { w.margin + 0.0 };
-        WorstCase {
-            label: self.label.clone(),
-            parameter: worst.map(|w| model.named(&self.parameters.set.variables, w.y.iter().copied())),
-            margin: worst.map_or(f64::INFINITY, margin),
-            recourse: worst.map(|w| model.named(&self.exists.set.variables, w.z.iter().copied())),
-        }
-    }
-}
-
-/// A parameter for which a demand must be met.
-#[derive(Clone)]
-struct Scenario {
-    demand: usize,
-    track: Track,
-    /// The best recourse at the last decision, as a start for local solves.
-    z: Vec<f64>,
 }
 
 /// The discretization of all quantified constraints of a model that may have `exists` blocks.
@@ -99,19 +64,7 @@ pub(super) struct Scenarios<'p> {
 
 impl<'p> Scenarios<'p> {
     pub fn new(program: &'p Program, run: &Run) -> Self {
-        let mut demands = Vec::new();
-        for (block, forall) in program.model.foralls.iter().enumerate() {
-            for (k, exists) in forall.exists.iter().enumerate() {
-                let name = forall.label.clone().unwrap_or_else(|| format!("forall {}", block + 1));
-                let numbered = if forall.exists.len() + forall.body.len() > 1 {
-                    format!("{name}, exists {}", k + 1)
-                } else {
-                    name
-                };
-                let parameters = Tracker::new(&program.model, &forall.set, &program.ranges);
-                demands.push(Demand { parameters, exists, label: exists.label.clone().unwrap_or(numbered) });
-            }
-        }
+        let demands = Demand::all(program);
         let thorough = run.context.settings.method != Method::Auto;
         Self {
             plain: Pool::new(program),
@@ -166,7 +119,7 @@ impl<'p> Scenarios<'p> {
             }
             incumbent = incumbent.zip(proof).map(|(mut incumbent, guarantee)| {
                 incumbent.guarantee = incumbent.guarantee.min(guarantee);
-                incumbent.worst_cases.push(demand.worst_case(&program.model, worst));
+                incumbent.worst_cases.push(demand.worst_case(worst));
                 incumbent
             });
         }
@@ -177,39 +130,17 @@ impl<'p> Scenarios<'p> {
         }
     }
 
-    /// The scenario through the parameter of `response` at the decision in `point`, along `map`
-    /// if there is one.
-    fn scenario(
-        &self,
-        demand: usize,
-        point: &[f64],
-        response: &Response,
-        map: Option<Vec<Expr>>,
-    ) -> Scenario {
-        let (parameters, mut point) = (&self.demands[demand].parameters, point.to_vec());
-        let own = &parameters.set.variables;
-        own.iter().zip(&response.y).for_each(|(&i, &y)| point[i] = y);
-        let track = if let Some(map) = map {
-            let mut guide = parameters.images(Expr::var);
-            own.iter().zip(map).for_each(|(&i, image)| guide[i] = image);
-            parameters.along(guide, &point, true)
-        } else {
-            parameters.through(&point, true)
-        };
-        Scenario { demand, track, z: response.z.clone() }
-    }
-
     /// Adds the scenario along `map`, and the fixed one unless that takes its place.
     fn add(&mut self, demand: usize, point: &[f64], response: &Response, map: Option<Vec<Expr>>) {
         if map.is_some() {
-            let moving = self.scenario(demand, point, response, map);
+            let moving = self.demands[demand].scenario(point, response, map);
             let y = self.demands[demand].parameter(&moving, point);
             let suffices = moving.track.exits.is_empty() && distance(&y, &response.y) <= SEARCH_TOLERANCE;
             if self.push(moving, point) && suffices {
                 return;
             }
         }
-        self.push(self.scenario(demand, point, response, None), point);
+        self.push(self.demands[demand].scenario(point, response, None), point);
     }
 
     /// Adds `new` and returns true, unless an earlier scenario is the same at `point`.
@@ -227,38 +158,10 @@ impl<'p> Scenarios<'p> {
     /// Whether the small violation of `response` is as harmless as a finite problem would demand.
     fn is_tolerable(&self, demand: usize, point: &[f64], response: &Response, run: &Run) -> bool {
         let mut problem = self.base();
-        self.impose_one(&self.scenario(demand, point, response, None), &mut problem, &0.into());
+        let demand = &self.demands[demand];
+        demand.impose(&demand.scenario(point, response, None), &mut problem, &0.into());
         let x = [self.plain.program.decision(point), response.z.clone()].concat();
         Nlp::new(&problem).check(&x, run.context.settings.feasibility).is_some()
-    }
-
-    /// Adds a copy of the recourse that answers `scenario`, with `margin` on the body's inequalities.
-    fn impose_one(&self, scenario: &Scenario, problem: &mut Problem, margin: &Expr) {
-        let (model, exists) = (&self.plain.program.model, self.demands[scenario.demand].exists);
-        let mut copy = Derivation { problem: std::mem::take(problem), ..Derivation::new(model) };
-        copy.assign(&model.reported(), (0..).map(Expr::var));
-        copy.images = scenario.track.images.iter().map(|image| copy.expr(image)).collect();
-        let first = copy.problem.constraints.len();
-        for i in copy.enter(&exists.set) {
-            // An empty range must fail only the alternative to which it belongs.
-            if copy.problem.domains[i].range.is_empty() {
-                copy.problem.domains[i] = Domain::real(Interval::ZERO);
-                copy.problem.constraints.push(Constraint::nonnegative((-1).into()));
-            }
-        }
-        let tightened = |c: Constraint| {
-            if c.relation == Relation::Zero { c } else { Constraint::new(c.body - margin, c.relation) }
-        };
-        let mut answered = copy.problem.constraints.split_off(first);
-        answered.extend(copy.constraints(&exists.body).into_iter().map(tightened));
-        let exits = scenario
-            .track
-            .exits
-            .iter()
-            .map(|exit| copy.constraints(exit).into_iter().map(tightened).collect());
-        let alternatives = std::iter::once(answered).chain(exits).collect();
-        copy.problem.require_any(alternatives);
-        *problem = copy.problem;
     }
 }
 
@@ -273,7 +176,7 @@ impl Cuts for Scenarios<'_> {
         start.extend(problem.domains[start.len()..].iter().map(|domain| domain.inner.mid()));
         self.first_copy.set(start.len());
         for scenario in &self.scenarios {
-            self.impose_one(scenario, problem, margin);
+            self.demands[scenario.demand].impose(scenario, problem, margin);
             start.extend(&scenario.z);
         }
         if !self.scenarios.is_empty() || !self.plain.members.is_empty() {
@@ -305,6 +208,8 @@ impl Cuts for Scenarios<'_> {
     }
 
     fn hints(&self, answer: &Answer) -> Vec<Cut> {
-        self.plain.hints(answer.incumbent.as_ref().map(|best| &best.point[..]))
+        let mut hints = self.plain.hints(answer.incumbent.as_ref().map(|best| &best.point[..]));
+        hints.extend(self.scenarios.iter().map(|scenario| self.demands[scenario.demand].hint(scenario)));
+        hints
     }
 }

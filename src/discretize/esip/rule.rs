@@ -9,13 +9,16 @@
 //! Where curved inequalities pin the recourse down, they are solved like equations.
 
 use super::recourse::{Recourse, Response};
+use crate::context::Context;
 use crate::discretize::elimination::Elimination;
 use crate::discretize::tracking::undefined;
+use crate::global::{self, Query};
 use crate::interval::Interval;
 use crate::linalg::{Matrix, dot, max_norm};
-use crate::model::{Alternatives, Constraint, Expr, Op};
+use crate::model::{Alternatives, Constraint, Expr, Op, Relation};
+use crate::outcome::Guarantee;
 use crate::problem::{Domain, Problem};
-use crate::quantifier::domain;
+use crate::quantifier::{domain, negations};
 
 /// The most times that a parallelepiped is halved before it is given up.
 const MOST_HALVINGS: usize = 24;
@@ -68,6 +71,28 @@ impl Rule {
         let mut image =
             |c: &Constraint| Constraint::new(c.body.substitute_with(&images, &mut memo), c.relation);
         medial.require_any(self.failures.iter().map(|all| all.iter().map(&mut image).collect()).collect());
+    }
+
+    /// How it is known that the rule alone answers all of `set`, if `query` is enough to show that.
+    /// Each failure is then a problem of its own, which is far easier than their disjunction.
+    pub fn covers(&self, set: &Problem, query: &Query, context: &Context) -> Option<Guarantee> {
+        let mut base = set.clone();
+        let excess = base.variable(Domain::real(Interval::point(context.settings.feasibility)));
+        base.domains.extend(vec![Domain::real(Interval::UNIT); self.coordinates]);
+        base.objective = excess;
+        let ranges = base.ranges();
+        let possible =
+            |failure: &&Vec<Constraint>| failure.iter().all(|c| c.truth_on(&ranges) != Some(false));
+        self.failures.iter().filter(possible).try_fold(Guarantee::Rigorous, |guarantee, failure| {
+            let mut problem = base.clone();
+            problem.constraints.extend_from_slice(failure);
+            let enclosure = global::minimize(
+                &problem,
+                &Query { cutoff: f64::INFINITY, target: f64::MAX, ..*query },
+                context,
+            );
+            (enclosure.lower == f64::INFINITY).then(|| guarantee.min(enclosure.guarantee))
+        })
     }
 
     /// The rule; if `pinned`, one that keeps binding inequalities at zero.
@@ -131,28 +156,6 @@ impl Rule {
         let (tangent, excess) = (recourse.tangent(response), Expr::var(m));
         let coordinates: Vec<Expr> = (0..edges.len()).map(|k| Expr::var(m + 1 + k)).collect();
         let inside = shifted(&tangent, edges, &coordinates);
-        if std::env::var("DBG").is_ok() {
-            // DBG
-            let t: Vec<Vec<f64>> = tangent[m..]
-                .iter()
-                .map(|e| {
-                    (0..m)
-                        .map(|p| e.derivative(p).value(&response.y) * recourse.domains[p].range.width())
-                        .collect()
-                })
-                .collect();
-            eprintln!(
-                "RULE y {:.2?} z {:.2?} margin {:.3} centred {} held {:?}\n   edges {:.2?} implicit {}\n   tangent {:.1?}",
-                response.y,
-                response.z,
-                response.margin,
-                !response.barrier.is_constant(),
-                response.held,
-                edges,
-                implicit.len(),
-                t
-            );
-        } // DBG
         let mut ranges = recourse.set.ranges();
         ranges.push(Interval::new(least, f64::INFINITY));
         ranges.resize(m + 1 + edges.len(), Interval::UNIT);
@@ -164,11 +167,11 @@ impl Rule {
         for condition in domain(&whole.substitute(&inside), &ranges) {
             match (condition.body.op(), condition.relation) {
                 // A divisor must keep its sign: beyond a pole is easier to find than on it.
-                (Op::Powi(2), crate::model::Relation::Positive) => {
+                (Op::Powi(2), Relation::Positive) => {
                     let divisor = &condition.body.args()[0];
                     failures.push(not_positive(divisor * if divisor.value(&anchor) < 0.0 { -1 } else { 1 }));
                 }
-                _ => failures.extend(crate::quantifier::negations(&condition).into_iter().map(|c| vec![c])),
+                _ => failures.extend(negations(&condition).into_iter().map(|c| vec![c])),
             }
         }
         let is_root: Vec<_> = implicit.iter().map(|e| Constraint::zero(e.substitute(&inside))).collect();

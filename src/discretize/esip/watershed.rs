@@ -5,7 +5,7 @@
 //! and fixed scenarios close in on it only by bisection. The map that keeps those recourses tied, to
 //! first order, does so like Newton's method. Any map gives a valid cut, so differences will do.
 
-use super::Demand;
+use super::demand::Demand;
 use super::recourse::{Recourse, Response};
 use crate::linalg::{Matrix, distance, dot, max_norm};
 use crate::model::Expr;
