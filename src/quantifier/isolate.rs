@@ -2,13 +2,50 @@
 
 use num_traits::Inv;
 
-use super::rewrite::expression;
+use super::rewrite::{domain, expression};
+use crate::interval::Interval;
 use crate::model::{Expr, Function, Op};
 use crate::poly::{Polynomial, Rational};
 
 /// An expression in the other variables that, wherever it is defined, makes `body` zero as the
 /// value of variable `unknown`. Of several roots it is the one on the side of the point `near`.
 pub(super) fn isolate(body: &Expr, unknown: usize, near: &[f64]) -> Option<Expr> {
+    invert(body, unknown, near).or_else(|| quadratic_root(body, unknown, near))
+}
+
+/// `expr` with `value` in place of variable `unknown`.
+fn at(expr: &Expr, unknown: usize, value: f64) -> Expr {
+    expr.substitute(&(0..unknown).map(Expr::var).chain([Expr::number(value)]).collect::<Vec<_>>())
+}
+
+/// [`isolate`] by the formula for a quadratic.
+fn quadratic_root(body: &Expr, unknown: usize, near: &[f64]) -> Option<Expr> {
+    (body.degree_in(|i| i == unknown) == Some(2)).then_some(())?;
+    let slope = body.derivative(unknown);
+    let [c, b, twice_a] = [body, &slope, &slope.derivative(unknown)].map(|e| at(e, unknown, 0.0));
+    let root = (b.powi(2) - &twice_a * c * 2).call(Function::Sqrt);
+    Some((if slope.value(near) < 0.0 { -root } else { root } - b) / twice_a)
+}
+
+/// A parabola in variable `unknown` that touches `body` at `centre` and lies below it on the box
+/// `ranges`, which contains that value. Its roots stand in for those that have no closed form.
+pub(super) fn minorant(body: &Expr, unknown: usize, centre: f64, ranges: &[Interval]) -> Option<Expr> {
+    (body.is_smooth_in(|i| i == unknown) && domain(body, ranges).is_empty()).then_some(())?;
+    let slope = body.derivative(unknown);
+    let bend = slope.derivative(unknown);
+    // The formula for the roots cancels if the parabola is nearly flat.
+    let least =
+        Some(bend.range(ranges).lo).filter(|&least| !(least >= 0.0)).map_or(0.0, |least| least.min(-0.01));
+    let step = Expr::var(unknown) - Expr::number(centre);
+    (least.is_finite() && domain(&bend, ranges).is_empty()).then(|| {
+        at(body, unknown, centre)
+            + at(&slope, unknown, centre) * &step
+            + step.powi(2) * Expr::number(least) / 2
+    })
+}
+
+/// [`isolate`] by undoing one operation after the other.
+fn invert(body: &Expr, unknown: usize, near: &[f64]) -> Option<Expr> {
     let is_unknown = |i: usize| i == unknown;
     let (mut left, mut right) = (body.clone(), Expr::from(0));
     while left.degree_in(is_unknown) != Some(1) {
@@ -31,9 +68,7 @@ pub(super) fn isolate(body: &Expr, unknown: usize, near: &[f64]) -> Option<Expr>
         };
         left = inner;
     }
-    let mut images: Vec<_> = (0..unknown).map(Expr::var).collect();
-    images.push(0.into());
-    let (slope, rest) = (left.derivative(unknown), right - left.substitute(&images));
+    let (slope, rest) = (left.derivative(unknown), right - at(&left, unknown, 0.0));
     // A slope that is no polynomial may be undefined where the equation is not, and one that
     // still mentions the unknown has lost it only by cancellation.
     (!slope.mentions(is_unknown)).then(|| exact_quotient(&rest, &slope).unwrap_or_else(|| rest / slope))

@@ -7,14 +7,18 @@
 use itertools::Itertools;
 
 use super::ellipsoid::Ellipsoid;
-use super::isolate::isolate;
+use super::isolate::{isolate, minorant};
 use super::rewrite::domain;
 use super::{Instance, Program, Witness};
 use crate::context::Context;
+use crate::interval::Interval;
 use crate::model::{Constraint, Expr, Op, Relation, Variable};
 
 /// A row is active if a step of this relative length reaches its boundary.
 const ACTIVE: f64 = 1e-6;
+
+/// The relative distance over which a parabola stands in for a row. Further out it is too cautious.
+const TRUST: f64 = 0.25;
 
 /// The relative step of a difference quotient between local solves, which are good to about 1e-10.
 const DIFFERENCE_STEP: f64 = 1e-5;
@@ -108,8 +112,34 @@ impl<'p> Elimination<'p> {
             self.solve_bounds(&mut rows);
         }
         rows.sort_by_key(|row| row.relation != Relation::Zero);
-        rows.retain(|row| !(self.is_active(row) && self.solve(&row.body)));
-        rows
+        let mut doubtful = Vec::new();
+        for row in rows {
+            if !self.is_active(&row) {
+                doubtful.push(row);
+            } else if !self.solve(&row.body) {
+                doubtful.extend(self.approach(&row).unwrap_or_else(|| vec![row]));
+            }
+        }
+        doubtful
+    }
+
+    /// Makes the inequality `row` hold along the map, and be tight to first order, where the rows
+    /// that it gives back hold.
+    fn approach(&mut self, row: &Constraint) -> Option<Vec<Constraint>> {
+        (row.relation == Relation::Nonnegative).then_some(())?;
+        let body = row.body.substitute(&self.images);
+        let slope = |i: usize| body.derivative(i).value(&self.at).abs();
+        let i = self
+            .open
+            .iter()
+            .copied()
+            .max_by(|&a, &b| slope(a).total_cmp(&slope(b)))
+            .filter(|&i| slope(i) > 0.0)?;
+        let (centre, reach) = (self.at[i], TRUST * (1.0 + self.at[i].abs()));
+        let mut ranges = self.program.ranges.clone();
+        ranges[i] = Interval::new(centre - reach, centre + reach);
+        let ends = [Expr::var(i) - Expr::number(ranges[i].lo), Expr::number(ranges[i].hi) - Expr::var(i)];
+        self.solve(&minorant(&body, i, centre, &ranges)?).then(|| ends.map(Constraint::nonnegative).to_vec())
     }
 
     /// Keeps each open variable whose range moves at its relative place in that range.

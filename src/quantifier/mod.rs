@@ -19,5 +19,5 @@ mod support;
 pub(crate) use check::Verdict;
 pub(crate) use instance::Instance;
 pub(crate) use lower::{LowerLevel, Witness};
-pub(crate) use program::{Condition, Program, Role};
+pub(crate) use program::{Program, Role};
 pub(crate) use rewrite::{domain, negations};

@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use super::rewrite::{domain, is_implied, pieces, polynomials, separate_angles};
+use super::rewrite::{domain, is_implied, pieces, polynomials, separate_angles, without_redundancy};
 use crate::answer::Block;
 use crate::interval::Interval;
 use crate::model::{Constraint, Expr, Forall, Model, Relation, Set, Variable};
@@ -72,7 +72,10 @@ impl Model {
 
 impl Program {
     pub fn new(original: &Model) -> Self {
-        let model = original.epigraph();
+        let mut model = original.epigraph();
+        for forall in &mut model.foralls {
+            forall.set.constraints = without_redundancy(&forall.set.constraints, model.variables.len());
+        }
         let level = original.worst_case.as_ref().map(|_| original.variables.len());
         let Derivation { problem: upper, images, .. } = Derivation::upper_level(&model);
         let mut ranges = vec![Interval::ENTIRE; model.variables.len()];

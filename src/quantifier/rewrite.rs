@@ -126,3 +126,45 @@ pub(super) fn separate_angles(body: &Expr, own: &[usize]) -> Expr {
         op => Expr::apply(op, args),
     })
 }
+
+/// `rows` without multiples of earlier ones, and with an equation for two opposite inequalities or
+/// for a square that is at most zero. Only so can a point be proved to lie in a set without interior.
+pub(super) fn without_redundancy(rows: &[Constraint], variables: usize) -> Vec<Constraint> {
+    if rows.is_empty() {
+        return Vec::new();
+    }
+    // Rows whose values at two arbitrary points are in different ratios need no exact comparison.
+    let points =
+        [0.37, 0.83].map(|step| (0..variables).map(|i| (step * (i + 1) as f64).sin()).collect::<Vec<_>>());
+    let mut kept: Vec<(f64, Constraint)> = Vec::new();
+    for row in rows {
+        let row = match (row.body.op(), row.body.args()) {
+            (Op::Neg, [square]) if *square.op() == Op::Powi(2) && row.relation != Relation::Positive => {
+                Constraint::zero(square.args()[0].clone())
+            }
+            _ => row.clone(),
+        };
+        let ratio = row.body.value(&points[0]) / row.body.value(&points[1]);
+        let twin = kept.iter_mut().filter(|(known, _)| (known - ratio).abs() <= 1e-9 * ratio.abs()).find_map(
+            |(_, known)| {
+                let factor = multiple(&row.body.polynomial()?, &known.body.polynomial()?)?;
+                (row.relation != Relation::Positive && known.relation != Relation::Positive)
+                    .then_some((known, factor))
+            },
+        );
+        match twin {
+            Some((known, factor)) if factor.is_negative() || row.relation == Relation::Zero => {
+                known.relation = Relation::Zero;
+            }
+            Some(_) => {}
+            None => kept.push((ratio, row)),
+        }
+    }
+    kept.into_iter().map(|(_, row)| row).collect()
+}
+
+/// The nonzero number by which `q` must be multiplied to give `p`.
+fn multiple(p: &Polynomial<Rational>, q: &Polynomial<Rational>) -> Option<Rational> {
+    let factor = p.terms().next()?.1 / q.terms().next()?.1;
+    (p - &q.scale(&factor)).is_zero().then_some(factor)
+}

@@ -125,6 +125,25 @@ fn a_ball_of_any_norm_may_move() {
 }
 
 #[test]
+fn a_moving_row_need_not_be_solvable_for_a_parameter() {
+    let over = |set: &str| {
+        format!("var x in [0.5, 3]; maximize x; forall u, v in [-2, 2] where {set} <= x {{ u + v <= 1 }}")
+    };
+    auto(&over("u^2 + u*v + v^2"), "0.75");
+    auto(&over("exp(u) - u + exp(v) - v"), &(2.0 * 0.5f64.exp() - 1.0).to_string());
+}
+
+#[test]
+fn a_set_without_interior_may_be_written_with_redundant_rows() {
+    for set in ["u^2 + v^2 == 1, 2*u^2 + 2*v^2 == 2", "1 <= u^2 + v^2 <= 1", "(u^2 + v^2 - 1)^2 <= 0"] {
+        auto(
+            &format!("var x; minimize x; forall u, v in [-2, 2] where {set} {{ x >= u + v }}"),
+            "1.41421356",
+        );
+    }
+}
+
+#[test]
 fn moving_bounds_may_tie() {
     auto(
         "var a, b in [-1, 1]; minimize exp(a) + exp(b); forall u in [-1, 1] where u >= a, u >= b { u >= 0 }",

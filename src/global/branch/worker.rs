@@ -190,7 +190,7 @@ impl Worker {
                 .push(Demand::new(nlp.objective(), Interval::new(f64::NEG_INFINITY, shared.ceiling)));
             let rounds = if region.depth == 0 {
                 10
-            } else if region.demands.len() == 1 {
+            } else if region.demands.len() == 1 || !region.working.is_empty() {
                 1
             } else {
                 4
