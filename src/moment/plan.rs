@@ -245,9 +245,9 @@ impl<'a> Plan<'a> {
             let fill = equations().map(|h| h.term_count().saturating_sub(2) as f64).sum::<f64>();
             let spread =
                 1.0 + eliminated / all * (fill.powi(order as i32) / f64::from(order)).min(moments as f64);
-            // Each moment in a block meets half of its terms, or of its entries at a fifth of the price.
+            // Each moment in a block meets half of its terms, or of its entries at a tenth of the price.
             let assembly = |entries: f64, terms: f64| {
-                let each = (terms * spread).min(0.2 * moments as f64);
+                let each = (terms * spread).min(0.1 * moments as f64);
                 0.5 * (entries * terms * spread).min(moments as f64) * entries * (each - 1.0).max(0.0)
             };
 

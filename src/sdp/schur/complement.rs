@@ -2,20 +2,13 @@
 //!
 //! In a moment matrix `A_i` touches a few rows only, so `Z A_i X` has low rank. It is formed as a thin
 //! product, on those rows alone that the later variables use; where they use few entries, only these
-//! are computed. Eliminated equations can fill a cone's matrices in; those are then stored dense.
+//! are computed. Cones that eliminated equations have filled in are left to `dense`.
 
 use std::ops::Range;
 
-use crate::linalg::{
-    Interrupted, Panel, Pattern, Product, Real, Supernodal, Team, add_multiple, inner, vectorized,
-};
+use super::dense::{Dense, Group};
+use crate::linalg::{Interrupted, Panel, Pattern, Product, Real, Supernodal, Team, add_multiple, vectorized};
 use crate::sdp::reduced::{Cone, Reduced, Term};
-
-/// From this share of nonzero entries on, a vectorized pass over all is faster than one term by term.
-const DENSE_SHARE: f64 = 0.2;
-
-/// Below this many terms, a cone's form does not matter.
-const FEWEST_DENSE_TERMS: usize = 32;
 
 /// The terms of one variable in one cone.
 struct Piece {
@@ -92,33 +85,7 @@ impl Structure {
     }
 }
 
-/// The lower triangles of a cone's matrices, by rows, for every variable from `first` to its last.
-struct Dense<T> {
-    first: usize,
-    triangles: Vec<T>,
-}
-
-impl<T: Real> Dense<T> {
-    fn of(cone: &Cone, terms: &[Term]) -> Option<Self> {
-        let (first, last) = (terms.first()?.variable as usize, terms.last()?.variable as usize);
-        let size = (last + 1 - first) * triangle(cone.side);
-        if terms.len() < FEWEST_DENSE_TERMS || (terms.len() as f64) < DENSE_SHARE * size as f64 {
-            return None;
-        }
-        let mut triangles = vec![T::ZERO; size];
-        for term in terms {
-            let place = triangle(term.row.into()) + usize::from(term.column);
-            triangles[(term.variable as usize - first) * triangle(cone.side) + place] = T::from(term.value);
-        }
-        Some(Self { first, triangles })
-    }
-}
-
-fn triangle(side: usize) -> usize {
-    side * (side + 1) / 2
-}
-
-fn same_variable(a: &Term, b: &Term) -> bool {
+pub(super) fn same_variable(a: &Term, b: &Term) -> bool {
     a.variable == b.variable
 }
 
@@ -131,6 +98,9 @@ struct Workspace<T> {
     left: Vec<T>,
     right: Vec<T>,
     product: Vec<T>,
+    /// By cone, the last columns that were computed for it if it is dense, and room to compute more.
+    groups: Vec<Group<T>>,
+    factors: Vec<T>,
 }
 
 /// The Schur complement at one iterate, factored.
@@ -155,6 +125,8 @@ impl<'a, T: Real> Complement<'a, T> {
             left: square(),
             right: square(),
             product: square(),
+            groups: vec![Group::default(); problem.cones.len()],
+            factors: Vec::new(),
         };
         let workspaces = vec![(vec![T::ZERO; problem.cost.len()], workspace); threads];
         Self {
@@ -174,6 +146,7 @@ impl<'a, T: Real> Complement<'a, T> {
     /// Forms and factors the matrix; false if no small shift makes it positive definite.
     pub fn update(&mut self, x: &[T], z: &[T], team: &mut Team) -> Result<bool, Interrupted> {
         let (problem, structure, dense) = (self.problem, self.structure, &self.dense);
+        self.workspaces.iter_mut().flat_map(|(_, workspace)| &mut workspace.groups).for_each(Group::forget);
         while self.shift < 1e8 * T::EPSILON {
             let shift = T::from(self.shift);
             self.factor.assemble(
@@ -256,24 +229,16 @@ impl<T: Real> Workspace<T> {
         z: &[T],
         column: &mut [T],
     ) {
-        let (cone, variable) = (&problem.cones[piece.cone], piece.variable as usize);
-        let (side, size) = (cone.side, triangle(cone.side));
-        let later = &dense.triangles[(variable - dense.first) * size..];
-        if side == 1 {
-            let weight = T::from(4.0) * later[0] * x[cone.start] * z[cone.start];
-            return add_multiple(&mut column[variable..], weight, later);
-        }
-        let depth = self.factorize(cone, &problem.terms[piece.terms.clone()], 0, x, z);
-        let (left, right) = (&self.left[..side * depth], &self.right[..side * depth]);
-        T::multiply(&mut self.product, Product { depth, ..Product::square(left, right, side) });
-        for row in 0..side {
-            for c in 0..=row {
-                self.left[triangle(row) + c] = self.product[row + c * side] + self.product[c + row * side];
-            }
-        }
-        for (entry, matrix) in column[variable..].iter_mut().zip(later.chunks_exact(size)) {
-            *entry += inner(matrix, &self.left);
-        }
+        let cone = &problem.cones[piece.cone];
+        let (mut group, mut factors) =
+            (std::mem::take(&mut self.groups[piece.cone]), std::mem::take(&mut self.factors));
+        dense.add_column(piece.variable, &mut group, &mut factors, column, |terms, entry| {
+            let depth = self.factorize(cone, &problem.terms[terms], 0, x, z);
+            let (left, right) = (&self.left[..cone.side * depth], &self.right[..cone.side * depth]);
+            T::multiply(&mut self.product, Product { depth, ..Product::square(left, right, cone.side) });
+            entry(&self.product);
+        });
+        (self.groups[piece.cone], self.factors) = (group, factors);
     }
 
     /// Sets `left` and `right` on the rows from `first` on, and returns the number of their columns.

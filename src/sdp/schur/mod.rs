@@ -3,6 +3,7 @@
 
 mod complement;
 mod cones;
+mod dense;
 mod newton;
 
 use complement::Structure;
