@@ -187,8 +187,8 @@ impl Portfolio<'_> {
                 self.by_moments = turn == Turn::Moments;
             }
             steps += 1;
-            if self.search.as_ref().is_some_and(|search| search.is_outdated(&self.state)) {
-                self.search = Some(Search::new(&self.state));
+            if let Some(search) = &mut self.search {
+                search.renew(&self.state);
             }
             if let (Turn::Intervals, Some(search)) = (turn, &self.search) {
                 self.pace.record(self.spent[turn as usize], self.state.goal() - search.bound());

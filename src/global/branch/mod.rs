@@ -72,13 +72,13 @@ impl Search {
         }
     }
 
-    /// Whether it has split unbounded ranges that are now known to be bounded.
-    pub fn is_outdated(&self, state: &State) -> bool {
+    /// Starts over if it has split unbounded ranges that are now known to be bounded.
+    pub fn renew(&mut self, state: &State) {
         let is_bounded = |ranges: &[Interval]| ranges.iter().all(|range| range.is_bounded());
-        self.regions > 0
-            && self.guarantee == Guarantee::Rigorous
-            && !is_bounded(&self.root)
-            && is_bounded(&state.ranges)
+        let is_outdated = self.regions > 0 && !is_bounded(&self.root) && is_bounded(&state.ranges);
+        if is_outdated && self.guarantee == Guarantee::Rigorous {
+            *self = Self { keeps_all: self.keeps_all, ..Self::new(state) };
+        }
     }
 
     fn effort(&self) -> f64 {
