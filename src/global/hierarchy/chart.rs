@@ -103,7 +103,8 @@ impl Chart {
         // What is left of a constraint that cancels is rounding error, and says nothing.
         if g.terms().all(|(m, c)| m.is_one() || c.contains(0.0)) {
             return;
-        } else if relation == Relation::Zero {
+        }
+        if relation == Relation::Zero {
             self.equations.push(g);
         } else if range.lo < 0.0 {
             self.inequalities.push(g);
