@@ -31,6 +31,9 @@ const FIRST_RADIUS: f64 = 16.0;
 /// The iterations in a row without a cut or a point, after which every remedy has been tried.
 const MOST_BARREN: usize = 8;
 
+/// A point with few digits has coordinates that are multiples of one over this.
+const GRID: f64 = 65536.0;
+
 /// The state of the default method.
 pub(super) struct Auto<'p> {
     program: &'p Program,
@@ -116,7 +119,12 @@ impl Cuts for Auto<'_> {
             && self.effort == effort
             && !run.is_decided()
         {
-            self.certify(x, self.effort, run);
+            // Where the feasible set has no interior, a point with few digits may lie in it exactly.
+            let tidy = |&x: &f64| {
+                Some((x * GRID).round() / GRID).filter(|y| (x - y).abs() < 0.1 / GRID).unwrap_or(x)
+            };
+            let x = if self.barren % 2 == 1 { x.iter().map(tidy).collect() } else { x.to_vec() };
+            self.certify(&x, self.effort, run);
         }
         let improved = run.answer.upper() < upper;
         let grew = self.pool.members.len() > cuts || self.effort > effort;
