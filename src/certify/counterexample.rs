@@ -28,20 +28,21 @@ impl Tree<'_> {
         let deep = self.has_depth().then(|| self.point_within(DEEP, framed, spread)).flatten();
         let found = deep.or_else(|| self.point_within(BARELY, framed, spread));
         // The solution of a linear program is one already, however badly it is scaled for a local solve.
-        let holds = |(k, shadow): (usize, &Shadow)| {
-            let (value, size) = (shadow.body.evaluate(&spread.mean), size_at(&shadow.body, &spread.mean));
-            match self.node.hypotheses[k].relation {
+        found.or_else(|| self.allows(&spread.mean, TOLERANCE).then(|| spread.mean.clone()))
+    }
+
+    /// Whether `x` satisfies the hypotheses, but for this fraction of their terms. Strict ones must hold.
+    pub fn allows(&self, x: &[f64], tolerance: f64) -> bool {
+        let holds = |(shadow, hypothesis): (&Shadow, &Hypothesis)| {
+            let (value, size) = (shadow.body.evaluate(x), 1e-2 + size_at(&shadow.body, x));
+            match hypothesis.relation {
                 Relation::Positive => value > BARELY * size,
-                Relation::Nonnegative => value >= -TOLERANCE * size,
-                Relation::Zero => value.abs() <= TOLERANCE * size,
+                Relation::Nonnegative => value >= -tolerance * size,
+                Relation::Zero => value.abs() <= tolerance * size,
             }
         };
-        let is_whole = |(x, &is_integer): (&f64, &bool)| !is_integer || x.fract() == 0.0;
-        let is_one = || {
-            self.shadows.iter().enumerate().all(holds)
-                && spread.mean.iter().zip(&self.node.integer).all(is_whole)
-        };
-        found.or_else(|| is_one().then(|| spread.mean.clone()))
+        self.shadows.iter().zip(&self.node.hypotheses).all(holds)
+            && x.iter().zip(&self.node.integer).all(|(x, &is_integer)| !is_integer || x.fract() == 0.0)
     }
 
     /// A point of the closure of a case that a cut has left. No relaxation can refute the case while it is there.

@@ -8,8 +8,10 @@ use super::worst::{Search, Worst, worst_parameters};
 use crate::poly::basis_size;
 use crate::proof::{Block, Hypothesis, Origin, Step};
 
-/// A constraint is violated if it is below minus this fraction of its terms.
-const VIOLATED: f64 = 1e-10;
+/// A constraint is violated if it is below minus this fraction of its terms; clearly so, for a point that
+/// satisfies the hypotheses only roughly.
+pub(super) const VIOLATED: f64 = 1e-10;
+pub(super) const CLEARLY_VIOLATED: f64 = 1e-2;
 
 /// After so many instances for each constraint on the way to a case, fixed parameters count as slow.
 const PATIENCE: usize = 5;
@@ -95,12 +97,19 @@ impl Tree<'_> {
         self.take(Step::Optimality { block, constraint }, refute)
     }
 
-    /// Takes something from the blocks that excludes `x`; false if nothing new does.
-    pub fn exclude(&mut self, x: &[f64], refute: &mut dyn FnMut(&mut Self) -> Open) -> Open<bool> {
-        for search in [Search::Local(3), Search::Global] {
+    /// Takes something from the blocks that excludes `x` by the margin `least`; false if nothing new does.
+    pub fn exclude(
+        &mut self,
+        x: &[f64],
+        least: f64,
+        refute: &mut dyn FnMut(&mut Self) -> Open,
+    ) -> Open<bool> {
+        for search in
+            [Search::Local(3), Search::Global].into_iter().take(if least > VIOLATED { 1 } else { 2 })
+        {
             let mut violated = worst_parameters(self.blocks, &self.node.integer, x, search, self.context);
             self.work += 3e-4 * self.blocks.iter().map(|block| block.body.len()).sum::<usize>() as f64;
-            violated.retain(|worst| worst.margin() < -VIOLATED);
+            violated.retain(|worst| worst.margin() < -least);
             let Some(Worst { block, constraint, .. }) = violated.first().cloned() else { continue };
             self.context.log(|| {
                 format!(
@@ -119,14 +128,14 @@ impl Tree<'_> {
                 _ if violated[0].g.degree() == 0 => MOST_BASES,
                 _ => usize::from(is_slow) * FEW_BASES,
             };
-            if self.take_conditions(block, constraint, preferred, refute)? {
-                return Ok(true);
-            }
             if is_slow
                 && let Some(cut) = self.cut_at(&violated[0], Shape::Following)?
                 && (self.take_cut(&cut, &mut Self::try_evident)?
                     || cut.has_moving_root() && self.take_cut(&cut, refute)?)
             {
+                return Ok(true);
+            }
+            if self.take_conditions(block, constraint, preferred, refute)? {
                 return Ok(true);
             }
             let cuts: Vec<Cut> =

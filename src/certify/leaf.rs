@@ -18,7 +18,7 @@ pub(super) struct Spread {
     pub deviation: Vec<f64>,
     /// Whether the relaxation is too weak, and not only too inexact.
     pub is_weak: bool,
-    /// By how much its bound misses the goal, if that is known.
+    /// By how much its bound misses the goal, if that is known; 1 without a goal.
     pub shortfall: Option<f64>,
 }
 
@@ -134,8 +134,8 @@ impl Tree<'_> {
         let moments = has_point.then(|| relaxation.moments(&iterate));
         Ok(Some(Spread {
             is_weak,
-            shortfall: (has_point && self.goal.is_some())
-                .then(|| -relaxation.value(iterate.primal_objective)),
+            shortfall: has_point
+                .then(|| self.goal.map_or(1.0, |_| -relaxation.value(iterate.primal_objective))),
             ..self.spread(framed, |i| moments.as_ref().map(|m| (m.center(i), m.covariance(i, i))))
         }))
     }

@@ -24,6 +24,7 @@ mod search;
 mod sensitivity;
 mod solved;
 mod tree;
+mod witness;
 mod worst;
 
 use itertools::Itertools;
@@ -35,19 +36,18 @@ use crate::interval::Interval;
 use crate::model::Model;
 use crate::outcome::Guarantee;
 use crate::proof::{
-    self, Budget, Certificate, Exact, Hypothesis, Identity, Images, Obligation, Origin, Point, Poly, Squares,
+    self, Budget, Certificate, Exact, Hypothesis, Identity, Images, Obligation, Point, Poly, Squares,
     Statement, Step, Text, Verdict,
 };
 use cuts::is_moving;
 use maps::{Cut, Shape, cut_through};
-use numbers::{Float, decimal, to_float, to_floats};
+use numbers::{decimal, to_float, to_floats};
 use search::Effort;
 use tree::{End, Tree};
 use worst::{Search, Worst, worst_parameters};
 
-/// The most work on the bound, and on one way in which a point could fail, in estimated seconds.
+/// The most work on the bound, in estimated seconds.
 const BOUND_WORK: f64 = 40.0;
-const POINT_WORK: f64 = 10.0;
 
 /// The fraction of the gap that is given up to move the point inside, and the fraction by which the bound
 /// lies below the objective.
@@ -246,80 +246,5 @@ impl<'a> Prover<'a> {
         let end = if end == End::Closed { end } else { tree.poll().err().unwrap_or(end) };
         self.context.log(|| format!("proof of {}: {} steps, {end:?}", obligation.title, tree.steps.len()));
         if end == End::Closed { Ok(tree.steps) } else { Err(end) }
-    }
-
-    /// The constraints of the blocks at the cuts, as far as they are polynomials in the decisions.
-    fn cut_bodies(&self) -> Vec<Float> {
-        let mut bodies = Vec::new();
-        for cut in &self.cuts {
-            let block = &self.statement.blocks[cut.block];
-            let root = |i| {
-                cut.root.as_ref().filter(|root| root.0 == i).map(|root| Float::constant(to_float(&root.2)))
-            };
-            let image = |i| {
-                block.variables.iter().position(|&u| u == i).map(|k| to_floats(&cut.map[k]).substitute(root))
-            };
-            let is_inside =
-                |row: &Hypothesis| to_floats(&row.body).substitute(image).evaluate(&self.centre) > -1e-6;
-            if !cut.has_moving_root()
-                && !matches!(block.origin, Origin::Follower(_))
-                && block.rows.iter().all(is_inside)
-            {
-                bodies.extend(
-                    block.body.iter().flat_map(Hypothesis::sides).map(|g| to_floats(&g).substitute(image)),
-                );
-            }
-        }
-        bodies
-    }
-
-    /// A point, the least tolerance that was found for it, and the proofs of its obligations.
-    fn feasible_point(&self) -> Result<(Images, Exact, Vec<Vec<Step>>), String> {
-        let (statement, x) = (self.statement, &self.centre[..self.decisions]);
-        let allowed = decimal(self.context.settings.feasibility, 0.0);
-        let candidate = |x: &[f64], reach: f64, precision: f64| {
-            let values = point::rational(statement, x, reach, precision, self.budget).ok()?;
-            let tolerance = point::tolerance(statement, &values, self.budget)
-                .ok()
-                .filter(|tolerance| *tolerance <= allowed)?;
-            let drift = to_float(&self.objective(&values)) - self.value;
-            (drift.abs() <= 3.0 * LOSS * self.gap).then_some((values, tolerance))
-        };
-        let has_room = self.worst.first().is_none_or(|worst| worst.margin() > 1e-9);
-        let simple = candidate(x, 1e-7, 1e-13);
-        let is_done = has_room && simple.as_ref().is_some_and(|(_, tolerance)| tolerance.is_zero());
-        let inside = || {
-            point::moved_inside(statement, &self.cut_bodies(), x, LOSS * self.gap, self.context)
-                .and_then(|x| candidate(&x, 0.0, 1e-11))
-        };
-        let (moved, raw) = if is_done && statement.blocks.is_empty() {
-            (None, None)
-        } else {
-            (inside(), candidate(x, 0.0, 0.0))
-        };
-
-        let mut attempts =
-            [simple.clone().filter(|_| has_room), moved.clone(), raw.clone().filter(|_| has_room)]
-                .into_iter()
-                .flatten()
-                .collect_vec();
-        attempts.sort_by(|a, b| a.1.cmp(&b.1));
-        let hopeful = attempts.len();
-        attempts
-            .extend([simple, raw, moved].into_iter().flatten().map(|(values, _)| (values, allowed.clone())));
-        let mut failure = "no rational point near the solver's is within the tolerance".to_string();
-        for (k, (values, tolerance)) in attempts.into_iter().enumerate() {
-            let Ok(obligations) = statement.deny_point(&values, &tolerance, self.budget) else { continue };
-            let work = if k < hopeful { 0.1 * POINT_WORK } else { POINT_WORK };
-            let refute = |o: &Obligation| {
-                self.refute(o, o.blocks.is_empty(), &[], work).map_err(|end| (end, explain(end, &o.title)))
-            };
-            match obligations.iter().map(refute).collect() {
-                Ok(proofs) => return Ok((values, tolerance, proofs)),
-                Err((End::Stopped(_), why)) => return Err(why),
-                Err((_, why)) => failure = why,
-            }
-        }
-        Err(self.context.stop().map_or(failure, |stop| explain(End::Stopped(stop), "the point")))
     }
 }

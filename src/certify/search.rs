@@ -4,6 +4,7 @@
 //! A higher order and splitting at the present one compete: splitting gets a share of the work that the
 //! higher order would take, and is undone if that is not enough.
 
+use super::cuts::{CLEARLY_VIOLATED, VIOLATED};
 use super::frame::{DIRECT, Framed, LOWEST, Level};
 use super::leaf::Spread;
 use super::numbers::decimal;
@@ -23,6 +24,13 @@ const FRAMING: f64 = 5e-6;
 
 /// A level that leaves this fraction of the shortfall has gained little.
 const STAGNANT: f64 = 0.7;
+
+/// In so few variables, splitting is cheap enough to be given this many estimated seconds at once.
+const FEW_VARIABLES: usize = 4;
+const SPLITTING_FEW: f64 = 0.3;
+
+/// The accuracy of the moments of a relaxation that was ended early.
+const ROUGHLY: f64 = 1e-3;
 
 /// The highest level that is tried before any split, and the highest of all.
 const EAGER_LEVEL: Level = 6;
@@ -119,10 +127,17 @@ impl Tree<'_> {
         }
         let refute = &mut |tree: &mut Self| tree.refute(effort);
         if let Some(x) = self.counterexample(framed, spread) {
-            return if self.exclude(&x, refute)? { Ok(true) } else { Err(End::Counterexample) };
+            return if self.exclude(&x, VIOLATED, refute)? { Ok(true) } else { Err(End::Counterexample) };
+        }
+        // Local solves fail on degenerate equations, such as those of optimality conditions.
+        if !self.blocks.is_empty()
+            && self.allows(&spread.mean, ROUGHLY)
+            && self.exclude(&spread.mean, CLEARLY_VIOLATED, refute)?
+        {
+            return Ok(true);
         }
         let limit = effort.level.is_none().then(|| self.limit_point(framed, spread)).flatten();
-        limit.map_or(Ok(false), |x| self.exclude(&x, refute))
+        limit.map_or(Ok(false), |x| self.exclude(&x, VIOLATED, refute))
     }
 
     /// Returns the next level, unless splitting closes the case for less than that would cost.
@@ -151,6 +166,9 @@ impl Tree<'_> {
         let is_cheap = cost < if framed.is_bounded { CHEAP } else { CHEAP_WITHOUT_BOX };
         let allowed = match level {
             DIRECT if is_mixed_integer_linear => cost.max(50.0 * CHEAP),
+            _ if stagnant.is_some() && framed.variables.len() <= FEW_VARIABLES => {
+                SPLITTING_FEW.max(8.0 * cost)
+            }
             _ if stagnant.is_some() => 8.0 * cost.max(CHEAP),
             _ if next <= EAGER_LEVEL && is_cheap => return Ok(next),
             DIRECT if cost.is_finite() && !framed.is_bounded => return Ok(next),

@@ -15,6 +15,9 @@ use crate::proof::{Block, Hypothesis};
 /// By how much a parameter may violate a row of its set.
 const ROW_TOLERANCE: f64 = 1e-9;
 
+/// How often the step of a search for a scenario is halved.
+const HALVINGS: i32 = 16;
+
 /// The most depth that is sought inside a set.
 const DEEPEST: f64 = 1e3;
 
@@ -55,8 +58,8 @@ pub(super) fn worst_parameters(
 ) -> Vec<Worst> {
     let mut found = Vec::new();
     for (b, block) in blocks.iter().enumerate() {
-        if !block.exists.is_empty() && search != Search::Global {
-            found.extend(worst_scenarios(b, block, integer, x, context));
+        if !block.exists.is_empty() {
+            found.extend(worst_scenarios(b, block, integer, x, search, context));
         }
         for (constraint, g) in block.body.iter().flat_map(Hypothesis::sides).enumerate() {
             let g = to_floats(&g);
@@ -132,7 +135,15 @@ fn inner_problem(block: &Block, g: &Float, integer: &[bool], x: &[f64]) -> Optio
 }
 
 /// The corners of a block's set, in random directions, with the room that each `exists` has there.
-fn worst_scenarios(b: usize, block: &Block, integer: &[bool], x: &[f64], context: &Context) -> Vec<Worst> {
+/// A global search also moves from each corner towards the others, for as long as the room shrinks.
+fn worst_scenarios(
+    b: usize,
+    block: &Block,
+    integer: &[bool],
+    x: &[f64],
+    search: Search,
+    context: &Context,
+) -> Vec<Worst> {
     let mut random = fastrand::Rng::with_seed(b as u64);
     let corner = |_| {
         let direction =
@@ -148,7 +159,29 @@ fn worst_scenarios(b: usize, block: &Block, integer: &[bool], x: &[f64], context
         let value = rooms.fold(DEEPEST, f64::min);
         Worst { block: b, constraint: 0, g: Float::constant(value), point, value }
     };
-    corners.map(worst).collect()
+    let corners = corners.map(worst).collect_vec();
+    let is_inside = |point: &[f64]| {
+        block
+            .rows
+            .iter()
+            .flat_map(Hypothesis::sides)
+            .all(|row| to_floats(&row).evaluate(point) >= -ROW_TOLERANCE)
+    };
+    let descend = |start: &Worst| {
+        let mut best = start.clone();
+        for (step, corner) in (1..=HALVINGS).map(|k| 0.5f64.powi(k)).cartesian_product(&corners) {
+            let mut point = best.point.clone();
+            for &u in &block.variables {
+                point[u] += step * (corner.point[u] - point[u]);
+                point[u] = if integer[u] { point[u].round() } else { point[u] };
+            }
+            if context.stop().is_none() && is_inside(&point) {
+                best = std::cmp::min_by(best, worst(point), |a, b| a.value.total_cmp(&b.value));
+            }
+        }
+        best
+    };
+    if search == Search::Global { corners.iter().take(4).map(descend).collect() } else { corners }
 }
 
 /// The largest margin by which the body of an `exists` can hold at `x`.

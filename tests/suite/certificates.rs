@@ -526,6 +526,12 @@ fn the_result_is_what_was_proved() {
             "var x in [-1, 0]; minimize x^2; forall y in [0, 1] where x^2 <= y^2 { x*(y + 1) + 1 <= 0 }",
             0.381_966_011_25,
         ),
+        // No finite set of fixed cuts proves the first; the second has its worst scenario inside the set.
+        ("var x, y in [-1, 1]; maximize x^2 + y^2; forall u, v where u^2 + v^2 == 1 { x*u + y*v <= 1 }", 1.0),
+        (
+            "var x in [-9, 9]; minimize x; forall y in [-1, 1] { exists z where z <= y^2 { y - z <= x } }",
+            0.25,
+        ),
         // A curved set that moves, and a linear recourse in two variables.
         (
             "var x in [1, 2], t in [-9, 9]; minimize t; forall u, v in [-2, 2] where u^2 + v^2 == x^2 { u + v <= t }",
@@ -558,6 +564,7 @@ fn infeasibility_is_proved() {
     for model in [
         "var x, y; x^2 + y^2 <= 1; x*y >= 1",
         "var k integer in [0, 9]; k^2 == 7",
+        "var x, y in [-1, 1]; forall u, v in [-0.9, 0.9] { (x - u)^2 + (y - v)^2 >= 0.09 }",
         "var x; forall u in [0, 1] { (x - u)^2 <= 0.2 }",
         "var x in [0, 1]; forall y in [0, 3] { exists z in [0, 1] { x + z >= y } }",
     ] {
