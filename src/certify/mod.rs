@@ -97,6 +97,9 @@ fn explain(end: End, title: &str) -> String {
     match end {
         End::Stopped(stop) => format!("the work on {title} was stopped by {stop}"),
         End::Counterexample => format!("{title} could not be separated from a point that nearly refutes it"),
+        End::Inexact => {
+            format!("the rounding errors in {title} could not be cancelled; give every variable a range")
+        }
         End::Spent | End::Closed => format!("no sums of squares of a manageable size were found for {title}"),
     }
 }

@@ -18,7 +18,7 @@ use crate::poly::Monomial;
 use crate::problem::{Domain, Problem};
 
 /// The most variables of a quadratic problem, and the most entries of a linear program: both are dense.
-const MOST_VARIABLES: usize = 150;
+const MOST_VARIABLES: usize = 400;
 const MOST_ENTRIES: usize = 1_000_000;
 
 /// The relative error of a multiplier.

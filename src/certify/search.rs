@@ -36,6 +36,10 @@ const ROUGHLY: f64 = 1e-3;
 const EAGER_LEVEL: Level = 6;
 const TOP_LEVEL: Level = 14;
 
+/// The most relaxations in one proof that fail by their rounding errors alone. Splitting off a box helps
+/// soon or never.
+const MOST_INEXACT: usize = 16;
+
 /// The most steps inside one another, which bounds the recursion.
 const MOST_DEPTH: usize = 150;
 
@@ -83,8 +87,15 @@ impl Tree<'_> {
                 level = fixed;
             }
             let spread = self.relax(&framed, level)?.ok_or(End::Spent)?;
-            if !framed.is_bounded && !spread.is_weak && self.centre.iter().any(|&x| x.abs() > 1e-6) {
-                self.relax(&self.framed(false)?, level)?;
+            if !framed.is_bounded && !spread.is_weak {
+                // Measured from zero, the terms may be few enough for Gram matrices of full rank.
+                if self.centre.iter().any(|&x| x.abs() > 1e-6) {
+                    self.relax(&self.framed(false)?, level)?;
+                }
+                self.inexact += 1;
+                if self.inexact > MOST_INEXACT {
+                    return Err(End::Inexact);
+                }
             }
             if std::mem::take(&mut is_lazy) && self.tighten(false)? {
                 if level == DIRECT || !framed.is_bounded {

@@ -16,6 +16,8 @@ pub(super) enum End {
     Closed,
     /// The case seems to have a solution.
     Counterexample,
+    /// Relaxations refute the case, but free variables keep their identities from being made exact.
+    Inexact,
     /// The work allowed for this attempt is spent.
     Spent,
     Stopped(Stop),
@@ -40,6 +42,8 @@ pub(super) struct Tree<'a> {
     pub taken: Vec<String>,
     /// How many of `taken` were there from the start.
     pub given: usize,
+    /// The relaxations so far that could not be made exact.
+    pub inexact: usize,
     /// The work so far, in estimated seconds.
     pub work: f64,
 }
@@ -71,6 +75,7 @@ impl<'a> Tree<'a> {
             centre: centre.to_vec(),
             taken: Vec::new(),
             given: 0,
+            inexact: 0,
             work: 0.0,
         }
     }

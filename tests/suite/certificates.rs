@@ -580,6 +580,15 @@ fn infeasibility_is_proved() {
 }
 
 #[test]
+fn a_hopeless_search_ends_and_says_what_helps() {
+    let model = "var x, y; minimize (x - y)^2 + x - y";
+    let outcome = certified(model);
+    assert!(outcome.certificate.is_none() && outcome.guarantee != Guarantee::Exact);
+    assert!(outcome.notes.concat().contains("give every variable a range"), "{:?}", outcome.notes);
+    assert_eq!(certified(&model.replace("x, y", "x, y in [-9, 9]")).guarantee, Guarantee::Exact);
+}
+
+#[test]
 fn an_interrupted_prover_leaves_the_result_and_says_why() {
     let (model, mut settings) = (Model::parse(documented()[0]).unwrap(), Settings::default());
     let plain = model.solve(&settings).unwrap();

@@ -234,7 +234,8 @@ impl Hierarchy {
 
     fn step_tree(&mut self, state: &mut State) {
         let Some(mut node) = self.tree.as_mut().and_then(BinaryHeap::pop) else { return };
-        let points = usize::from(state.enclosure.best().is_none() || self.steps.is_multiple_of(POLISH_PERIOD));
+        let points =
+            usize::from(state.enclosure.best().is_none() || self.steps.is_multiple_of(POLISH_PERIOD));
         match node.step(&self.lifted, state, points) {
             Progress::Closed => self.finish(&node, None),
             Progress::Open => self.tree.get_or_insert_default().push(node),
