@@ -8,7 +8,7 @@ use super::{Exit, output};
 use crate::error::Result;
 use crate::format::report::table;
 use crate::model::{Constraint, Model, Relation, Set};
-use crate::settings::Settings;
+use crate::settings::{Method, Settings};
 
 /// How many blocks the plain report describes one by one.
 const LISTED: usize = 12;
@@ -43,6 +43,8 @@ pub(super) fn run(args: Args) -> Result<Exit> {
     let quantified: usize = bodies.map(Vec::len).sum();
     let degree = model.expressions().try_fold(0, |most, e| Some(e.degree()?.max(most)));
     let (class, method, blocks) = (model.class(), model.method(&Settings::default()), blocks(&model));
+    let polyhedra =
+        if method == Method::Disjunctive { crate::disjunctive::describe(&model) } else { Vec::new() };
     let sense = if model.maximize { "maximize" } else { "minimize" };
 
     let report = if args.json {
@@ -52,7 +54,7 @@ pub(super) fn run(args: Args) -> Result<Exit> {
             "variables": model.decisions.len(), "integer_variables": integers, "unbounded_variables": unbounded,
             "constraints": model.constraints.len(), "equations": equations, "quantified_constraints": quantified,
             "polynomial": degree.is_some(), "degree": degree,
-            "blocks": blocks.iter().map(block).collect_vec(), "warnings": model.warnings(),
+            "blocks": blocks.iter().map(block).collect_vec(), "polyhedra": polyhedra, "warnings": model.warnings(),
         });
         format!("{json:#}")
     } else {
@@ -84,6 +86,7 @@ pub(super) fn run(args: Args) -> Result<Exit> {
         rows.extend(
             (blocks.len() > LISTED).then(|| ("", format!("and {} more blocks", blocks.len() - LISTED))),
         );
+        rows.extend(polyhedra.into_iter().take(LISTED).map(|found| ("polyhedron", found)));
         rows.push(("method", method.to_string()));
         table(&rows)
     };

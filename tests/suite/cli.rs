@@ -189,6 +189,14 @@ fn every_outcome_can_be_plotted() {
 }
 
 #[test]
+fn check_tells_the_structure_that_the_method_will_use() {
+    let model = "var x in [0, 2]; maximize x; forall u, v where u >= 0, v >= 0, u + v <= x { u*v <= 1 }";
+    let found = json(&run(&["check", "-", "--json"], model).1);
+    assert_eq!((&found["class"], &found["blocks"][0]["set"]), (&"gsip".into(), &"polyhedron".into()));
+    assert!(found["polyhedra"][0].as_str().unwrap().contains("3 rows"), "{found}");
+}
+
+#[test]
 fn the_help_lists_every_option() {
     let help = run(&["solve", "--help"], "").1;
     assert!(polysip::Settings::options().iter().all(|option| help.contains(&option.name)));
