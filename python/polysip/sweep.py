@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import threading
 from collections.abc import Hashable, Iterable, Iterator, Mapping
-from concurrent.futures import Executor, Future, ThreadPoolExecutor, as_completed
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -78,6 +78,7 @@ def _solve(model: Model, options: list[tuple[str, str]], certify: bool, abandone
 
 def _finished(key: Hashable, future: Future[Result]) -> Finished:
     try:
-        return Finished(key, future.result(), None)
-    except Exception as error:
-        return Finished(key, None, error)
+        error = future.exception()
+    except CancelledError as cancelled:
+        error = cancelled
+    return Finished(key, future.result() if error is None else None, error)
