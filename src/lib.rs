@@ -73,6 +73,7 @@ mod local;
 mod model;
 pub mod moment;
 mod outcome;
+mod plot;
 pub mod poly;
 mod problem;
 mod proof;

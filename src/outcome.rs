@@ -3,6 +3,7 @@
 use std::fmt;
 
 use crate::model::Class;
+pub use crate::model::Point;
 use crate::settings::Method;
 
 /// What is known about the problem.
@@ -58,22 +59,6 @@ pub enum Guarantee {
     Rigorous,
     /// A certificate was checked in rational arithmetic.
     Exact,
-}
-
-/// Values of variables by name, in the order of their declaration.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Point(pub(crate) Vec<(String, f64)>);
-
-impl Point {
-    /// The value of the variable `name`, such as `"x"` or `"u[2]"`.
-    pub fn get(&self, name: &str) -> Option<f64> {
-        self.iter().find(|(known, _)| *known == name).map(|(_, value)| value)
-    }
-
-    /// All names and values.
-    pub fn iter(&self) -> impl Iterator<Item = (&str, f64)> {
-        self.0.iter().map(|(name, value)| (name.as_str(), *value))
-    }
 }
 
 /// The worst case of one quantified constraint at the reported point.

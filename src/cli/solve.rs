@@ -1,5 +1,7 @@
 //! `polysip solve`
 
+use std::time::{Duration, Instant};
+
 use itertools::Itertools;
 
 use super::guard::Guard;
@@ -8,8 +10,11 @@ use super::progress::Watcher;
 use super::settings::{SettingsArgs, options_help};
 use super::{Exit, output};
 use crate::error::{Error, Result};
-use crate::format::plot;
 use crate::outcome::Outcome;
+use crate::plot;
+
+/// How far past the time limit the margins of a plot may be sampled. Most plots take a tenth of it.
+const PLOT_GRACE: Duration = Duration::from_millis(100);
 
 #[derive(clap::Args)]
 #[command(after_long_help = options_help())]
@@ -42,6 +47,7 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<Exit> {
+    let started = Instant::now();
     let (mut settings, json) = (args.settings.settings()?, args.json);
     if let Some(path) = &args.plot {
         if path.extension().is_some_and(|extension| !extension.eq_ignore_ascii_case("svg")) {
@@ -67,7 +73,12 @@ pub(super) fn run(args: Args) -> Result<Exit> {
 
     let exit = report(&outcome, true, model.warnings(), json);
     proof_file.zip(outcome.certificate.as_ref()).map_or(Ok(()), |(file, proof)| file.write(proof))?;
-    plot_file.map_or(Ok(()), |file| file.write(plot::svg(&model, &outcome, &history)?))?;
+    if let Some(file) = plot_file {
+        let time = settings
+            .time_limit
+            .map(|limit| limit.saturating_add(PLOT_GRACE).saturating_sub(started.elapsed()));
+        file.write(plot::svg(&model, &outcome, &history, time)?)?;
+    }
     // Freeing a huge model would only delay the exit.
     std::mem::forget(model);
     exit

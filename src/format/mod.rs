@@ -1,8 +1,6 @@
 //! Readers and writers of model files and of results.
 
 pub(crate) mod nl;
-pub(crate) mod number;
-pub(crate) mod plot;
 mod poema;
 pub(crate) mod proof;
 pub(crate) mod report;
@@ -14,6 +12,7 @@ use std::path::Path;
 
 use crate::error::{Error, Result};
 use crate::model::Model;
+pub(crate) use crate::model::number;
 
 impl Model {
     /// Reads a model in the model language.

@@ -141,8 +141,8 @@ impl Sdp {
         refuse_extensions(numbers.text)?;
         let variables = numbers.count("the number of variables")?;
         let blocks = numbers.count("the number of blocks")?;
-        let mut sdp = Self::default();
-        sdp.blocks = (0..blocks).map(|_| numbers.block()).collect::<Result<_>>()?;
+        let sides = (0..blocks).map(|_| numbers.block()).collect::<Result<_>>()?;
+        let mut sdp = Self { blocks: sides, ..Self::default() };
         numbers.skip_remark();
         sdp.cost = (0..variables).map(|_| numbers.real("a cost")).collect::<Result<_>>()?;
         numbers.skip_remark();

@@ -7,9 +7,9 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use rustc_hash::FxHashMap;
 
+use super::Point;
 use super::{Constraint, Exists, Expr, Follower, Forall, Model, Op, Set, Var};
 use crate::error::{Error, Result};
-use crate::outcome::Point;
 
 /// Handles are numbered across all builders, so that one from another builder is always noticed.
 static NEXT_HANDLE: AtomicUsize = AtomicUsize::new(0);

@@ -12,7 +12,9 @@ mod expr;
 mod finish;
 mod function;
 mod import;
+pub(crate) mod number;
 mod operators;
+mod point;
 mod value;
 mod walk;
 
@@ -27,6 +29,7 @@ pub use expr::Expr;
 pub(crate) use expr::Op;
 pub(crate) use function::Function;
 pub use operators::Var;
+pub use point::Point;
 pub(crate) use walk::Memo;
 
 /// An optimization problem, with its quantifiers.

@@ -3,8 +3,7 @@
 use std::iter::Product;
 use std::ops::{Add, AddAssign, Div, Mul, MulAssign, Neg, Sub, SubAssign};
 
-use super::{Constraint, Expr, Function};
-use crate::format::number;
+use super::{Constraint, Expr, Function, number};
 use crate::poly::Rational;
 
 /// A variable of a [`Builder`](super::Builder): a small handle to copy freely.

@@ -34,7 +34,7 @@ impl Cursor<'_> {
                 || end != Kind::End && self.accept(Kind::Comma);
             // Between plain constraints a comma needs a space, or `x <= 1,5*y <= 2` would be two.
             let listed = || self.kind() == Kind::Comma && self.ahead(1).span.start > self.span().end;
-            if !ended && !(listed() && self.accept(Kind::Comma)) {
+            if !(ended || listed() && self.accept(Kind::Comma)) {
                 return Err(self.unexpected("the end of the statement"));
             }
         }

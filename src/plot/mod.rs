@@ -3,17 +3,19 @@
 mod margin;
 
 use std::ops::Range;
+use std::time::Duration;
 
 use itertools::Itertools;
 use plotters::coord::Shift;
 use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::*;
 
-use super::report::{counted, rounded};
 use crate::context::{Context, Progress};
 use crate::error::{Error, Result};
+use crate::format::report::{counted, rounded};
 use crate::model::Model;
 use crate::outcome::Outcome;
+use crate::settings::Settings;
 use margin::Margins;
 
 /// The size of a panel in pixels, and how many stand in a row.
@@ -37,9 +39,16 @@ type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 type Chart<'a, 'b> = ChartContext<'a, SVGBackend<'b>, Cartesian2d<RangedCoordf64, RangedCoordf64>>;
 type Drawn<T = ()> = Result<T, DrawingAreaErrorKind<std::io::Error>>;
 
-/// The picture of `outcome`, which came about through the steps of `history`.
-pub(crate) fn svg(model: &Model, outcome: &Outcome, history: &[Progress]) -> Result<String> {
-    let (pictures, count) = margin::sample(model, outcome, MOST_PANELS, &Context::new(&Default::default()));
+/// The picture of `outcome`, which came about through the steps of `history`. Margins that cannot
+/// be sampled within `time_limit` are left out.
+pub(crate) fn svg(
+    model: &Model,
+    outcome: &Outcome,
+    history: &[Progress],
+    time_limit: Option<Duration>,
+) -> Result<String> {
+    let settings = Settings { time_limit, ..Settings::default() };
+    let (pictures, count) = margin::sample(model, outcome, MOST_PANELS, &Context::new(&settings));
     let columns = COLUMNS.min(pictures.len() + 1);
     let rows = (pictures.len() + 1).div_ceil(columns);
     let mut text = String::new();
@@ -54,7 +63,7 @@ pub(crate) fn svg(model: &Model, outcome: &Outcome, history: &[Progress]) -> Res
         }
         if count > pictures.len() {
             let remark = format!("not drawn: {}", counted(count - pictures.len(), "more constraint"));
-            root.draw(&Text::new(remark, (8, size.1 as i32 - 16), ("sans-serif", 14)))?;
+            root.draw(&Text::new(remark, (8, 2), ("sans-serif", 14)))?;
         }
         root.present()
     };

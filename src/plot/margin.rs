@@ -47,7 +47,7 @@ enum Demand<'m> {
     Answered(&'m Exists),
 }
 
-/// The first `most` constraints that can be drawn, and the number of all that can.
+/// The first `most` constraints that can be drawn in time, and the number of all that can.
 pub(super) fn sample(
     model: &Model,
     outcome: &Outcome,
@@ -76,7 +76,7 @@ pub(super) fn sample(
     let count = drawable.len();
     let scene = Scene { model: &program.model, point, outcome, context };
     let pictures =
-        drawable.into_iter().take(most).map(|(label, set, demand)| scene.margins(label, set, &demand));
+        drawable.into_iter().take(most).map_while(|(label, set, demand)| scene.margins(label, set, &demand));
     (pictures.collect(), count)
 }
 
@@ -88,7 +88,7 @@ struct Scene<'a> {
 }
 
 impl Scene<'_> {
-    fn margins(&self, label: String, set: &Set, demand: &Demand) -> Margins {
+    fn margins(&self, label: String, set: &Set, demand: &Demand) -> Option<Margins> {
         let names = set.variables.iter().map(|&i| &self.model.variables[i].name).collect_vec();
         let cases = self.outcome.worst_cases.iter().filter(|case| case.label == label);
         let worst = cases.into_iter().find_map(|case| {
@@ -123,10 +123,10 @@ impl Scene<'_> {
                 Demand::Holds(row) => row.sides().map(|side| side.value(&point)).fold(f64::NAN, f64::min),
                 Demand::Answered(exists) => self.best_recourse(exists, &point),
             };
-            (u, margin)
+            self.context.stop().is_none().then_some((u, margin))
         };
-        let samples = grid.map(sample).collect();
-        Margins { label, axes, samples, worst }
+        let samples = grid.map(sample).collect::<Option<_>>()?;
+        Some(Margins { label, axes, samples, worst })
     }
 
     /// How far the set reaches in coordinate `j`, as local solves find; some way past `centre` where it has no end.
