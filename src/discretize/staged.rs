@@ -37,21 +37,25 @@ pub(super) struct Staged<C> {
     effort: f64,
     /// The points that were cut off so far.
     separated: usize,
+    /// By how much a point of a relaxation may violate it.
+    feasibility: f64,
 }
 
 impl<C: Cuts> Staged<C> {
-    pub fn new(cuts: C) -> Self {
-        Self { cuts, effort: FIRST_EFFORT, separated: 0 }
+    pub fn new(cuts: C, run: &Run) -> Self {
+        Self { cuts, effort: FIRST_EFFORT, separated: 0, feasibility: run.query().feasibility }
+    }
+
+    fn budgeted(&self, query: Query, run: &Run) -> Query {
+        Query { cutoff: run.cutoff(), effort: self.effort, feasibility: self.feasibility, ..query }
     }
 
     /// The best local solution of the problem with `margin`, if it could improve on the incumbent.
     fn solve_locally(&self, margin: f64, run: &Run) -> Option<Candidate> {
         let problem = self.cuts.problem(margin);
         let nlp = Nlp::new(&problem);
-        let ends = problem
-            .starts
-            .iter()
-            .filter_map(|start| nlp.polish(start, run.query().feasibility, run.context).0);
+        let ends =
+            problem.starts.iter().filter_map(|start| nlp.polish(start, self.feasibility, run.context).0);
         ends.min_by(|a, b| a.value.total_cmp(&b.value)).filter(|end| end.value < run.cutoff())
     }
 
@@ -81,10 +85,12 @@ impl<C: Cuts> Staged<C> {
             if run.is_decided() {
                 break;
             }
-            let query = Query { cutoff: run.cutoff(), effort: self.effort, ..run.query() };
+            let query = self.budgeted(run.query(), run);
             let enclosure = global::minimize(&self.cuts.problem(margin), &query, run.context);
-            if let Some(cut @ Ok(Separation::Cut(_))) =
-                enclosure.best().map(|best| self.cuts.separate(&best.x, run))
+            if let Some(cut @ Ok(Separation::Cut(_))) = enclosure
+                .best()
+                .filter(|best| best.value < query.cutoff)
+                .map(|best| self.cuts.separate(&best.x, run))
             {
                 return cut;
             }
@@ -129,12 +135,15 @@ impl<C: Cuts> Cuts for Staged<C> {
         };
         let mut relaxation = relaxation.clone();
         loop {
-            let enclosure = self.cuts.solve(
-                &relaxation,
-                Query { cutoff: run.cutoff(), effort: self.effort, ..query },
-                run,
-            );
+            let enclosure = self.cuts.solve(&relaxation, self.budgeted(query, run), run);
             run.answer.raise(enclosure.lower, enclosure.guarantee);
+            // Rounding alone may keep a large equation from the tighter tolerance.
+            let tolerance = run.context.settings.feasibility;
+            let is_lost = enclosure.best().is_none() && enclosure.stopped_by.is_some();
+            if is_lost && run.answer.incumbent.is_none() && self.feasibility < tolerance {
+                self.feasibility = tolerance;
+                continue;
+            }
             if enclosure.stopped_by != Some(Stop::Iterations) || run.is_decided() {
                 return enclosure;
             }

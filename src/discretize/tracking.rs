@@ -41,6 +41,11 @@ pub(super) fn undefined(expr: &Expr, ranges: &[Interval]) -> Alternatives {
     domain(expr, ranges).iter().flat_map(negations).map(|failure| vec![failure]).collect()
 }
 
+/// `x` with few digits, if that changes it by at most `error`.
+pub(super) fn rounded(x: f64, error: f64) -> f64 {
+    Some((x * 256.0).round() / 256.0).filter(|round| (x - round).abs() <= error).unwrap_or(x)
+}
+
 impl Track {
     /// Whether the map stays in the set in a neighbourhood of `point`.
     pub fn is_inside_near(&self, point: &[f64]) -> bool {

@@ -8,19 +8,19 @@
 
 mod annealing;
 mod bfgs;
+mod finish;
 mod maximizers;
 mod merit;
 mod penalty;
 
 use fastrand::Rng;
 
-use crate::answer::{Answer, Incumbent};
+use crate::answer::Answer;
 use crate::context::Context;
 use crate::linalg::{distance, max_norm};
-use crate::local::Nlp;
-use crate::model::{Constraint, Expr, Model, Set};
+use crate::model::{Expr, Model, Set};
 use crate::outcome::Stop;
-use crate::quantifier::{Program, Role};
+use crate::quantifier::Program;
 use crate::{Error, Result};
 use maximizers::{Family, Landscape, Maximizer, Smooth};
 use merit::LineSearch;
@@ -28,9 +28,6 @@ use penalty::Iterate;
 
 /// The multiplier of a maximizer that was not seen before.
 const NEW_MULTIPLIER: f64 = 1.0;
-
-/// The most rounds of the final polish.
-const MOST_POLISHES: usize = 30;
 
 /// A smooth SIP. Finite constraints and ranges are families without a parameter.
 struct Sip<'a> {
@@ -86,6 +83,10 @@ impl<'a> Sip<'a> {
         self.program.point(x)
     }
 
+    fn objective(&self, x: &[f64]) -> f64 {
+        self.f.value.value(&self.point(x))
+    }
+
     /// The gradient in the decision of the constraint that `maximizer` makes.
     fn gradient(&self, point: &[f64], maximizer: &Maximizer) -> Vec<f64> {
         let family = &self.families[maximizer.family];
@@ -131,23 +132,29 @@ impl<'a> Sip<'a> {
             let is_held = length >= radius;
             radius = if step.is_whole { radius.max(2.0 * length) } else { radius / 2.0 };
             remembered = [&step.missed[..], &steps.last.maximizers].concat();
+            let is_level = !is_held && step.slope.abs() <= options.slope_tolerance;
+            let is_feasible = |at: &Iterate| at.violation() < options.violation_tolerance;
+            // E1 tolerates an increase, which is of no use once the start is a solution.
+            let leaves_solution = |to: &Iterate| {
+                is_level
+                    && is_feasible(&at)
+                    && self.objective(&to.x) > self.objective(&at.x)
+                    && self.is_stationary(&at)
+            };
+            let to = step.to.filter(|to| !leaves_solution(to));
             // Without a step, the inner solve has still improved the multipliers.
-            at = step.to.unwrap_or_else(|| self.multi_local(at.x, &steps.last.maximizers, rng));
+            at = to.unwrap_or_else(|| self.multi_local(at.x, &steps.last.maximizers, rng));
             search.mu = (search.mu * options.penalty_growth).min(options.penalty_max);
             self.context.log(|| {
-                let (value, count) = (
-                    self.f.value.value(&self.point(&at.x)),
-                    at.maximizers.iter().filter(|m| !m.t.is_empty()).count(),
-                );
+                let (value, count) =
+                    (self.objective(&at.x), at.maximizers.iter().filter(|m| !m.t.is_empty()).count());
                 format!(
                     "  objective {value:.9}, violation {:.1e}, slope {:.1e}, {count} maximizers",
                     at.violation(),
                     step.slope
                 )
             });
-            let stationary = !is_held
-                && step.slope.abs() <= options.slope_tolerance
-                && at.violation() < options.violation_tolerance;
+            let stationary = is_level && is_feasible(&at) && self.is_stationary(&at);
             if stationary || answer.iterations == options.reduction_iterations {
                 answer.incumbent = self.polish(&mut at, rng);
             }
@@ -157,48 +164,5 @@ impl<'a> Sip<'a> {
             }
         }
         Err(Stop::Iterations)
-    }
-
-    /// Removes the last violation by local solves on the maximizers, and checks the point. A
-    /// violator that the check finds becomes a maximizer.
-    fn polish(&self, at: &mut Iterate, rng: &mut Rng) -> Option<Incumbent> {
-        let (mut problem, settings) = (self.program.upper.clone(), self.context.settings);
-        let mut near = at.clone();
-        for _ in 0..MOST_POLISHES {
-            for maximizer in near
-                .maximizers
-                .iter()
-                .filter(|m| self.program.conditions.get(m.family).is_some_and(|c| c.role != Role::Domain))
-            {
-                let (family, mut cut) = (
-                    &self.families[maximizer.family],
-                    crate::problem::Derivation::upper_level(&self.program.model),
-                );
-                cut.assign(&family.set.variables, maximizer.t.iter().map(|&t| Expr::number(t)));
-                problem.constraints.push(Constraint::nonnegative(-cut.expr(&family.g.value)));
-            }
-            // The nearest point that satisfies them: the optimum of a few cuts can be far away.
-            problem.objective =
-                at.x.iter().enumerate().map(|(i, &x)| (Expr::var(i) - Expr::number(x)).powi(2)).sum();
-            let x = Nlp::new(&problem).polish(&near.x, settings.feasibility, self.context).0?.x;
-            let verdict = self.program.check(&self.point(&x), f64::INFINITY, self.context);
-            if verdict.incumbent.is_some() {
-                return verdict.incumbent;
-            }
-            let missed = verdict.violators.into_iter().map(|w| Maximizer {
-                family: w.condition,
-                t: w.u,
-                value: -w.value,
-                multiplier: NEW_MULTIPLIER,
-            });
-            near = Iterate { x, maximizers: missed.collect() };
-            if near.maximizers.is_empty() || near.violation() > 10.0 * settings.reduction.violation_tolerance
-            {
-                break;
-            }
-        }
-        near.maximizers.append(&mut at.maximizers);
-        *at = self.multi_local(at.x.clone(), &near.maximizers, rng);
-        None
     }
 }

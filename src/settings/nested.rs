@@ -5,8 +5,8 @@ use super::options::options;
 options! {
     /// Parameters of the bilevel and existence-constrained methods.
     NestedOptions "bilevel, exists" {
-        /// How much worse than the best a reply may be in order to lie inside the follower's set, ε_AUX.
-        reply_slack: f64 = 1e-2, if 0.0..;
+        /// How much worse than the best a reply may be in order to lie inside the follower's set, ε_AUX; at most half the regret.
+        reply_slack: f64 = 100.0, if 0.0..;
         /// How much worse than the best a reply may be in the probing problem, ε_UBP; it is polished afterwards.
         probing_slack: f64 = 1e-6, if 0.0..;
         /// The first size of a reply's box in `bilevel-box`, as a part of the leader's ranges, d_0.

@@ -69,6 +69,19 @@ fn a_follower_on_a_sphere_gets_multipliers() {
 }
 
 #[test]
+fn an_indifferent_follower_obliges() {
+    // Only at x = 0 does the follower not mind v = 1.
+    let follower = "argmin u, v in [-1, 1] where 2*u + 1 == 0 { 3*v*x + 1.5*v*x^2 + 3*v^2*x }";
+    by_auto(&format!("var x in [-1, 1]\n{follower}\nminimize 3*u*v - 2*x"), -1.5);
+}
+
+#[test]
+fn large_equations_are_no_obstacle() {
+    let follower = "argmin u, v in [0, 2] where 1e7*(u^2 + v^2 - 2*x) == 0 { -u - v }";
+    by_auto(&format!("var x in [1/3, 1]\n{follower}\nminimize u"), (1.0f64 / 3.0).sqrt());
+}
+
+#[test]
 fn a_follower_without_an_optimum_makes_the_model_infeasible() {
     solved("var x in [1, 2]\nargmin y { x*y }\nminimize y^2", None, &settings(Method::Auto, &[]));
 }

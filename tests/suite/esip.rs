@@ -60,6 +60,14 @@ fn a_state_may_have_no_formula() {
 }
 
 #[test]
+fn a_state_may_pass_through_a_multiple_root() {
+    by_auto(
+        "var x in [0, 5]\nminimize x\nforall y in [-8, 8] { exists z in [-3, 3] { z^3 == y; z <= x } }",
+        2.0,
+    );
+}
+
+#[test]
 fn a_logarithmic_mean_has_a_bound_across_its_gap() {
     for ratio in ["log(a) - log(b)", "log(a/b)"] {
         let text = format!(

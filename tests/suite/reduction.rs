@@ -21,7 +21,7 @@ fn converges(text: &str, minimum: f64, options: &[(&str, &str)]) {
 
 #[test]
 fn it_converges_on_watsons_problems() {
-    for text in ["3", "4-n3", "4-n6", "5", "6", "7", "14"].map(watson) {
+    for text in ["3", "4-n3", "4-n6", "4-n8", "5", "6", "7", "14"].map(watson) {
         converges(&text, optimum(&text).unwrap(), &[]);
     }
 }
@@ -30,6 +30,11 @@ fn it_converges_on_watsons_problems() {
 fn the_start_decides_between_local_minima() {
     converges(&watson("2"), 2.430534, &[]);
     converges(&watson("2").replace("start 1", "start -1").replace("start 2", "start -1"), 0.194466, &[]);
+}
+
+#[test]
+fn the_increase_that_e1_tolerates_does_not_end_in_a_false_minimum() {
+    converges(&watson("2"), 2.430534, &[("merit", "e1")]);
 }
 
 #[test]

@@ -8,6 +8,7 @@ use super::Bilevel;
 use crate::discretize::Run;
 use crate::global::{self, Query};
 use crate::local::{Candidate, Nlp};
+use crate::model::{Expr, Relation};
 use crate::outcome::{Guarantee, WorstCase};
 use crate::problem::Derivation;
 
@@ -19,6 +20,9 @@ const ROUNDING: f64 = 1e-13;
 
 /// The violation allowed to a reply. It is small, since a rival that lives off it would refute a true pair.
 pub(super) const OFF_THE_SET: f64 = 1e-9;
+
+/// A larger equation is scaled down, or rounding alone would violate it by more than that.
+const LARGEST_EQUATION: f64 = 1e4;
 
 /// A local solve that moves a reply less than this confirms it.
 const UNMOVED: f64 = 1e-8;
@@ -60,6 +64,13 @@ impl<'a> Bilevel<'a> {
     pub(super) fn lower_level(&self, point: &[f64]) -> Derivation<'a> {
         let mut level = self.tracker.section(point);
         level.problem.objective = level.expr(self.cost);
+        let ranges = level.problem.ranges();
+        for row in level.problem.constraints.iter_mut().filter(|row| row.relation == Relation::Zero) {
+            let size = row.body.range(&ranges).magnitude();
+            if size.is_finite() && size > LARGEST_EQUATION {
+                row.body = &row.body * Expr::number((LARGEST_EQUATION / size).log2().floor().exp2());
+            }
+        }
         level
     }
 

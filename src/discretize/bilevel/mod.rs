@@ -15,7 +15,7 @@ mod reply;
 
 use super::esip::Scenarios;
 use super::staged::Staged;
-use super::tracking::Tracker;
+use super::tracking::{Tracker, rounded};
 use super::{Cuts, Run, Separation};
 use crate::answer::{Answer, Block, Cut};
 use crate::context::Context;
@@ -29,6 +29,9 @@ use crate::settings::Method;
 use crate::{Error, Result};
 use conditions::Conditions;
 use relaxation::Relaxation;
+
+/// A point of a relaxation may be this far from the round one that it stands for.
+const ROUND_WITHIN: f64 = 1e-6;
 
 /// The discretization of a bilevel program.
 struct Bilevel<'a> {
@@ -81,7 +84,8 @@ pub(crate) fn solve(model: &Model, method: Method, context: &Context) -> Result<
     if method != Method::Auto {
         return Ok(run.exchange(&mut bilevel, &mut ()));
     }
-    Ok(run.exchange(&mut Staged::new(bilevel), &mut ()))
+    let mut staged = Staged::new(bilevel, &run);
+    Ok(run.exchange(&mut staged, &mut ()))
 }
 
 impl Bilevel<'_> {
@@ -132,10 +136,16 @@ impl Cuts for Bilevel<'_> {
             self.starts.push([&answered[..], &x[answered.len()..]].concat());
             return Ok(Separation::Cut(self.cost.value(&point) - response.best_cost()));
         }
-        if run.answer.upper() < upper || self.program.model.objective.value(&point) >= run.cutoff() {
-            Ok(Separation::Feasible)
-        } else {
-            Err(Stop::Numerical)
+        if self.program.model.objective.value(&point) >= run.cutoff() {
+            return Ok(Separation::Feasible);
+        }
+        // The follower may be indifferent at a round decision, and not a rounding error away from it.
+        let rounded: Vec<f64> = x.iter().map(|&x| rounded(x, ROUND_WITHIN)).collect();
+        let second = (rounded != x).then(|| self.separate(&rounded, run));
+        match second {
+            Some(Ok(separation)) => Ok(separation),
+            _ if run.answer.upper() < upper => Ok(Separation::Feasible),
+            _ => Err(Stop::Numerical),
         }
     }
 

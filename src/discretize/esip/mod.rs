@@ -38,7 +38,10 @@ pub(crate) fn solve(model: &Model, method: Method, context: &Context) -> Answer 
     let (program, run) = (Program::new(model), Run::new(context));
     let mut scenarios = Scenarios::new(&program, &run);
     match method {
-        Method::Auto => run.exchange(&mut Staged::new(scenarios), &mut ()),
+        Method::Auto => {
+            let mut staged = Staged::new(scenarios, &run);
+            run.exchange(&mut staged, &mut ())
+        }
         Method::Hybrid => {
             let mut points = hybrid::Hybrid::new(&run);
             run.exchange(&mut scenarios, &mut points)

@@ -7,7 +7,7 @@ use crate::context::Context;
 use crate::discretize::tracking::{ACTIVE, Tracker};
 use crate::global::{self, Query};
 use crate::interval::Interval;
-use crate::local::Nlp;
+use crate::local::{Nlp, Solution};
 use crate::model::{Constraint, Exists, Expr, Relation};
 use crate::problem::{Domain, Problem};
 
@@ -121,6 +121,11 @@ impl<'a> Recourse<'a> {
         self.domains[m..].iter().all(|domain| !domain.integer) && self.rows.iter().all(is_affine)
     }
 
+    /// Whether a local solve ended on its constraints, as far as rounding lets a large equation.
+    pub fn is_met(&self, end: &Solution) -> bool {
+        end.violation <= ACTIVE || end.converged && end.violation <= self.context.settings.feasibility
+    }
+
     fn bindings(&self, elastic: bool) -> Vec<Binding> {
         let mut all = Vec::new();
         for row in &self.rows {
@@ -165,7 +170,7 @@ impl<'a> Recourse<'a> {
     pub fn follow(&self, y: &[f64], response: &Response) -> Option<(Vec<f64>, f64)> {
         let problem = self.problem_from(y, &response.z, response.elastic);
         let mut end = Nlp::new(&problem).solve(&problem.starts[0], self.context);
-        let margin = end.x.pop().filter(|_| end.violation <= ACTIVE)?;
+        let margin = self.is_met(&end).then(|| end.x.pop())??;
         Some((end.x, margin))
     }
 
@@ -181,15 +186,14 @@ impl<'a> Recourse<'a> {
                 (self.problem_from(y, near.unwrap_or(&centre), elastic), self.bindings(elastic));
             let nlp = Nlp::new(&problem);
             let mut solution = nlp.solve(&problem.starts[0], self.context);
-            let is_feasible = |violation: f64| violation <= ACTIVE;
-            let settled = is_feasible(solution.violation)
-                && (linear || !discrete && !thorough && -solution.value >= enough);
+            let settled =
+                self.is_met(&solution) && (linear || !discrete && !thorough && -solution.value >= enough);
             if !settled {
                 let effort = if thorough || discrete { 100.0 * SEARCH_EFFORT } else { SEARCH_EFFORT };
                 let query = Query {
                     absolute_gap: -enough,
                     relative_gap: 1e-2,
-                    feasibility: SEARCH_TOLERANCE,
+                    feasibility: self.context.settings.feasibility.max(SEARCH_TOLERANCE),
                     effort,
                     ..Query::new(self.context.settings)
                 };
@@ -197,7 +201,7 @@ impl<'a> Recourse<'a> {
                     solution = nlp.solve(&best.x, self.context);
                 }
             }
-            let margin = solution.x.pop().filter(|_| is_feasible(solution.violation))?;
+            let margin = self.is_met(&solution).then(|| solution.x.pop())??;
             let binding = bindings
                 .into_iter()
                 .zip(solution.multipliers)

@@ -239,7 +239,9 @@ fn edges(
         let target = Matrix::identity(k);
         let step = jacobian
             .least_squares(target.column(r), 1e-10)
-            .filter(|step| dot(&jacobian.apply(step), target.column(r)) > 0.99)?;
+            .filter(|step| dot(&jacobian.apply(step), target.column(r)) > 0.99)
+            // One equation can change its sign at a multiple root too.
+            .or_else(|| (k == 1).then(|| vec![1.0; unknowns.len()]))?;
         let mut edge = vec![0.0; point.len()];
         unknowns.iter().zip(&step).for_each(|(&i, d)| edge[i] = d / max_norm(&step) * room(i));
         edges.push(edge);
@@ -247,14 +249,16 @@ fn edges(
     let centre: Vec<Expr> = point.iter().map(|&x| Expr::number(x)).collect();
     for _ in 0..MOST_HALVINGS {
         let images = shifted(&centre, &edges, &(0..k).map(Expr::var).collect::<Vec<_>>());
-        let has_sign = |r: usize, side: f64| {
+        let has_sign = |r: usize, side: f64, sign: f64| {
             let mut face = vec![Interval::UNIT; k];
             face[r] = Interval::point(side);
-            (equations[r].substitute(&images).range(&face) * side).lo > 0.0
+            (equations[r].substitute(&images).range(&face) * sign).lo > 0.0
         };
         // Twice the size must be defined, so that the rule reaches beyond this one parameter.
         let defined = || undefined(&whole.substitute(&images), &vec![Interval::UNIT * 2.0; k]).is_empty();
-        if k == 0 || (0..k).all(|r| has_sign(r, -1.0) && has_sign(r, 1.0)) && defined() {
+        let crosses = |sign: f64| (0..k).all(|r| has_sign(r, -1.0, -sign) && has_sign(r, 1.0, sign));
+        if let Some(sign) = [1.0, -1.0].into_iter().find(|&sign| k == 0 || crosses(sign) && defined()) {
+            edges.iter_mut().flatten().for_each(|entry| *entry *= sign);
             return Some(edges);
         }
         edges.iter_mut().flatten().for_each(|entry| *entry /= 2.0);

@@ -12,6 +12,9 @@ use crate::quantifier::domain;
 /// The barrier of a constraint begins this part of its range outside it, since a start may lie on it.
 const BARRIER_SHIFT: f64 = 1e-2;
 
+/// The most that a state may change along its tangent, in sizes of itself over one of the parameter.
+const STEEPEST: f64 = 100.0;
+
 impl Recourse<'_> {
     /// `response`, with the freedom that its margin leaves used to stay clear of the other
     /// constraints and of poles. A rule from there reaches farther.
@@ -47,10 +50,11 @@ impl Recourse<'_> {
             problem.objective += barrier(slack + Expr::number(BARRIER_SHIFT * size), size);
         }
         let end = Nlp::new(&problem).solve(&point, self.context);
-        let equations = self.rows.iter().zip(end.multipliers).filter(|(row, _)| row.is_equation);
+        let equations =
+            self.rows.iter().zip(end.multipliers.iter().copied()).filter(|(row, _)| row.is_equation);
         let binding =
             equations.map(|(row, weight)| (Binding { body: row.body.clone(), soft: false }, weight));
-        (end.violation <= ACTIVE).then(|| Response {
+        self.is_met(&end).then(|| Response {
             z: end.x[m..].to_vec(),
             binding: binding.collect(),
             barrier: problem.objective,
@@ -138,6 +142,12 @@ impl Recourse<'_> {
             (0..m).map(Expr::var).chain(response.z.iter().map(|&z| Expr::number(z))).collect();
         for p in (0..m).filter(|_| n > 0) {
             let Some(change) = system.least_squares(right.column(p), SEARCH_TOLERANCE) else { continue };
+            // Near a fold the tangent is too steep to hold anywhere.
+            let swing = max_norm(&change[..n]) * self.domains[p].range.width().min(1.0 + point[p].abs());
+            if swing > STEEPEST && response.binding.iter().any(|(b, _)| !b.soft && b.body.degree() != Some(1))
+            {
+                continue;
+            }
             for (&i, change) in
                 movable.iter().zip(change).filter(|(_, change)| change.abs() > 1e-13 && change.is_finite())
             {

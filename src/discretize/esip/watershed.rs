@@ -7,6 +7,7 @@
 
 use super::demand::Demand;
 use super::recourse::{Recourse, Response};
+use crate::discretize::tracking::rounded;
 use crate::linalg::{Matrix, distance, dot, max_norm};
 use crate::model::Expr;
 
@@ -18,11 +19,6 @@ const STEP: f64 = 1e-6;
 
 /// Recourses or slopes that differ by less than this part of their size are the same.
 const SAME: f64 = 1e-3;
-
-/// `x` with few digits if that is within `error`: a map should stay in its set exactly where it nearly does.
-fn tidy(x: f64, error: f64) -> f64 {
-    Some((x * 256.0).round() / 256.0).filter(|round| (x - round).abs() <= error).unwrap_or(x)
-}
 
 /// `x` with a small step in coordinate `i`, and the length of that step.
 fn stepped(x: &[f64], i: usize) -> (Vec<f64>, f64) {
@@ -74,18 +70,19 @@ pub(super) fn watershed(
     let keep_tied = |change: &[f64]| {
         slopes.least_squares(&change[1..].iter().map(|other| change[0] - other).collect::<Vec<_>>(), SAME)
     };
+    // Round numbers keep a map exactly in its set where it nearly stays there.
     let mut velocity = vec![vec![0.0; point.len()]; free.len()];
     for &i in decisions {
         let (moved, step) = stepped(point, i);
         let level = Recourse::new(&demand.parameters, demand.exists, &moved, recourse.context);
         for (row, rate) in velocity.iter_mut().zip(keep_tied(&rates(&level, y, step)?)?) {
-            row[i] = tidy(rate, 100.0 * STEP);
+            row[i] = rounded(rate, 100.0 * STEP);
         }
     }
     let shift = keep_tied(&tied.iter().map(|r| r.margin).collect::<Vec<_>>())?;
     let mut map: Vec<Expr> = y.iter().map(|&y| Expr::number(y)).collect();
     for ((&i, row), shift) in free.iter().zip(&velocity).zip(shift) {
-        let offset = Some(tidy(y[i] + shift - dot(row, point), 1e-3 * STEP)).filter(|c| c.is_finite())?;
+        let offset = Some(rounded(y[i] + shift - dot(row, point), 1e-3 * STEP)).filter(|c| c.is_finite())?;
         map[i] = decisions.iter().map(|&j| Expr::var(j) * Expr::number(row[j])).sum::<Expr>()
             + Expr::number(offset);
     }
