@@ -86,10 +86,11 @@ impl<C: Cuts> Staged<C> {
                 break;
             }
             let query = self.budgeted(run.query(), run);
+            let worthwhile = query.cutoff.midpoint(run.answer.upper());
             let enclosure = global::minimize(&self.cuts.problem(margin), &query, run.context);
             if let Some(cut @ Ok(Separation::Cut(_))) = enclosure
                 .best()
-                .filter(|best| best.value < query.cutoff)
+                .filter(|best| best.value < worthwhile)
                 .map(|best| self.cuts.separate(&best.x, run))
             {
                 return cut;

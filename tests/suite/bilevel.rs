@@ -17,6 +17,13 @@ fn auto_solves_the_collection() {
 }
 
 #[test]
+fn an_infimum_that_is_not_attained_is_approached_within_any_gap() {
+    let mut settings = settings(Method::Auto, &[]);
+    settings.gap = 1e-6;
+    solved(&file("problems/bilevel/koeppe-queyranne-ryan-2010.sip"), Some(-1.0), &settings);
+}
+
+#[test]
 fn the_toll_example_fills_the_old_road() {
     // The old road is full and the link empty, so both routes cost the same if bridge = tunnel - 2.4.
     let outcome = by_auto(&file("examples/tolls.sip"), 85.6);
