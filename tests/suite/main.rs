@@ -13,5 +13,6 @@ mod formats;
 mod known;
 mod language;
 mod limits;
+mod manual;
 mod planted;
 mod reduction;
