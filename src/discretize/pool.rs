@@ -1,5 +1,7 @@
 //! A discretization: the instances of the blocks that stand in for their infinitely many.
 
+use std::ops::Range;
+
 use crate::answer::Cut;
 use crate::model::{Constraint, Expr, Relation};
 use crate::problem::{Disjunction, Problem};
@@ -70,11 +72,16 @@ impl Member {
         self.demand.0.iter().map(farthest).fold(f64::INFINITY, f64::min)
     }
 
-    /// Demands one of the first so many `ways` to meet the cut, each constraint with its `margin` to spare.
-    pub fn impose(&self, problem: &mut Problem, ways: usize, mut margin: impl FnMut(&Constraint) -> Expr) {
+    /// Demands one of the alternatives `ways`, each constraint with its `margin` to spare.
+    pub fn impose(
+        &self,
+        problem: &mut Problem,
+        ways: Range<usize>,
+        mut margin: impl FnMut(&Constraint) -> Expr,
+    ) {
         let mut tighten = |c: &Constraint| Constraint::new(&c.body - margin(c), c.relation);
         problem.require_any(
-            self.demand.0.iter().take(ways).map(|rows| rows.iter().map(&mut tighten).collect()).collect(),
+            self.demand.0[ways].iter().map(|rows| rows.iter().map(&mut tighten).collect()).collect(),
         );
     }
 }
@@ -91,7 +98,9 @@ impl<'p> Pool<'p> {
 
     /// Adds every cut to `problem`, each to hold with `margin` to spare.
     pub fn impose(&self, problem: &mut Problem, margin: &Expr) {
-        self.members.iter().for_each(|member| member.impose(problem, usize::MAX, |_| margin.clone()));
+        self.members
+            .iter()
+            .for_each(|member| member.impose(problem, 0..member.demand.0.len(), |_| margin.clone()));
     }
 
     /// The instances as hints for a certificate, those first that are most nearly active at `point`.

@@ -9,7 +9,7 @@ use super::{Cuts, Pool, Run, Separation};
 use crate::answer::{Answer, Cut};
 use crate::global::{self, Query};
 use crate::local::Nlp;
-use crate::model::Expr;
+use crate::model::{Expr, Relation};
 use crate::outcome::Stop;
 use crate::problem::Problem;
 use crate::quantifier::{Program, Role, Witness};
@@ -164,6 +164,16 @@ impl Cuts for WorstPoints<'_> {
         self.before = self.pool.members.len();
         let violators = self.violators(x, run)?;
         violators.iter().for_each(|witness| self.add(witness));
+        // (GSIP-REF) lets a point escape on the boundary of the set. Only a cut that would then cut off
+        // nothing keeps its strict exits.
+        for member in self.pool.members[self.before..].iter_mut().filter(|member| member.demand.0.len() > 1) {
+            if member.slack(x) < -run.context.settings.feasibility {
+                member.demand.0[1..]
+                    .iter_mut()
+                    .flatten()
+                    .for_each(|exit| exit.relation = Relation::Nonnegative);
+            }
+        }
         Ok(violators.first().map_or(Separation::Feasible, |worst| Separation::Cut(-worst.value)))
     }
 

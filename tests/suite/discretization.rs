@@ -130,6 +130,7 @@ fn a_moving_row_need_not_be_solvable_for_a_parameter() {
         format!("var x in [0.5, 3]; maximize x; forall u, v in [-2, 2] where {set} <= x {{ u + v <= 1 }}")
     };
     auto(&over("u^2 + u*v + v^2"), "0.75");
+    auto("var x in [0, 3]; maximize x; forall u in [-5, 5] where u^2 + u == x { u <= 1 }", "2");
     auto(&over("exp(u) - u + exp(v) - v"), &(2.0 * 0.5f64.exp() - 1.0).to_string());
 }
 
@@ -141,6 +142,12 @@ fn a_set_without_interior_may_be_written_with_redundant_rows() {
             "1.41421356",
         );
     }
+}
+
+#[test]
+fn a_supremum_may_lie_where_a_parameter_enters_the_set() {
+    auto("var x in [0, 10]; maximize x; forall k integer in [0, 10] where k <= x { sin(k) >= -0.5 }", "4");
+    library("gsip/hnz-b-1-like", &settings(Method::GsipRrhs, &[]));
 }
 
 #[test]

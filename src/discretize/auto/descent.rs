@@ -37,6 +37,14 @@ const GROWTH: f64 = 16.0;
 /// The most cuts that are gathered on the way to a point that lies well inside.
 const INWARD_STEPS: usize = 8;
 
+/// How a local solve meets a cut that has exits.
+#[derive(Clone, Copy)]
+enum Way {
+    Nearest,
+    Condition,
+    Exit,
+}
+
 /// A local solution of the discretized problem.
 struct Iterate {
     x: Vec<f64>,
@@ -115,20 +123,28 @@ impl Auto<'_> {
     fn solve_locally(&self, x: &[f64], inward: f64, radius: f64, run: &Run) -> Option<Iterate> {
         // The nearest way to meet a cut may be an exit that leads nowhere, so the condition is tried too.
         let has_choice = self.pool.members.iter().chain(&self.guides).any(|member| member.tempts_out(x));
-        let ways = [Some(false), has_choice.then_some(true)].into_iter().flatten();
-        ways.filter_map(|stays| self.solve_one_way(x, inward, radius, stays, run))
-            .min_by(|a, b| a.value.total_cmp(&b.value))
+        let solve = |way| self.solve_one_way(x, inward, radius, way, run);
+        let found =
+            solve(Way::Nearest).into_iter().chain(has_choice.then(|| solve(Way::Condition)).flatten());
+        found.min_by(|a, b| a.value.total_cmp(&b.value)).or_else(|| {
+            self.pool.members.iter().any(|member| member.demand.0.len() > 1).then(|| solve(Way::Exit))?
+        })
     }
 
-    /// [`Auto::solve_locally`]. If it `stays`, a cut that fails at `x` may not be left by an exit.
-    fn solve_one_way(&self, x: &[f64], inward: f64, radius: f64, stays: bool, run: &Run) -> Option<Iterate> {
+    /// [`Auto::solve_locally`], meeting the cuts that fail at `x` in one `way`.
+    fn solve_one_way(&self, x: &[f64], inward: f64, radius: f64, way: Way, run: &Run) -> Option<Iterate> {
         let upper = &self.program.upper;
         let mut problem = confined(upper, radius);
         let margin = |row: &Constraint| {
             Expr::number(if inward > 0.0 { inward * steepness(&row.body, x) } else { 0.0 })
         };
         for member in self.pool.members.iter().chain(&self.guides) {
-            let ways = if stays && member.tempts_out(x) { 1 } else { usize::MAX };
+            let count = member.demand.0.len();
+            let ways = match way {
+                Way::Condition if member.tempts_out(x) => 0..1,
+                Way::Exit if count > 1 && member.slack(x) < 0.0 => 1..count,
+                _ => 0..count,
+            };
             member.impose(&mut problem, ways, margin);
         }
         let nlp = Nlp::new(&problem);
