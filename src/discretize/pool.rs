@@ -40,6 +40,13 @@ impl Member {
         Self { demand: program.impose(&instance, conditions), instance }
     }
 
+    /// For an instance along which a condition is known to fail: one of its exits must hold.
+    pub fn refuted(program: &Program, instance: Instance) -> Self {
+        let mut member = Self::new(program, instance, &[]);
+        member.demand.0[0].push(Constraint::nonnegative((-1).into()));
+        member
+    }
+
     /// The margin with which the demand holds at `x`; negative if it fails.
     pub fn slack(&self, x: &[f64]) -> f64 {
         self.slacks(x).fold(f64::NEG_INFINITY, f64::max)

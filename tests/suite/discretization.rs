@@ -151,6 +151,11 @@ fn a_supremum_may_lie_where_a_parameter_enters_the_set() {
 }
 
 #[test]
+fn the_bound_may_need_an_end_that_is_never_worst() {
+    auto("var a, b; minimize a; forall t in [0, 1] { a + b*t^2 >= t }", "0");
+}
+
+#[test]
 fn moving_bounds_may_tie() {
     auto(
         "var a, b in [-1, 1]; minimize exp(a) + exp(b); forall u in [-1, 1] where u >= a, u >= b { u >= 0 }",
@@ -167,6 +172,10 @@ fn a_pole_in_the_set_makes_a_point_infeasible() {
 #[test]
 fn a_lower_level_may_have_no_minimum() {
     library("reports/scenario-without-range", &settings(Method::Auto, &[]));
+    for condition in ["u^3 <= x", "exp(u) <= x", "u^2 + x*u <= x"] {
+        auto(&format!("var x; minimize x; forall u {{ {condition} }}"), "infeasible");
+    }
+    auto("var x; minimize x; forall u { u*x <= 1 }", "0");
     auto(
         "var x in [-3, 3]; minimize exp(x); forall u in [0, inf] { (x - 1)*u + 2 >= 0 }",
         &1f64.exp().to_string(),

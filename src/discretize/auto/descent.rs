@@ -211,6 +211,7 @@ impl Auto<'_> {
     /// variables holds back. A ray needs room, so it starts from as far inside as possible.
     fn escape(&mut self, here: &Iterate, run: &mut Run) -> bool {
         if self.radius <= super::FIRST_RADIUS {
+            self.cut_at_ends();
             return false;
         }
         let mut starts = vec![here.x.clone()];

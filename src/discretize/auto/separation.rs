@@ -6,11 +6,10 @@ use crate::discretize::exchange::confined;
 use crate::discretize::pool::Member;
 use crate::linalg::max_norm;
 use crate::local::Nlp;
-use crate::model::Constraint;
 use crate::outcome::Stop;
 use crate::quantifier::{LowerLevel, Witness};
 
-/// A parameter this large is running off: its lower level has no minimum.
+/// A parameter or a violation this large is running off: its lower level has no minimum.
 const RUNAWAY: f64 = 1e7;
 
 /// The boxes in which such a lower level is searched for a violation of at least [`CLEAR`].
@@ -62,12 +61,17 @@ impl Auto<'_> {
             }
             lower.seed = self.seed;
             let mut witnesses = lower.search(run.context);
-            let runs_away = |w: &Witness| max_norm(&w.u) > RUNAWAY;
-            if witnesses.iter().any(|w| runs_away(w) && w.value < 0.0)
-                && let Some(moderate) = moderate_violator(&lower, run)
-            {
-                witnesses.retain(|w| !runs_away(w) || self.to_follow.contains(&k));
-                witnesses.push(moderate);
+            let is_open = lower.problem.domains.iter().any(|domain| !domain.range.is_bounded());
+            let runs_away = |w: &Witness| is_open && w.value < 0.0 && max_norm(&w.u).max(-w.value) > RUNAWAY;
+            if let Some(far) = witnesses.iter().find(|w| runs_away(w)) {
+                let moderate = moderate_violator(&lower, run);
+                let pursuit = self.program.pursuing(moderate.as_ref().unwrap_or(far), &point);
+                let pursuit = pursuit.map(|instance| Member::refuted(self.program, instance));
+                self.pool.members.extend(pursuit.filter(|member| member.slack(x) < 0.0));
+                if let Some(moderate) = moderate {
+                    witnesses.retain(|w| !runs_away(w));
+                    witnesses.push(moderate);
+                }
             }
             found.extend(witnesses);
         }
@@ -94,6 +98,24 @@ impl Auto<'_> {
                 if step == 0.0 || worst.u.iter().zip(&known.u).any(|(a, b)| (a - b).abs() > STRADDLE.powi(2))
                 {
                     program.through(&worst, &point).into_iter().for_each(|cut| self.pool.add(cut, &[k]));
+                }
+            }
+        }
+    }
+
+    /// Cuts at both ends of each interval of parameters. Worst cases may only approach an end, and the
+    /// relaxation stay unbounded without it.
+    pub(super) fn cut_at_ends(&mut self) {
+        let program = self.program;
+        for block in 0..program.model.foralls.len() {
+            let &[i] = &program.set(block).variables[..] else { continue };
+            let variable = &program.model.variables[i];
+            for end in
+                variable.low.iter().chain(&variable.high).filter(|end| end.is_constant() && !variable.integer)
+            {
+                let instance = program.along(block, vec![end.clone()]);
+                if instance.exits.is_empty() {
+                    self.pool.add(instance, &program.conditions_of(block));
                 }
             }
         }
@@ -128,8 +150,7 @@ impl Auto<'_> {
         // Rounding lets a pole be approached but not hit.
         for witness in witnesses.iter().filter(|w| w.value.abs() < NEAR_POLE) {
             if let Some(instance) = program.along_pole(witness, &point) {
-                let mut member = Member::new(program, instance, &[]);
-                member.demand.0[0].push(Constraint::nonnegative((-1).into()));
+                let member = Member::refuted(program, instance);
                 self.pool.members.extend(Some(member).filter(|member| member.slack(x) < 0.0));
             }
         }
@@ -176,11 +197,7 @@ impl Auto<'_> {
         let program = self.program;
         let member = |instance| Member::new(program, instance, &[witness.condition]);
         let cuts = |member: &Member| member.slack(x) < 0.0;
-        if max_norm(&witness.u) > RUNAWAY
-            && let Some(pursuit) = program.pursuing(witness, point).map(member).filter(cuts)
-        {
-            return Some(pursuit);
-        }
+
         let fixed = || program.at(witness).map(member).filter(cuts);
         if !program.model.is_coupled(program.set(program.conditions[witness.condition].block)) {
             return fixed();
