@@ -80,8 +80,7 @@ impl Ellipsoid {
         let (surface, subtracted) = (row.relation == Relation::Zero, varying.first()?.0);
         let axis = |(negative, term): &(bool, Expr), p: i32| {
             let power = Power::of(term, p).filter(|power| power.root.degree_in(is_own) == Some(1))?;
-            (*negative == subtracted && (if surface { p == 2 } else { subtracted }) && power.root.is_total())
-                .then_some(power)
+            (*negative == subtracted && (if surface { p == 2 } else { subtracted })).then_some(power)
         };
         let (exponent, axes) = EXPONENTS
             .into_iter()
@@ -91,7 +90,7 @@ impl Ellipsoid {
         Some(Self { exponent, axes, radius: Power::of_any(&radius, exponent), surface })
     }
 
-    /// Equations that keep the coordinates v as they are at the point `at`, and so imply the row.
+    /// Equations that keep the coordinates v as they are at the point `at`, and so imply the row where it is defined.
     /// For a ball that has shrunk to a point, they keep to its centre.
     pub fn ray(&self, at: &[f64]) -> Option<Vec<Expr>> {
         let radius = self.radius.root.value(at);
@@ -113,7 +112,10 @@ impl Ellipsoid {
             let scale = (&self.radius.weight / &self.axes[k].weight).range(&[]);
             place[k] = Expr::within(sign * Function::Sqrt.range((Interval::ONE - total(&v)) * scale));
         }
-        let equation = |(axis, v): (&Power, Expr)| &axis.root - &self.radius.root * v;
+        let equation = |(axis, v): (&Power, Expr)| match (axis.root.op(), axis.root.args()) {
+            (Op::Div, [offset, scale]) => offset - scale * &self.radius.root * v,
+            _ => &axis.root - &self.radius.root * v,
+        };
         (total(&v).hi <= 1.0).then(|| self.axes.iter().zip(place).map(equation).collect())
     }
 }

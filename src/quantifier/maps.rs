@@ -203,7 +203,8 @@ impl Program {
         if let Some((k, ellipsoid)) = round {
             let mut scaled = Elimination::new(self, witness, point);
             if ellipsoid.ray(&scaled.at).is_some_and(|equations| equations.iter().all(|e| scaled.solve(e))) {
-                rows.remove(k);
+                let round = rows.remove(k);
+                rows.extend(domain(&round.body, &self.ranges));
                 return scaled.finish(constants(&witness.u), &rows);
             }
         }

@@ -84,7 +84,9 @@ impl Program {
             .enumerate()
             .find_map(|(k, row)| Some((k, Ellipsoid::of(row, own).filter(|round| round.exponent == 2)?)))?;
         let axes = self.axes(&ellipsoid, own)?;
-        let body = axes.flattened(&stated.body, &rows.remove(k).body)?;
+        let round = rows.remove(k).body;
+        domain(&round, &self.ranges).is_empty().then_some(())?;
+        let body = axes.flattened(&stated.body, &round)?;
         let reach = axes.reach(&body);
         let worst = |(&i, square): (&usize, &Expr)| &axes.centre[i] - square * body.derivative(i) / &reach;
         let mut instance =

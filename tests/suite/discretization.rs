@@ -120,6 +120,9 @@ fn a_ball_of_any_norm_may_move() {
             forall u, v in [-7, 7] where {ball} {{ u^2 + v^2 <= 1 }}"
         )
     };
+    let ellipse = "var c[1..2], r[1..2] in [0.01, 3]; maximize r[1]*r[2]
+        forall u, v where (u - c[1])^2/r[1]^2 + (v - c[2])^2/r[2]^2 <= 1 { 0 <= u <= 4; 0 <= v <= 2 }";
+    auto(ellipse, "2");
     auto(&largest("abs(u - a) + abs(v - b) <= r"), "1");
     auto(&largest("(u - a)^4 + (v - b)^4 <= r^4"), &0.5f64.powf(0.25).to_string());
 }

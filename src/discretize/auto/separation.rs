@@ -66,7 +66,11 @@ impl Auto<'_> {
             if let Some(far) = witnesses.iter().find(|w| runs_away(w)) {
                 let moderate = moderate_violator(&lower, run);
                 let pursuit = self.program.pursuing(moderate.as_ref().unwrap_or(far), &point);
-                let pursuit = pursuit.map(|instance| Member::refuted(self.program, instance));
+                // In several dimensions a path has many exits and covers little, so fixed points go first.
+                let is_due = far.u.len() == 1 || moderate.is_none() || self.to_follow.contains(&k);
+                let pursuit = pursuit
+                    .filter(|instance| is_due || instance.exits.is_empty())
+                    .map(|instance| Member::refuted(self.program, instance));
                 self.pool.members.extend(pursuit.filter(|member| member.slack(x) < 0.0));
                 if let Some(moderate) = moderate {
                     witnesses.retain(|w| !runs_away(w));
