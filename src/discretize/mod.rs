@@ -10,6 +10,7 @@ mod exchange;
 pub(crate) mod focused;
 mod pool;
 mod restriction;
+mod runaway;
 mod staged;
 mod tracking;
 mod worst;

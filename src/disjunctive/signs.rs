@@ -167,7 +167,10 @@ fn contradict(statements: &[(Polynomial, bool)], ring: &Ring) -> bool {
     let mut columns = statements.to_vec();
     // Twice, to follow chains such as `a <= b <= c`.
     for _ in 0..2 {
-        let seen = monomials(&columns);
+        let mut seen = monomials(&columns);
+        // The products of ranges will tie a quadratic monomial to its variables.
+        let factors = seen.iter().filter(|m| m.degree() == 2).flat_map(Monomial::powers);
+        seen.extend(factors.map(|(i, _)| Monomial::variable(i)).collect_vec());
         let related = ring.facts.iter().filter(|fact| fact.monomials().any(|m| seen.contains(m)));
         columns.splice(statements.len().., related.map(|fact| (fact.clone(), false)).collect_vec());
     }

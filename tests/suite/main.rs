@@ -7,6 +7,7 @@ mod cli;
 mod discretization;
 mod disjunctive;
 mod esip;
+mod faults;
 mod finite;
 mod focused;
 mod formats;

@@ -16,7 +16,7 @@ mod reply;
 use super::esip::Scenarios;
 use super::staged::Staged;
 use super::tracking::{Tracker, rounded};
-use super::{Cuts, Run, Separation};
+use super::{Cuts, Run, Separation, runaway};
 use crate::answer::{Answer, Block, Cut};
 use crate::context::Context;
 use crate::global::{Enclosure, Query};
@@ -24,7 +24,7 @@ use crate::local::Nlp;
 use crate::model::{Alternatives, Constraint, Expr, Model, Relation};
 use crate::outcome::Stop;
 use crate::problem::Problem;
-use crate::quantifier::Program;
+use crate::quantifier::{Program, domain};
 use crate::settings::Method;
 use crate::{Error, Result};
 use conditions::Conditions;
@@ -81,11 +81,15 @@ pub(crate) fn solve(model: &Model, method: Method, context: &Context) -> Result<
     if method == Method::BilevelBox {
         bilevel.admit_boxes()?;
     }
-    if method != Method::Auto {
-        return Ok(run.exchange(&mut bilevel, &mut ()));
-    }
-    let mut staged = Staged::new(bilevel, &run);
-    Ok(run.exchange(&mut staged, &mut ()))
+    // A reply at which the follower's cost is undefined is no reply.
+    bilevel.lower.add(&vec![domain(&follower.objective, &program.ranges)]);
+    let answer = if method == Method::Auto {
+        let mut staged = Staged::new(bilevel, &run);
+        run.exchange(&mut staged, &mut ())
+    } else {
+        run.exchange(&mut bilevel, &mut ())
+    };
+    Ok(runaway::settled(model, answer, context))
 }
 
 impl Bilevel<'_> {

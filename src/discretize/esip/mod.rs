@@ -18,7 +18,7 @@ mod vertices;
 mod watershed;
 
 use super::staged::Staged;
-use super::{Cuts, Pool, Run, Separation, by_method};
+use super::{Cuts, Pool, Run, Separation, by_method, runaway};
 use crate::answer::{Answer, Cut, Incumbent};
 use crate::context::Context;
 use crate::linalg::distance;
@@ -37,7 +37,7 @@ use watershed::watershed;
 pub(crate) fn solve(model: &Model, method: Method, context: &Context) -> Answer {
     let (program, run) = (Program::new(model), Run::new(context));
     let mut scenarios = Scenarios::new(&program, &run);
-    match method {
+    let answer = match method {
         Method::Auto => {
             let mut staged = Staged::new(scenarios, &run);
             run.exchange(&mut staged, &mut ())
@@ -47,7 +47,8 @@ pub(crate) fn solve(model: &Model, method: Method, context: &Context) -> Answer 
             run.exchange(&mut scenarios, &mut points)
         }
         _ => by_method(scenarios, method, run),
-    }
+    };
+    runaway::settled(model, answer, context)
 }
 
 /// The discretization of all quantified constraints of a model that may have `exists` blocks.

@@ -177,6 +177,8 @@ impl Rule {
         let is_root: Vec<_> = implicit.iter().map(|e| Constraint::zero(e.substitute(&inside))).collect();
         for row in needed.iter().map(|row| row.substitute(&inside)) {
             let mut failure = if row.mentions(|i| i > m) { is_root.clone() } else { Vec::new() };
+            // Without a tolerance, a row that holds with equality must not count as failing.
+            failure.extend((least == 0.0).then(|| Constraint::positive(-&row)));
             failure.push(Constraint::nonnegative(-row - &excess));
             failures.push(failure);
         }

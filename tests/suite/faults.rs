@@ -1,0 +1,51 @@
+//! Degenerate models that once got a wrong answer, or none.
+
+use polysip::{Method, Model, Settings, Status};
+
+use crate::known::{by_auto, settings, solved};
+
+fn status(text: &str) -> Status {
+    Model::parse(text).unwrap().solve(&settings(Method::Auto, &[])).unwrap().status
+}
+
+#[test]
+fn a_reply_must_have_a_defined_cost() {
+    by_auto("var x in [0, 3]; argmin y in [-1, 5] { sqrt(y) + x*y }; minimize x + y", 0.0);
+}
+
+#[test]
+fn a_recourse_may_rest_on_its_range_without_a_tolerance() {
+    let mut exact: Settings = settings(Method::Auto, &[]);
+    exact.feasibility = 0.0;
+    let text = "var x in [-2, 2]; minimize x; forall y in [-1, 1] { exists z in [-1, 1] { y^2 <= x + z } }";
+    solved(text, Some(0.0), &exact);
+}
+
+/// On the simplex the budget is at most 3, and is 3 at its corners: the branch beyond has no point.
+#[test]
+fn a_branch_that_only_touches_the_simplex_is_dropped() {
+    let text = "param gain = [1.04, 1.08, 1.12, 1.16, 1.2]; param risk = [0.02, 0.08, 0.14, 0.2, 0.26]
+        var x[1..5] in [0, 1], t in [0, 2]; maximize t; sum(i in 1..5, x[i]) == 1
+        forall z[1..5] in [0, 1] where sum(i in 1..5, z[i]) <= 1 + 2*sum(i in 1..5, x[i]^2) {
+            t <= sum(i in 1..5, (gain[i] - risk[i]*z[i])*x[i])
+        }";
+    solved(text, Some(1.064634159), &settings(Method::Disjunctive, &[]));
+}
+
+#[test]
+fn nested_models_are_shown_to_be_unbounded() {
+    for text in [
+        "var x in [0, inf]; argmin y in [0, inf] where y >= x - 1 { y }; minimize -x - y",
+        "var x in [0, 1]; argmin y in [0, inf] { x*y }; minimize x - y",
+        "var x; minimize x; forall y in [0, 1] { exists z { z <= x + y } }",
+        "var x; maximize x; forall y in [0, 1] { exists z { x + y <= z <= x + y + 0.1 } }",
+    ] {
+        assert_eq!(status(text), Status::Unbounded, "{text}");
+    }
+}
+
+#[test]
+fn a_follower_or_a_recourse_can_bound_a_model() {
+    by_auto("var x in [0, inf]; argmin y in [0, inf] where y <= 2*x + 3 { y }; minimize x - y", 0.0);
+    by_auto("var x; maximize x; forall y in [0, 1] { exists z in [0, 5] { z >= x + y } }", 4.0);
+}
