@@ -87,9 +87,11 @@ impl Member {
         mut margin: impl FnMut(&Constraint) -> Expr,
     ) {
         let mut tighten = |c: &Constraint| Constraint::new(&c.body - margin(c), c.relation);
-        problem.require_any(
-            self.demand.0[ways].iter().map(|rows| rows.iter().map(&mut tighten).collect()).collect(),
-        );
+        let all = self.demand.0[ways].iter().map(|rows| rows.iter().map(&mut tighten).collect::<Vec<_>>());
+        // A way that fails whatever the decision could still look nearest to a local solve.
+        let fails = |c: &Constraint| c.body.is_constant() && c.truth_on(&[]) == Some(false);
+        let (closed, open): (Vec<_>, Vec<_>) = all.partition(|rows| rows.iter().any(fails));
+        problem.require_any(if open.is_empty() { closed } else { open });
     }
 }
 

@@ -25,11 +25,14 @@ const MOST_RADIUS: f64 = 1e12;
 /// still need cuts. They are put off this many times longer.
 const NONCONVEX_DELAY: f64 = 16.0;
 
+/// The escapes in a row after which extensions are taken not to converge.
+const MOST_ESCAPES: usize = 5;
+
 impl Search<'_> {
     /// Takes in what a solve of `relaxation` found, and puts `branch` or its children back.
     pub fn exchange(&mut self, mut branch: Branch, relaxation: &Relaxation, enclosure: &Enclosure) {
         let out_of_effort = enclosure.stopped_by == Some(Stop::Iterations);
-        if out_of_effort && self.may_be_a_sliver(&branch, enclosure) {
+        if out_of_effort && self.may_be_a_sliver(&branch, enclosure) || self.is_creeping(&branch) {
             branch.stopped_by = Some(Stop::Numerical);
         }
         if enclosure.lower > branch.bound {
@@ -91,6 +94,14 @@ impl Search<'_> {
             && branch.rounds > 1
             && enclosure.best().is_none()
             && enclosure.lower <= branch.bound + settings.gap * branch.bound.abs().max(1.0)
+    }
+
+    /// Whether `branch` has escaped one extension after the other. With a matrix that moves there are
+    /// infinitely many, and each may cover less than the last. It counts if another method can take over.
+    fn is_creeping(&self, branch: &Branch) -> bool {
+        self.context.settings.method == Method::Auto
+            && branch.cell.holding().count() > MOST_ESCAPES
+            && self.structure.blocks.iter().flat_map(|block| &block.factors).any(|f| f.matrix.is_none())
     }
 
     /// Whether the last point of `branch` lies on the box to which free variables were confined.

@@ -49,3 +49,26 @@ fn a_follower_or_a_recourse_can_bound_a_model() {
     by_auto("var x in [0, inf]; argmin y in [0, inf] where y <= 2*x + 3 { y }; minimize x - y", 0.0);
     by_auto("var x; maximize x; forall y in [0, 1] { exists z in [0, 5] { z >= x + y } }", 4.0);
 }
+
+#[test]
+fn an_integer_parameter_can_leave_a_supremum_unattained() {
+    by_auto("var x in [0, 9]; maximize x; forall u integer in [0, 9] where u <= x { u <= 1 }", 2.0);
+}
+
+/// The set is [0, 1/x], which no extension that is a polynomial follows.
+#[test]
+fn extensions_that_never_cover_a_branch_give_way() {
+    by_auto("var x in [-2, 2]; minimize x; x >= 0; forall u in [0, inf] where x*u <= 1 { u <= 1 }", 1.0);
+}
+
+#[test]
+fn cuts_that_creep_along_a_moving_set_go_deeper() {
+    let text = "var a in [-1, 1], b in [-1, 1]; minimize 2*abs(b*b) - a - 1
+        forall y in [-1, 1], z in [-1, 1] where sin(3*z*a) - abs(y*a) - exp(b) + exp(a*y) <= 0.5 {
+            3*z*z*b - a - y + exp(b) + 3*a*a + 1 <= 0
+        }";
+    let solve = |method| Model::parse(text).unwrap().solve(&settings(method, &[])).unwrap();
+    let (auto, hybrid) = (solve(Method::Auto), solve(Method::Hybrid));
+    assert!(auto.status == Status::Optimal && auto.iterations <= 10, "{auto}");
+    assert!(auto.bound <= hybrid.objective && hybrid.bound <= auto.objective, "{auto}\n{hybrid}");
+}

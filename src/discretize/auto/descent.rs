@@ -28,6 +28,9 @@ const STEPS: (usize, usize) = (20, 60);
 /// A step that gains less than this share of the gap has stalled.
 const STALLED: f64 = 1e-3;
 
+/// A step that changes the violation by less than this part of it creeps.
+const CREEP: f64 = 0.05;
+
 /// A local solution that misses the cuts by more, relative to its size, has failed.
 const LOCALLY_FEASIBLE: f64 = 1e-7;
 
@@ -59,7 +62,7 @@ impl Auto<'_> {
     /// Descends from `start` until its basin holds nothing that could beat the incumbent.
     pub(super) fn descend(&mut self, start: &[f64], run: &mut Run) -> Result<(), Stop> {
         let (mut x, mut value) = (start.to_vec(), self.program.upper.objective.value(start));
-        let mut stalled = 0;
+        let (mut stalled, mut violation) = (0, f64::INFINITY);
         for _ in 0..STEPS.0 * start.len() + STEPS.1 {
             run.poll()?;
             let Some(here) = self.advance(&x, run).filter(|here| here.value < refuting(run) || here.confined)
@@ -68,6 +71,9 @@ impl Auto<'_> {
             };
             let cuts = self.pool.members.len();
             let finding = self.search(&here.x, run);
+            let change =
+                (finding.violation / std::mem::replace(&mut violation, finding.violation) - 1.0).abs();
+            self.creeping = if change < CREEP { self.creeping + 1 } else { 0 };
             run.context.log(|| {
                 format!(
                     "  local step: value {:.9e}, violation {:.2e}, {cuts} cuts",

@@ -50,6 +50,8 @@ pub(super) struct Auto<'p> {
     effort: f64,
     /// Whether a point with a narrow margin has resisted a short proof.
     is_hard_to_prove: bool,
+    /// Steps in a row of this descent that hardly lowered the violation.
+    creeping: usize,
     /// Iterations in a row that found no better point.
     fruitless: usize,
     /// Iterations in a row that found no cut either.
@@ -76,6 +78,7 @@ impl<'p> Auto<'p> {
             radius: FIRST_RADIUS,
             effort: FIRST_EFFORT,
             is_hard_to_prove: false,
+            creeping: 0,
             fruitless: 0,
             barren: 0,
             to_follow: Vec::new(),

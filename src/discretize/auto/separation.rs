@@ -29,6 +29,9 @@ const NEAR_POLE: f64 = 1e-16;
 /// and where the relaxation is hard already without their nonlinear terms.
 const PATIENCE: (usize, usize) = (4, 16);
 
+/// The creeping steps that show that maps leave the set too soon.
+const MOST_CREEPING: usize = 2;
+
 /// What local searches found at a point.
 #[derive(Default)]
 pub(super) struct Finding {
@@ -208,7 +211,8 @@ impl Auto<'_> {
         }
         let carried = Some(member(program.carried(witness, point))).filter(cuts);
         // Where the map leaves the set at once, a parameter from the interior cuts deeper.
-        if carried.as_ref().is_some_and(|member| member.slack(x) < 1e-3 * witness.value) {
+        let is_deep = |member: &Member| member.slack(x) < 1e-3 * witness.value;
+        if self.creeping < MOST_CREEPING && carried.as_ref().is_some_and(is_deep) {
             return carried;
         }
         let nlp = Nlp::new(&program.depth_problem(witness.condition, point, None));
