@@ -68,7 +68,7 @@ mod format;
 mod global;
 mod interval;
 pub mod limits;
-pub mod linalg;
+mod linalg;
 mod local;
 mod model;
 pub mod moment;
@@ -90,6 +90,7 @@ mod testing;
 
 pub use context::{Event, Progress};
 pub use error::{Error, ErrorKind, Location, Result};
+pub use linalg::Matrix;
 pub use model::{Builder, Class, Constraint, Domain, Expr, Model, Var};
 pub use outcome::{Branches, Guarantee, Outcome, Point, Status, Stop, Subproblems, WorstCase};
 pub use proof::{Theorem, Verdict, Witness};

@@ -11,8 +11,7 @@ use super::{Matrix, dot};
 
 /// `A = V diag(values) V'` for a symmetric `A`.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Eigen {
+pub(crate) struct Eigen {
     /// The eigenvalues, smallest first.
     pub values: Vec<f64>,
     /// Orthonormal eigenvectors, one in each column.
@@ -21,8 +20,7 @@ pub struct Eigen {
 
 /// The thin singular value decomposition `A = U diag(values) V'`.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Svd {
+pub(crate) struct Svd {
     /// The left singular vectors, one in each column.
     pub u: Matrix,
     /// The singular values, largest first.
@@ -49,7 +47,7 @@ impl Matrix {
     }
 
     /// The lower triangular `L` with `A = L L'`, if `A` is positive definite. Reads the lower triangle.
-    pub fn cholesky(&self) -> Option<Matrix> {
+    pub(crate) fn cholesky(&self) -> Option<Matrix> {
         let mut factor = self.clone();
         if self.rows() != self.columns() || !self.is_finite() || !cholesky_in_place(factor.view_mut()) {
             return None;
@@ -59,7 +57,7 @@ impl Matrix {
     }
 
     /// Overwrites `b` with the solution of `L L' x = b`, where `self` is the `L` of [`Matrix::cholesky`].
-    pub fn cholesky_solve(&self, b: &mut [f64]) {
+    pub(crate) fn cholesky_solve(&self, b: &mut [f64]) {
         for j in 0..self.columns() {
             let (column, (head, tail)) = (self.column(j), b.split_at_mut(j + 1));
             head[j] /= column[j];
@@ -71,7 +69,7 @@ impl Matrix {
     }
 
     /// The eigenvalues and eigenvectors of a symmetric matrix. Reads the lower triangle.
-    pub fn symmetric_eigen(&self) -> Option<Eigen> {
+    pub(crate) fn symmetric_eigen(&self) -> Option<Eigen> {
         self.eigen(true)
     }
 
@@ -106,7 +104,7 @@ impl Matrix {
 
     /// The thin singular value decomposition.
     #[inline(never)]
-    pub fn svd(&self) -> Option<Svd> {
+    pub(crate) fn svd(&self) -> Option<Svd> {
         let (m, n) = (self.rows(), self.columns());
         let k = m.min(n);
         let mut result = Svd { u: Matrix::zeros(m, k), values: vec![0.0; k], v: Matrix::zeros(n, k) };
@@ -136,7 +134,7 @@ impl Matrix {
 
     /// The shortest `x` that minimizes `|A x - b|`. Singular values below `tolerance` times the
     /// largest count as zero.
-    pub fn least_squares(&self, b: &[f64], tolerance: f64) -> Option<Vec<f64>> {
+    pub(crate) fn least_squares(&self, b: &[f64], tolerance: f64) -> Option<Vec<f64>> {
         let Svd { u, values, v } = self.svd()?;
         let weight = |(k, &value): (usize, &f64)| {
             if value > tolerance * values[0] { dot(u.column(k), b) / value } else { 0.0 }

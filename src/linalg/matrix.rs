@@ -49,7 +49,7 @@ impl Matrix {
     }
 
     /// Column `j`, to be changed.
-    pub fn column_mut(&mut self, j: usize) -> &mut [f64] {
+    pub(crate) fn column_mut(&mut self, j: usize) -> &mut [f64] {
         &mut self.data[j * self.rows..(j + 1) * self.rows]
     }
 
@@ -59,7 +59,7 @@ impl Matrix {
     }
 
     /// All entries, column after column, to be changed.
-    pub fn as_mut_slice(&mut self) -> &mut [f64] {
+    pub(crate) fn as_mut_slice(&mut self) -> &mut [f64] {
         &mut self.data
     }
 
@@ -69,7 +69,7 @@ impl Matrix {
     }
 
     /// The product `A x`. Panics if the shapes do not fit.
-    pub fn apply(&self, x: &[f64]) -> Vec<f64> {
+    pub(crate) fn apply(&self, x: &[f64]) -> Vec<f64> {
         assert_eq!(x.len(), self.columns);
         let mut product = vec![0.0; self.rows];
         for (j, x) in x.iter().enumerate() {

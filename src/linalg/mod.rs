@@ -13,7 +13,6 @@ mod real;
 mod supernodal;
 mod team;
 
-pub use factor::{Eigen, Svd};
 pub(crate) use kernels::{Product, add_multiple, inner, vectorized};
 pub use matrix::Matrix;
 pub(crate) use pattern::{Panel, Pattern};
@@ -22,7 +21,7 @@ pub(crate) use supernodal::Supernodal;
 pub(crate) use team::{Interrupted, Team};
 
 /// The inner product of two vectors.
-pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
@@ -32,6 +31,6 @@ pub(crate) fn distance(a: &[f64], b: &[f64]) -> f64 {
 }
 
 /// The largest absolute value of an entry; NaN if one is NaN.
-pub fn max_norm(a: &[f64]) -> f64 {
+pub(crate) fn max_norm(a: &[f64]) -> f64 {
     a.iter().fold(0.0, |largest, a| if a.abs() > largest || a.is_nan() { a.abs() } else { largest })
 }
