@@ -80,9 +80,9 @@ impl fmt::Display for Outcome {
         }
         rows.push(("class", self.class.to_string()));
         rows.push(("method", self.method.to_string()));
-        let branches = self
-            .branches
-            .map_or(String::new(), |b| format!(", {} of {} branches", b.solved, rounded(b.possible, 6)));
+        let branches = self.branches.map_or(String::new(), |b| {
+            format!(", branches: {} (enumeration: {})", b.solved, rounded(b.possible, 6))
+        });
         let (moment, interval) = (self.subproblems.moment, self.subproblems.interval);
         let iterations = counted(self.iterations, "iteration");
         rows.push((

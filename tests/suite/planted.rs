@@ -55,7 +55,7 @@ impl Planted {
         let mut inequalities: Vec<Polynomial> = (0..random.usize(1..=n)).map(|_| vanishing(random)).collect();
         let equation = (n > inequalities.len() && random.usize(..3) == 0).then(|| vanishing(random));
         for g in inequalities.iter().chain(&equation) {
-            objective = objective + g * &constant(random.i64(0..=4), 2);
+            objective += g * &constant(random.i64(0..=4), 2);
         }
         let infeasible = random.usize(..10) == 0;
         let last = if infeasible {

@@ -22,8 +22,10 @@ fn program(cost: [f64; 2], rows: &[([f64; 2], f64)]) -> Program {
     program
 }
 
-fn by_vertices(cost: [f64; 2], rows: &[([f64; 2], f64)]) -> f64 {
-    let vertex = |((a, p), (b, q)): (&([f64; 2], f64), &([f64; 2], f64))| {
+type Row = ([f64; 2], f64);
+
+fn by_vertices(cost: [f64; 2], rows: &[Row]) -> f64 {
+    let vertex = |((a, p), (b, q)): (&Row, &Row)| {
         let det = a[0] * b[1] - a[1] * b[0];
         [(p * b[1] - q * a[1]) / det, (a[0] * q - b[0] * p) / det]
     };
