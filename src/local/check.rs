@@ -20,6 +20,10 @@ const MOST_REPAIRED: usize = 2000;
 /// A strict inequality is kept by this many rounding errors, so that others find it strict too.
 const STRICT_MARGIN: f64 = 1e4;
 
+/// What it counts to touch a strict inequality: more than a tolerable violation of another
+/// alternative, and less than a plain one.
+const STRICT_MISS: f64 = 1e-4;
+
 /// A point under rigorous evaluation.
 pub(super) struct Evaluation {
     /// The enclosure of each node.
@@ -43,12 +47,8 @@ impl Nlp {
         let regularity = self.tape.regularity(&values);
         let defined = |node: usize| regularity[node] >= Regularity::Defined;
         let miss = |row: usize| match values[self.node(row)] {
-            value
-                if !defined(self.node(row))
-                    || self.relations[row] == Relation::Positive && value.lo <= 0.0 =>
-            {
-                1.0 + self.miss(row, if defined(self.node(row)) { value.lo } else { f64::NAN })
-            }
+            _ if !defined(self.node(row)) => f64::INFINITY,
+            value if self.relations[row] == Relation::Positive && value.lo <= 0.0 => STRICT_MISS - value.lo,
             value => self.miss(row, value.lo).max(self.miss(row, value.hi)),
         };
         let rows = self.rows_for(miss);
