@@ -20,6 +20,20 @@ fn power(mut x: f64, mut n: u32, mul: impl Fn(f64, f64) -> f64) -> f64 {
 }
 
 impl Interval {
+    /// `t log t`, which falls from 0 to `-1/e` at `1/e` and then rises.
+    pub fn entropy(self) -> Self {
+        if self.is_empty() || self.hi <= 0.0 {
+            return Self::EMPTY;
+        }
+        let at = |t: f64| match t {
+            ..=0.0 => Self::ZERO,
+            f64::INFINITY => Self::new(1.0, t),
+            _ => Self::point(t) * Self::point(t).ln(),
+        };
+        let (ends, lowest) = (at(self.lo).hull(at(self.hi)), Self::point(-1.0).exp());
+        if self.intersect(lowest).is_empty() { ends } else { ends.hull(-lowest) }
+    }
+
     /// The image under an increasing `f` whose value at `exact.0` is exactly `exact.1`.
     #[inline]
     fn increasing(self, f: impl Fn(f64) -> f64, exact: (f64, f64)) -> Self {

@@ -100,7 +100,11 @@ impl Nlp {
         }
         let here = Linearization::new(self, x.to_vec());
         let rows: Vec<Row> = at.rows.iter().zip(&values).map(|(&row, &value)| here.row(row, value)).collect();
-        if values.iter().any(|value| value.is_nan()) {
+        // No step repairs a row that has no slope.
+        let is_stuck = |((&k, &value), row): ((&usize, &f64), &Row)| {
+            row.terms.is_empty() && self.miss(k, value) > row.noise
+        };
+        if values.iter().any(|value| value.is_nan()) || at.rows.iter().zip(&values).zip(&rows).any(is_stuck) {
             return false;
         }
         if x.len() > MOST_REPAIRED {

@@ -154,6 +154,10 @@ impl Compiler {
             return a.times(b.constant);
         }
         let ((c, left), (d, right)) = (self.split(a), self.split(b));
+        let is_log_of = |log: usize, t: usize| self.nodes[log] == Node::Unary(Curve::Call(Function::Log), t);
+        if let Some(t) = is_log_of(right, left).then_some(left).or(is_log_of(left, right).then_some(right)) {
+            return Affine::of(self.intern(Node::Unary(Curve::Entropy, t)), c * d);
+        }
         let mut factors = Factors::new();
         self.collect(left, &mut factors);
         self.collect(right, &mut factors);
@@ -220,6 +224,7 @@ impl Compiler {
             Node::Product(..) => (smallvec![4], true),
             Node::Max(..) => (smallvec![5], true),
             Node::Power(..) => (smallvec![6], false),
+            Node::Unary(Curve::Entropy, _) => (smallvec![7], false),
         };
         node.for_arguments(|a| {
             key.push(a as u64);

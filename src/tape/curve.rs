@@ -13,6 +13,8 @@ pub(crate) enum Curve {
     /// A constant exponent that is no integer.
     Pow(Interval),
     Call(Function),
+    /// `t log t`, which is bounded near zero though a factor is not.
+    Entropy,
 }
 
 impl Curve {
@@ -22,6 +24,7 @@ impl Curve {
             Curve::Powi(n) => t.powi(n),
             Curve::Pow(p) => t.pow(T::constant(p)),
             Curve::Call(f) => t.call(f),
+            Curve::Entropy => t.entropy(),
         }
     }
 
@@ -39,6 +42,7 @@ impl Curve {
                 let [p, q, r] = [0.0, 1.0, 2.0].map(|k| T::constant(p - Interval::point(k)));
                 [t.pow(q) * p, t.pow(r) * (p * q)]
             }
+            Curve::Entropy => [t.call(Log) + T::ONE, t.powi(-1)],
             Curve::Call(Exp) => [y, y],
             Curve::Call(Log) => [t.powi(-1), -t.powi(-2)],
             Curve::Call(Sqrt) => [y.powi(-1) * 0.5, y.powi(-3) * -0.25],
@@ -63,7 +67,7 @@ impl Curve {
     /// The closure of the set on which the function is defined.
     pub fn domain(self) -> Interval {
         match self {
-            Curve::Pow(_) | Curve::Call(Log | Sqrt) => Interval::NONNEGATIVE,
+            Curve::Pow(_) | Curve::Entropy | Curve::Call(Log | Sqrt) => Interval::NONNEGATIVE,
             _ => Interval::ENTIRE,
         }
     }
@@ -72,6 +76,7 @@ impl Curve {
         match self {
             Curve::Powi(n) if n < 0 && t.contains(0.0) => Regularity::Doubtful,
             Curve::Pow(p) if t.lo < 0.0 || t.lo == 0.0 && p.lo <= 0.0 => Regularity::Doubtful,
+            Curve::Entropy if !Log.is_defined_on(t) => Regularity::Doubtful,
             Curve::Call(f) if !f.is_defined_on(t) => Regularity::Doubtful,
             Curve::Pow(_) | Curve::Call(Sqrt | Abs) if t.contains(0.0) => Regularity::Continuous,
             _ => Regularity::Smooth,
@@ -102,6 +107,8 @@ impl Curve {
                 either(root, if n % 2 == 0 { root } else { (-y).root(n.unsigned_abs()) })
             }
             Curve::Pow(p) => t.intersect(y.intersect(Interval::NONNEGATIVE).pow(Interval::ONE / p)),
+            // `t - 1 <= t log t`.
+            Curve::Entropy => t.intersect(Interval::new(0.0, (y + Interval::ONE).hi)),
             Curve::Call(Exp) => t.intersect(y.ln()),
             Curve::Call(Log) => t.intersect(y.exp()),
             Curve::Call(Sqrt) => t.intersect(y.intersect(Interval::NONNEGATIVE).square()),

@@ -25,6 +25,8 @@ pub(crate) trait Real:
     fn powi(self, n: i32) -> Self;
     fn pow(self, exponent: Self) -> Self;
     fn larger(self, other: Self) -> Self;
+    /// `t log t`.
+    fn entropy(self) -> Self;
     /// The first and second derivative of `max(t, 0)`. At the kink a double gets one subgradient,
     /// and an interval all of them with an unbounded curvature.
     fn ramp(self) -> [Self; 2];
@@ -74,6 +76,10 @@ impl Real for f64 {
         if self.is_nan() || self > other { self } else { other }
     }
 
+    fn entropy(self) -> Self {
+        self * self.call(Function::Log)
+    }
+
     fn ramp(self) -> [Self; 2] {
         [if self >= 0.0 { 1.0 } else { 0.0 }, 0.0]
     }
@@ -116,6 +122,10 @@ impl Real for Interval {
 
     fn larger(self, other: Self) -> Self {
         self.max(other)
+    }
+
+    fn entropy(self) -> Self {
+        Interval::entropy(self)
     }
 
     fn ramp(self) -> [Self; 2] {

@@ -127,3 +127,25 @@ fn intervals_start_over_once_a_free_variable_has_a_range() {
     assert_eq!(outcome.status, Status::Optimal);
     approx::assert_relative_eq!(outcome.objective.unwrap(), -2.25, max_relative = 1e-4);
 }
+
+#[test]
+fn a_violated_row_without_a_slope_is_not_forgiven() {
+    let outcome = solve("var a\nminimize a^2\na*(a - 3) == 0\na^2 >= 1e-7", Method::Auto, 60.0);
+    approx::assert_relative_eq!(outcome.objective.unwrap(), 9.0, max_relative = 1e-4);
+}
+
+#[test]
+fn entropy_is_bounded_at_the_edge_of_its_domain() {
+    let mixture = "var p in [0, 1]\nminimize p*log(p) + (1 - p)*log(1 - p)";
+    let cases = [
+        ("var s in [-1, 3]\nminimize s*log(s)", -(-1.0f64).exp()),
+        ("var s in [0, 2]\nmaximize -2*log(s)*s", 2.0 * (-1.0f64).exp()),
+        ("var s in [0, 2]\nmaximize s*log(s)", 2.0 * 2.0f64.ln()),
+        (mixture, -(2.0f64.ln())),
+    ];
+    for (text, optimum) in cases {
+        let outcome = solve(text, Method::Auto, 60.0);
+        assert_eq!(outcome.status, Status::Optimal, "{text}");
+        assert!((outcome.objective.unwrap() - optimum).abs() < 2e-4, "{text}\n{outcome}");
+    }
+}
