@@ -80,6 +80,7 @@ mod proof;
 #[cfg(feature = "python")]
 mod python;
 mod quantifier;
+mod rational;
 mod reduction;
 pub mod sdp;
 pub mod settings;

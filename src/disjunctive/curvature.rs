@@ -2,10 +2,10 @@
 
 use itertools::Itertools;
 
-use super::exact::{Rows, semidefinite_rank};
 use super::ring::Ring;
 use crate::interval::Interval;
 use crate::poly::{Monomial, Polynomial};
+use crate::rational::{Rows, semidefinite_rank};
 
 /// The largest Hessian that is examined. The work in rationals grows like its side cubed.
 const MOST_PARAMETERS: usize = 128;

@@ -14,13 +14,13 @@ use itertools::Itertools;
 use num_traits::{One, Signed};
 use rustc_hash::FxHashMap;
 
-use super::exact::{Dual, Rows, combine, dot, simple_fraction, transpose};
 use super::polyhedron::Polyhedron;
 use super::ring::Ring;
 use super::signs::{Cell, Conditions};
 use super::snapshot::{Snapshot, value};
 use crate::model::Expr;
 use crate::poly::{Coefficient, Polynomial, Rational};
+use crate::rational::{Dual, Rows, combine, dot, simple_fraction, transpose};
 
 /// The relative error with which a map reproduces `û`.
 const ROUNDING: f64 = 1e-9;

@@ -8,7 +8,6 @@
 use itertools::Itertools;
 use num_traits::Zero;
 
-use super::exact::combine;
 use super::polyhedron::Polyhedron;
 use super::snapshot::Snapshot;
 use super::structure::Structure;
@@ -16,6 +15,7 @@ use crate::interval::Interval;
 use crate::model::{Constraint, Expr, Relation};
 use crate::poly::{Monomial, Polynomial};
 use crate::problem::{Derivation, Domain};
+use crate::rational::combine;
 
 /// What a branch knows of a row at the worst case.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

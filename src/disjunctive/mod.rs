@@ -19,7 +19,6 @@
 mod branch;
 mod curvature;
 mod cuts;
-pub(crate) mod exact;
 mod exchange;
 mod extension;
 mod kkt;

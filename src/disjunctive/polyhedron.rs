@@ -8,11 +8,11 @@ use std::sync::OnceLock;
 use itertools::Itertools;
 use num_traits::{Signed, Zero};
 
-use super::exact::{Dual, Rows, combine, dot, has_nonnegative_solution, transpose};
 use super::ring::Ring;
 use super::snapshot::Span;
 use crate::model::{Expr, Model, Set};
 use crate::poly::{Coefficient, Monomial, Polynomial, Rational};
+use crate::rational::{Dual, Rows, combine, dot, has_nonnegative_solution, transpose};
 
 /// The most subsets of rows that are looked through to count the bases.
 const MOST_SUBSETS: f64 = 1e5;

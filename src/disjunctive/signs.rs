@@ -10,13 +10,13 @@ use itertools::Itertools;
 use num_traits::{One, Signed, Zero};
 use rustc_hash::FxHashMap;
 
-use super::exact::{Rows, has_nonnegative_solution, semidefinite_rank};
 use super::ring::Ring;
 use super::structure::Structure;
 use crate::context::Context;
 use crate::model::{Constraint, Expr};
 use crate::poly::{Coefficient, Monomial, Polynomial, Rational};
 use crate::problem::Derivation;
+use crate::rational::{Rows, has_nonnegative_solution, semidefinite_rank};
 
 /// The largest table, in entries, on which the exact test of a cell is tried.
 const MOST_ENTRIES: usize = 20_000;

@@ -8,10 +8,10 @@ use itertools::Itertools;
 use num_traits::{Signed, Zero};
 
 use super::recourse::{Recourse, Response};
-use crate::disjunctive::exact::reduce;
 use crate::interval::Interval;
 use crate::model::Relation;
 use crate::poly::{Monomial, Polynomial, Rational};
+use crate::rational::reduce;
 
 /// The most bases that are examined. Each costs some microseconds, and each vertex a linear program.
 const MOST_BASES: usize = 20_000;

@@ -7,12 +7,12 @@ use crate::poly::{Coefficient, Polynomial, Rational};
 /// A dense matrix, by rows.
 pub(crate) type Rows = Vec<Vec<Rational>>;
 
-pub(super) fn dot(a: &[Rational], b: &[Rational]) -> Rational {
+pub(crate) fn dot(a: &[Rational], b: &[Rational]) -> Rational {
     a.iter().zip(b).filter(|(a, b)| !a.is_zero() && !b.is_zero()).map(|(a, b)| a.times(b)).sum()
 }
 
 /// `Σ weights[i] · polynomials[i]`.
-pub(super) fn combine<'p>(
+pub(crate) fn combine<'p>(
     weights: &[Rational],
     polynomials: impl IntoIterator<Item = &'p Polynomial>,
 ) -> Polynomial {
@@ -45,12 +45,12 @@ pub(crate) fn reduce(rows: &mut Rows, columns: usize) -> Vec<usize> {
     pivots
 }
 
-pub(super) fn transpose(rows: &[Vec<Rational>], columns: usize) -> Rows {
+pub(crate) fn transpose(rows: &[Vec<Rational>], columns: usize) -> Rows {
     (0..columns).map(|j| rows.iter().map(|row| row[j].clone()).collect()).collect()
 }
 
 /// What the rows `a_i` of a matrix, as linear forms, leave free.
-pub(super) struct Dual {
+pub(crate) struct Dual {
     pub rank: usize,
     /// For each row that is independent of the others, a `d` with `a_i'd = 1` and `a_j'd = 0`.
     pub directions: Vec<Option<Vec<Rational>>>,
@@ -80,7 +80,7 @@ impl Dual {
 
 /// Whether `M λ = c` has a solution `λ >= 0`, for rows `[M c]`: the first phase of the simplex
 /// method, with Bland's rule.
-pub(super) fn has_nonnegative_solution(mut rows: Rows) -> bool {
+pub(crate) fn has_nonnegative_solution(mut rows: Rows) -> bool {
     let Some(last) = rows.first().map(|row| row.len() - 1) else { return true };
     for row in rows.iter_mut().filter(|row| row[last].is_negative()) {
         row.iter_mut().for_each(|a| *a = -&*a);
@@ -101,7 +101,7 @@ pub(super) fn has_nonnegative_solution(mut rows: Rows) -> bool {
 }
 
 /// The rank of a symmetric matrix, if it is positive semidefinite.
-pub(super) fn semidefinite_rank(mut rows: Rows) -> Option<usize> {
+pub(crate) fn semidefinite_rank(mut rows: Rows) -> Option<usize> {
     let mut rank = 0;
     for k in 0..rows.len() {
         if rows[k][k].is_positive() {
@@ -116,7 +116,7 @@ pub(super) fn semidefinite_rank(mut rows: Rows) -> Option<usize> {
 
 /// A fraction with a small denominator within `tolerance` of `x`. A worst case at 1/3 then gives
 /// an exact cut, and the arithmetic on all others stays cheap.
-pub(super) fn simple_fraction(x: f64, tolerance: f64) -> Rational {
+pub(crate) fn simple_fraction(x: f64, tolerance: f64) -> Rational {
     const EXACT: f64 = (1u64 << 53) as f64;
     let (mut rest, mut before, mut now) = (x, (0.0, 1.0), (1.0, 0.0));
     loop {
