@@ -110,9 +110,16 @@ impl Nlp {
         if x.len() > MOST_REPAIRED {
             return at.misses.iter().zip(&rows).all(|(&miss, row)| miss <= row.noise);
         }
-        here.shortest_step(rows).is_some_and(|step| {
-            let gain = dot(&here.dense_slopes(self.objective()), &step.d);
-            max_norm(&step.d) <= tolerance && gain <= tolerance * here.objective().abs().max(1.0)
+        here.shortest_step(rows.clone()).is_some_and(|step| {
+            // The step may pass the end of a range by a rounding error, but no repair may rest on that.
+            let (d, gain) = (here.within_ranges(&step.d), dot(&here.dense_slopes(self.objective()), &step.d));
+            let is_left = |row: &Row| {
+                let violation = if row.equation { row.bound.abs() } else { row.bound };
+                violation > row.noise && -row.bound.signum() * row.residual(&d) > 0.9 * violation
+            };
+            !rows.iter().any(is_left)
+                && max_norm(&step.d) <= tolerance
+                && gain <= tolerance * here.objective().abs().max(1.0)
         })
     }
 

@@ -99,6 +99,16 @@ impl<'a> Linearization<'a> {
         )
     }
 
+    /// The step `d`, cut short at the ends of the ranges.
+    pub fn within_ranges(&self, d: &[f64]) -> Vec<f64> {
+        let cut = |i: usize| {
+            let range = self.nlp.domains[i].inner;
+            let [lo, hi] = [range.lo, range.hi].map(|end| (end - self.x[i]) / self.scale[i]);
+            d[i].max(lo).min(hi)
+        };
+        (0..d.len()).map(cut).collect()
+    }
+
     /// The point after `length` times the step `d`, kept in the ranges.
     pub fn after(&self, d: &[f64], length: f64) -> Vec<f64> {
         let moved = |i: usize| {

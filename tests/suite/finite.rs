@@ -149,3 +149,16 @@ fn entropy_is_bounded_at_the_edge_of_its_domain() {
         assert!((outcome.objective.unwrap() - optimum).abs() < 2e-4, "{text}\n{outcome}");
     }
 }
+
+#[test]
+fn a_repair_does_not_rest_on_leaving_a_range() {
+    let text = "var x in [0, 2]\nminimize x\nforall y in [0, 1] { exists z { exp(z) <= -y*x } }";
+    assert_eq!(solve(text, Method::Auto, 0.5).objective, None);
+}
+
+#[test]
+fn a_follower_takes_a_minimum_that_is_better_by_less_than_the_tolerance() {
+    let text = "var x in [0, 1]\nargmin y in [-1, 1] { y^2*(y - 1)^2 + 1e-8*y }\nminimize x + (y - 1)^2";
+    let outcome = solve(text, Method::Auto, 60.0);
+    approx::assert_relative_eq!(outcome.objective.unwrap(), 1.0, max_relative = 1e-4);
+}

@@ -24,6 +24,9 @@ pub(super) const OFF_THE_SET: f64 = 1e-9;
 /// A larger equation is scaled down, or rounding alone would violate it by more than that.
 const LARGEST_EQUATION: f64 = 1e4;
 
+/// The local solves that look for a better reply before the global one.
+const RIVAL_STARTS: usize = 3;
+
 /// A local solve that moves a reply less than this confirms it.
 const UNMOVED: f64 = 1e-8;
 
@@ -116,6 +119,10 @@ impl<'a> Bilevel<'a> {
 
     /// Searches globally, and returns whether the best reply is proved optimal.
     pub(super) fn search(&self, response: &mut Response) -> bool {
+        if response.lower.0 == f64::NEG_INFINITY {
+            // The global solve overlooks a rival that is better by less than its gap.
+            response.keep(response.nlp.multistart(RIVAL_STARTS, 0, self.tolerance_of_rows(), self.context));
+        }
         let known = response.best_cost();
         let gap = 0.9 * self.tolerance(if known.is_finite() { known } else { 0.0 });
         if response.lower.0 < known - gap {
