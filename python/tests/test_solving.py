@@ -73,6 +73,8 @@ def test_a_callback_can_end_the_solve_or_raise(hard):
 
 
 def test_another_thread_runs_meanwhile_and_ctrl_c_keeps_the_best_result(hard):
+    # A process that was started in the background inherits an ignored SIGINT.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     timer = threading.Timer(0.2, signal.raise_signal, [signal.SIGINT])
     timer.start()
     with pytest.raises(KeyboardInterrupt) as caught:

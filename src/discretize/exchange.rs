@@ -168,6 +168,10 @@ impl<'a> Run<'a> {
             if enclosure.unbounded || boxed.best().is_some() {
                 return (boxed, true);
             }
+            // No box holds a point, so the problem is more likely infeasible than unbounded.
+            if is_doubtful && enclosure.stopped_by == Some(Stop::Iterations) {
+                enclosure = solve(query, self);
+            }
         }
         (enclosure, false)
     }

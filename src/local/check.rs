@@ -1,7 +1,7 @@
 //! The test that every point must pass, and the nudge that helps it pass outright.
 //!
 //! A tolerance on violations alone would lie at a cusp or under a tiny scale factor. So the step
-//! that repairs them, to first order, must be as small, and must not cost objective either.
+//! that repairs them, to first order, must be as small, and must not change the objective either.
 
 use super::linearize::Linearization;
 use super::qp::Row;
@@ -59,7 +59,7 @@ impl Nlp {
     }
 
     /// `x` as a candidate, if it is defined and feasible within `tolerance`, strict inequalities
-    /// outright, and the step that would repair it is as small and buys no objective.
+    /// outright, and the step that would repair it is as small and leaves the objective as it is.
     pub fn check(&self, x: &[f64], tolerance: f64) -> Option<Candidate> {
         self.judge(x, &self.examine(x)?, tolerance)
     }
@@ -112,14 +112,19 @@ impl Nlp {
         }
         here.shortest_step(rows.clone()).is_some_and(|step| {
             // The step may pass the end of a range by a rounding error, but no repair may rest on that.
-            let (d, gain) = (here.within_ranges(&step.d), dot(&here.dense_slopes(self.objective()), &step.d));
+            let d = here.within_ranges(&step.d);
+            // In a variable of tiny scale, a short step is long, and the first order can miss its cost.
+            let actual = self.measure(&here.after(&d, 1.0)).0 - here.objective();
+            let blur = at.values[self.objective()].width();
+            let change =
+                dot(&here.dense_slopes(self.objective()), &step.d).abs().max(actual.abs() - 2.0 * blur);
             let is_left = |row: &Row| {
                 let violation = if row.equation { row.bound.abs() } else { row.bound };
                 violation > row.noise && -row.bound.signum() * row.residual(&d) > 0.9 * violation
             };
             !rows.iter().any(is_left)
                 && max_norm(&step.d) <= tolerance
-                && gain <= tolerance * here.objective().abs().max(1.0)
+                && change <= tolerance * here.objective().abs().max(1.0)
         })
     }
 

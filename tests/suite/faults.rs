@@ -72,3 +72,15 @@ fn cuts_that_creep_along_a_moving_set_go_deeper() {
     assert!(auto.status == Status::Optimal && auto.iterations <= 10, "{auto}");
     assert!(auto.bound <= hybrid.objective && hybrid.bound <= auto.objective, "{auto}\n{hybrid}");
 }
+
+#[test]
+fn an_infeasible_min_max_model_is_decided_though_its_level_is_free() {
+    let text = "var x, y, z in [-2, 2]\nminimize max u in [-1, 1] { x*u + y }
+        x*z + x/4 + y - z/2 >= 9/8
+        y*z/2 + x - 13/8*y - z + 3/4 >= 0
+        -y^2*z^2 - 4*x*y*z - 9/2*y^2*z - y*z^2 - 4*x^2 - 9*x*y - 3*x*z - 81/16*y^2 - 9*y*z - z^2/4 -
+            55/4*x - 259/16*y - 23/8*z >= 3301/320
+        -x*z - 7/4*x + y - z/2 >= 15/8";
+    let outcome = polysip::Model::parse(text).unwrap().solve(&Default::default()).unwrap();
+    assert_eq!(outcome.status, polysip::Status::Infeasible);
+}

@@ -162,3 +162,15 @@ fn a_follower_takes_a_minimum_that_is_better_by_less_than_the_tolerance() {
     let outcome = solve(text, Method::Auto, 60.0);
     approx::assert_relative_eq!(outcome.objective.unwrap(), 1.0, max_relative = 1e-4);
 }
+
+#[test]
+fn a_step_that_is_short_only_in_the_units_of_the_model_is_no_repair() {
+    // The objective is flat at the start, which misses the constraint by 6e-7, or by 0.6 in x.
+    let text =
+        "var v start 0.4e-6\nlet x = v/1e-6\nminimize (x - 0.4)^2\nforall u in [0, 1] { 1e-6*(x - u) >= 0 }";
+    approx::assert_relative_eq!(
+        solve(text, Method::Auto, 60.0).objective.unwrap(),
+        0.36,
+        max_relative = 1e-3
+    );
+}
