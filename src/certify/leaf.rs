@@ -78,18 +78,13 @@ impl Tree<'_> {
             return self.relax_directly(framed).map(Some);
         }
         let rows = self.rows(framed, level);
-        let (seconds, relaxation) = self.with_plan(framed, &rows, level, |plan| {
-            let (seconds, objective) =
-                (self.seconds_of(plan), Objective { least_denominator: 1.0, margin: 0.0 });
-            (
-                seconds,
-                seconds
-                    .is_finite()
-                    .then(|| Relaxation::build(plan, objective, &|| self.context.stop().is_some()))
-                    .flatten(),
-            )
+        let relaxation = self.with_plan(framed, &rows, level, |plan| {
+            self.seconds_of(plan).is_finite().then_some(())?;
+            let objective = Objective { least_denominator: 1.0, margin: 0.0 };
+            Relaxation::build(plan, objective, &|| self.context.stop().is_some())
         });
         let Some(relaxation) = relaxation else { return self.poll().map(|()| None) };
+        let seconds = relaxation.seconds(Backend::Schur);
         self.work += 3e-4 + seconds * if framed.is_bounded { 1.0 } else { 2.0 };
         let mut options =
             sdp::Options { gap: 1e-11, double_double: seconds < 0.02, ..sdp::Options::default() };

@@ -20,6 +20,9 @@ const LEAST_MARGIN: f64 = 1e-13;
 /// multiples of the gap to which the SDP is solved.
 const MARGIN_IN_GAPS: f64 = 100.0;
 
+/// The least that one coefficient of an SDP costs over a whole solve.
+const ENTRY_SECONDS: f64 = 4e-7;
+
 /// A residual below this share of a coefficient is taken for rounding error.
 const ROUNDING: f64 = 1e-9;
 
@@ -142,6 +145,12 @@ impl Relaxation {
     /// The size that was estimated before it was built.
     pub fn size(&self) -> &Size {
         &self.size
+    }
+
+    /// About how long a solve takes. Elimination can fill in more than [`Size`] foresaw.
+    pub(crate) fn seconds(&self, backend: sdp::Backend) -> f64 {
+        let entries: usize = self.sdp.blocks.iter().map(|block| block.entries.len()).sum();
+        self.size.seconds(backend).max(ENTRY_SECONDS * entries as f64)
     }
 
     /// The relaxation as a semidefinite program in the moments, less those that the equations fix.

@@ -30,9 +30,6 @@ const BELIEVED_MONOMIAL: f64 = 1e4;
 /// The longest solve, in estimated seconds, that may go on in double-double.
 const DOUBLE_DOUBLE_SECONDS: f64 = 0.005;
 
-/// The least that one coefficient of an SDP costs over a whole solve.
-const ENTRY_SECONDS: f64 = 4e-7;
-
 /// The steps of a typical solve, for which sizes are estimated.
 const TYPICAL_ITERATIONS: f64 = 15.0;
 
@@ -81,9 +78,7 @@ pub(super) fn relax(
     if relaxation.needs_margin() {
         relaxation.set_margin(margin);
     }
-    // Elimination can fill in more than the plan foresaw.
-    let entries: usize = relaxation.sdp.blocks.iter().map(|block| block.entries.len()).sum();
-    let seconds = plan.size.seconds(context.settings.sdp).max(ENTRY_SECONDS * entries as f64);
+    let seconds = relaxation.seconds(context.settings.sdp);
     let options = sdp::Options {
         backend: context.settings.sdp,
         gap: if relaxation.needs_margin() {
