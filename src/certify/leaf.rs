@@ -12,6 +12,10 @@ use crate::sdp::{self, Backend, Iterate, Monitor, Sdp, Status};
 /// The most that one relaxation may take, in estimated seconds.
 const MOST_SECONDS: f64 = 60.0;
 
+/// The most that it may take because equations have filled it in. The steps of such a solve are too
+/// long for the time limit to hold.
+const MOST_FILLED_SECONDS: f64 = 1.5;
+
 /// What a relaxation that does not close the case says about where to look: by variable, in `x`.
 pub(super) struct Spread {
     pub mean: Vec<f64>,
@@ -81,7 +85,9 @@ impl Tree<'_> {
         let relaxation = self.with_plan(framed, &rows, level, |plan| {
             self.seconds_of(plan).is_finite().then_some(())?;
             let objective = Objective { least_denominator: 1.0, margin: 0.0 };
-            Relaxation::build(plan, objective, &|| self.context.stop().is_some())
+            let built = Relaxation::build(plan, objective, &|| self.context.stop().is_some())?;
+            let planned = plan.size.seconds(Backend::Schur);
+            (built.seconds(Backend::Schur) <= planned.max(MOST_FILLED_SECONDS)).then_some(built)
         });
         let Some(relaxation) = relaxation else { return self.poll().map(|()| None) };
         let seconds = relaxation.seconds(Backend::Schur);
