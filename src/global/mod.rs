@@ -16,6 +16,7 @@ mod tests;
 use std::sync::atomic::Ordering::Relaxed;
 
 pub(crate) use branch::Frontier;
+pub(crate) use hierarchy::has_polynomial_form;
 pub(crate) use query::{Enclosure, Query};
 
 use crate::context::Context;
@@ -100,21 +101,6 @@ pub(crate) fn resume(
         point.violation == 0.0 || point.value >= lower - query.gap_at(point.value).max(query.feasibility)
     });
     enclosure
-}
-
-/// Whether Moment-SOS can take `problem`, if need be with new variables for roots and kinks.
-pub(crate) fn has_polynomial_form(problem: &Problem) -> bool {
-    let settings = crate::Settings::default();
-    let (nlp, context) = (Nlp::new(&Problem::default()), Context::new(&settings));
-    let state = State {
-        problem,
-        nlp: &nlp,
-        query: Query::new(&settings),
-        context: &context,
-        ranges: problem.ranges(),
-        enclosure: Enclosure::default(),
-    };
-    problem.is_polynomial() || Hierarchy::new(&state).is_some()
 }
 
 /// Who takes a turn.
@@ -209,7 +195,7 @@ impl Portfolio<'_> {
         Ok(())
     }
 
-    /// Seeks a flat truncation, for about as long as the solve took.
+    /// Seeks a flat truncation, for a quarter as long as the solve took, or [`LISTING`] if that is more.
     fn list_minimizers(&mut self) {
         let State { enclosure, context, nlp, .. } = &self.state;
         let wish = usize::from(context.settings.subsolver == Subsolver::Moment);

@@ -64,6 +64,11 @@ struct Lifted {
     widths: Vec<f64>,
 }
 
+/// Whether Moment-SOS can take `problem`, if need be with new variables for roots and kinks.
+pub(crate) fn has_polynomial_form(problem: &Problem) -> bool {
+    lift::lift(problem, &problem.ranges(), false).is_some()
+}
+
 /// The search on one problem.
 pub(super) struct Hierarchy {
     lifted: Lifted,
