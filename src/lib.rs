@@ -56,43 +56,30 @@
 //! The layers below are public too: [`poly`] for sparse polynomials, [`moment`] for Lasserre's
 //! relaxations and sums of squares, and [`sdp`] for semidefinite programs.
 
-mod answer;
-mod certify;
+mod algebra;
+mod base;
+mod certificate;
 #[doc(hidden)]
 pub mod cli;
-mod context;
-mod discretize;
-mod disjunctive;
-mod error;
+mod engines;
 mod format;
 mod global;
-mod interval;
-pub mod limits;
-mod linalg;
-mod local;
+mod methods;
 mod model;
 pub mod moment;
-mod outcome;
-mod plot;
-pub mod poly;
-mod problem;
-mod proof;
+mod presolve;
 #[cfg(feature = "python")]
 mod python;
-mod quantifier;
-mod rational;
-mod reduction;
-pub mod sdp;
-pub mod settings;
-mod solve;
-mod tape;
 #[cfg(test)]
 mod testing;
 
-pub use context::{Event, Progress};
-pub use error::{Error, ErrorKind, Location, Result};
-pub use linalg::Matrix;
-pub use model::{Builder, Class, Constraint, Domain, Expr, Model, Var};
-pub use outcome::{Branches, Guarantee, Outcome, Point, Status, Stop, Subproblems, WorstCase};
-pub use proof::{Theorem, Verdict, Witness};
-pub use settings::{Method, Settings, Subsolver};
+pub use algebra::linalg::Matrix;
+pub use algebra::poly;
+pub use base::context::{Event, Progress};
+pub use base::error::{Error, ErrorKind, Location, Result};
+pub use base::outcome::{Branches, Class, Guarantee, Outcome, Point, Status, Stop, Subproblems, WorstCase};
+pub use base::settings::{Method, Settings, Subsolver};
+pub use base::{limits, settings};
+pub use certificate::check::{Theorem, Verdict, Witness};
+pub use engines::sdp;
+pub use model::{Builder, Constraint, Domain, Expr, Model, Var};

@@ -2,8 +2,8 @@
 
 use proptest::test_runner::{Config, RngSeed};
 
+use crate::model::problem::{Derivation, Problem};
 use crate::model::{Expr, Function, Model};
-use crate::problem::{Derivation, Problem};
 
 /// So many cases from a fixed seed.
 pub(crate) fn seeded(cases: u32) -> Config {

@@ -8,11 +8,11 @@ use super::guard::Guard;
 use super::output::{self, Output};
 use super::progress::Watcher;
 use super::{Exit, settings};
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
+use crate::base::outcome::Outcome;
+use crate::base::settings::Settings;
 use crate::format::nl::sol;
 use crate::format::{self, text};
-use crate::outcome::Outcome;
-use crate::settings::Settings;
 
 /// The variable of the environment in which AMPL and Pyomo pass options.
 const OPTIONS: &str = "polysip_options";

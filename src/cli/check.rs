@@ -5,10 +5,10 @@ use serde_json::json;
 
 use super::input::ModelArgs;
 use super::{Exit, output};
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::settings::{Method, Settings};
 use crate::format::report::table;
 use crate::model::{Constraint, Model, Relation, Set};
-use crate::settings::{Method, Settings};
 
 /// How many blocks the plain report describes one by one.
 const LISTED: usize = 12;
@@ -43,8 +43,11 @@ pub(super) fn run(args: Args) -> Result<Exit> {
     let quantified: usize = bodies.map(Vec::len).sum();
     let degree = model.expressions().try_fold(0, |most, e| Some(e.degree()?.max(most)));
     let (class, method, blocks) = (model.class(), model.method(&Settings::default()), blocks(&model));
-    let polyhedra =
-        if method == Method::Disjunctive { crate::disjunctive::describe(&model) } else { Vec::new() };
+    let polyhedra = if method == Method::Disjunctive {
+        crate::methods::disjunctive::describe(&model)
+    } else {
+        Vec::new()
+    };
     let sense = if model.maximize { "maximize" } else { "minimize" };
 
     let report = if args.json {

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::Exit;
 use super::input::ModelArgs;
 use super::output::Output;
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 
 #[derive(clap::Args)]
 pub(super) struct Args {

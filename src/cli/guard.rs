@@ -8,12 +8,12 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use super::{Exit, output};
-use crate::answer::Answer;
-use crate::context::{Context, Event, Progress};
-use crate::error::Result;
+use crate::base::context::{Context, Event, Progress};
+use crate::base::error::Result;
+use crate::base::outcome::{Guarantee, Outcome, Stop};
+use crate::base::settings::Settings;
+use crate::model::answer::Answer;
 use crate::model::{Class, Model};
-use crate::outcome::{Guarantee, Outcome, Stop};
-use crate::settings::Settings;
 
 /// The time between two looks at the clock and the memory.
 const POLL: Duration = Duration::from_millis(10);
@@ -116,7 +116,7 @@ impl Known {
         };
         // The bound is in the user's sense already, and an empty model leaves it so.
         let outcome =
-            crate::solve::report::outcome(&Model::default(), context.settings.method, answer, context);
+            crate::methods::report::outcome(&Model::default(), context.settings.method, answer, context);
         Outcome { class: self.class.unwrap_or(outcome.class), ..outcome }
     }
 }

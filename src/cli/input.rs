@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::output;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::format::{self, text};
 use crate::model::Model;
 

@@ -20,7 +20,7 @@ use std::ffi::OsString;
 
 use clap::Parser;
 
-use crate::error::Result;
+use crate::base::error::Result;
 
 /// How a command ended, with its exit code.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

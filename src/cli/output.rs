@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 
 /// Writes `text` to standard output. A reader that has gone away is no error.
 pub(super) fn print(text: &str) -> Result<()> {

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use indicatif::ProgressBar;
 
 use super::output;
-use crate::context::{Event, Progress};
+use crate::base::context::{Event, Progress};
 use crate::format::report::{gap, rounded};
 
 /// A solve that ends sooner than this shows no progress line.

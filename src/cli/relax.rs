@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::Exit;
 use super::input::ModelArgs;
 use super::output::{self, Output};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::moment::{Basis, Relaxation, Structure};
 
 #[derive(clap::Args)]

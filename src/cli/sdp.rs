@@ -8,12 +8,12 @@ use serde_json::json;
 use super::progress::Watcher;
 use super::settings::{backend, seconds};
 use super::{Exit, output};
-use crate::context::{Context, Event};
-use crate::error::{Error, Result};
+use crate::base::context::{Context, Event};
+use crate::base::error::{Error, Result};
+use crate::base::outcome::Stop;
+use crate::base::settings::Settings;
+use crate::engines::sdp::{Backend, Options, Sdp, Solution, Status};
 use crate::format::text;
-use crate::outcome::Stop;
-use crate::sdp::{Backend, Options, Sdp, Solution, Status};
-use crate::settings::Settings;
 
 #[derive(clap::Args)]
 pub(super) struct Args {

@@ -7,9 +7,9 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use itertools::Itertools;
 
 use super::input::assignment;
-use crate::error::{Error, Result};
-use crate::sdp::Backend;
-use crate::settings::{Method, Settings, Subsolver};
+use crate::base::error::{Error, Result};
+use crate::base::settings::{Method, Settings, Subsolver};
+use crate::engines::sdp::Backend;
 
 #[derive(clap::Args)]
 pub(super) struct SettingsArgs {

@@ -9,9 +9,9 @@ use super::input::ModelArgs;
 use super::progress::Watcher;
 use super::settings::{SettingsArgs, options_help};
 use super::{Exit, output};
-use crate::error::{Error, Result};
-use crate::outcome::Outcome;
-use crate::plot;
+use crate::base::error::{Error, Result};
+use crate::base::outcome::Outcome;
+use crate::format::plot;
 
 /// How far past the time limit the margins of a plot may be sampled. Most plots take a tenth of it.
 const PLOT_GRACE: Duration = Duration::from_millis(100);

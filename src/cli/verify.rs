@@ -4,10 +4,10 @@ use std::path::PathBuf;
 
 use super::input::ModelArgs;
 use super::{Exit, output};
-use crate::error::{Error, ErrorKind, Result};
+use crate::base::error::{Error, ErrorKind, Result};
+use crate::certificate::check::Verdict;
 use crate::format::proof::{Notation, write_out};
 use crate::format::text;
-use crate::proof::Verdict;
 
 #[derive(clap::Args)]
 pub(super) struct Args {

@@ -1,6 +1,7 @@
 //! Readers and writers of model files and of results.
 
 pub(crate) mod nl;
+pub(crate) mod plot;
 mod poema;
 pub(crate) mod proof;
 pub(crate) mod report;
@@ -10,7 +11,7 @@ pub(crate) mod text;
 
 use std::path::Path;
 
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 use crate::model::Model;
 pub(crate) use crate::model::number;
 

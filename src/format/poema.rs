@@ -5,8 +5,8 @@
 use serde_json::Value;
 
 use super::number;
-use crate::error::{Error, Result};
-use crate::limits;
+use crate::base::error::{Error, Result};
+use crate::base::limits;
 use crate::model::{Arithmetic, Constraint, Expr, Model, Op, Variable};
 
 /// The model in `text`.

@@ -6,12 +6,12 @@ use itertools::Itertools;
 use num_traits::{One, Signed, ToPrimitive, Zero};
 
 use super::number;
-use crate::error::Result;
-use crate::model::{Model, Relation};
-use crate::poly::{Coefficient, Monomial, Rational};
-use crate::proof::{
+use crate::algebra::poly::{Coefficient, Monomial, Rational};
+use crate::base::error::Result;
+use crate::certificate::check::{
     self, Budget, Case, Exact, Hypothesis, Identity, Node, Poly, Squares, Step, Theorem, Verdict,
 };
+use crate::model::{Model, Relation};
 
 /// The most variables of a point that are listed.
 const LISTED: usize = 12;
@@ -81,7 +81,7 @@ pub(crate) enum Notation {
 pub(crate) fn write_out(model: &Model, certificate: &str, notation: Notation) -> Result<(Verdict, String)> {
     let (mut text, mut title, mut count) = (String::new(), String::new(), 0);
     let verdict =
-        proof::verify(model, certificate, &|| false, &mut |statement, obligation, node, step, cases| {
+        check::verify(model, certificate, &|| false, &mut |statement, obligation, node, step, cases| {
             let mut writer =
                 Writer { notation, names: &statement.names, framed: Vec::new(), text: &mut text };
             if title != obligation.title {
@@ -230,7 +230,7 @@ impl Writer<'_> {
         } else {
             (Exact::one(), squares.weight.0.clone())
         };
-        let square = |root: &proof::Text<Vec<i64>>| {
+        let square = |root: &check::Text<Vec<i64>>| {
             let p = squares
                 .basis
                 .iter()
@@ -248,7 +248,7 @@ impl Writer<'_> {
 
     fn identity(&mut self, count: usize, node: &Node, identity: &Identity) {
         self.say(&format!("Step {count}. The first open case is impossible."));
-        let images = proof::frame_images(identity, node).unwrap_or_default();
+        let images = check::frame_images(identity, node).unwrap_or_default();
         let originals = images.keys().map(|&i| self.variable(i)).collect_vec();
         self.framed = images.keys().copied().collect();
         if !images.is_empty() {
@@ -271,8 +271,8 @@ impl Writer<'_> {
             .collect_vec();
         // The step has been checked, so its cost is within the limits.
         let budget = Budget::new(u64::MAX - 1, &|| false);
-        let sum = proof::expand(identity, node, &budget).unwrap_or_default();
-        let most = proof::supremum(&sum, identity, node, &budget).ok().flatten().unwrap_or_default();
+        let sum = check::expand(identity, node, &budget).unwrap_or_default();
+        let most = check::supremum(&sum, identity, node, &budget).ok().flatten().unwrap_or_default();
         lines.push(format!("= {}", self.polynomial(&sum)));
         self.say(if images.is_empty() { "In the identity" } else { "and the identity" });
         self.display(&lines);

@@ -5,7 +5,7 @@ use std::fmt;
 use itertools::Itertools;
 use serde_json::{Value, json};
 
-use crate::outcome::{Outcome, Point, WorstCase};
+use crate::base::outcome::{Outcome, Point, WorstCase};
 
 /// How many variables, minimizers or worst cases the plain report lists before it only counts.
 const LISTED: usize = 40;

@@ -7,9 +7,9 @@ use std::fmt::Write;
 use std::path::Path;
 
 use super::text;
-use crate::error::{Error, Result};
-use crate::limits;
-use crate::sdp::{Block, Entry, Sdp};
+use crate::base::error::{Error, Result};
+use crate::base::limits;
+use crate::engines::sdp::{Block, Entry, Sdp};
 
 /// The numbers of a text, one after the other.
 struct Numbers<'a> {

@@ -3,8 +3,8 @@
 use std::io::Read;
 use std::path::Path;
 
-use crate::error::{Error, Result};
-use crate::limits;
+use crate::base::error::{Error, Result};
+use crate::base::limits;
 
 /// The characters of Windows-1252 for the bytes 0x80 to 0x9F. It agrees with Unicode elsewhere.
 const WINDOWS_1252: [char; 32] = [

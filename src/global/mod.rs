@@ -5,7 +5,7 @@
 
 mod branch;
 mod hierarchy;
-pub(crate) mod lp;
+mod point;
 mod propagate;
 mod query;
 mod ray;
@@ -19,11 +19,11 @@ pub(crate) use branch::Frontier;
 pub(crate) use hierarchy::has_polynomial_form;
 pub(crate) use query::{Enclosure, Query};
 
-use crate::context::Context;
-use crate::local::Nlp;
-use crate::outcome::{Guarantee, Stop};
-use crate::problem::Problem;
-use crate::settings::Subsolver;
+use crate::base::context::Context;
+use crate::base::outcome::{Guarantee, Stop};
+use crate::base::settings::Subsolver;
+use crate::engines::nlp::Nlp;
+use crate::model::problem::Problem;
 use branch::Search;
 use hierarchy::Hierarchy;
 use state::State;

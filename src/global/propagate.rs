@@ -1,10 +1,10 @@
 //! Forward-backward propagation of ranges along a tape (HC4).
 
-use crate::interval::Interval;
-use crate::local::Nlp;
+use crate::algebra::interval::Interval;
+use crate::engines::nlp::Nlp;
 use crate::model::Relation;
-use crate::problem::Problem;
-use crate::tape::{Affine, Curve, Node, Tape};
+use crate::model::problem::Problem;
+use crate::model::tape::{Affine, Curve, Node, Tape};
 
 /// Another round follows while a variable loses more than this part of its range.
 const PROGRESS: f64 = 0.1;
@@ -152,7 +152,7 @@ impl Propagator {
 
     /// Narrows each term of `sum`, whose value is `y`, by the ranges of all others.
     fn distribute(&mut self, sum: &Affine, y: Interval) -> Option<()> {
-        use crate::tape::Real;
+        use crate::model::tape::Real;
         self.suffixes.clear();
         self.suffixes.push(Interval::ZERO);
         for (count, &(a, c)) in sum.terms.iter().skip(1).rev().enumerate() {

@@ -1,8 +1,8 @@
 //! The question that every method asks of the global subsolver, and its answer.
 
-use crate::local::Candidate;
-use crate::outcome::{Guarantee, Stop};
-use crate::settings::Settings;
+use crate::base::outcome::{Guarantee, Stop};
+use crate::base::settings::Settings;
+use crate::engines::nlp::Candidate;
 
 /// How far to take a minimization. It ends as soon as any one condition is met.
 #[derive(Clone, Copy, Debug)]

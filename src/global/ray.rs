@@ -5,12 +5,12 @@
 use smallvec::smallvec;
 
 use super::State;
-use super::lp::{Program, Terms};
-use crate::interval::Interval;
+use crate::algebra::interval::Interval;
+use crate::base::outcome::Stop;
+use crate::engines::lp::{Program, Terms};
+use crate::model::problem::Problem;
+use crate::model::tape::{Gradients, Node, Regularity, Tape};
 use crate::model::{Expr, Relation};
-use crate::outcome::Stop;
-use crate::problem::Problem;
-use crate::tape::{Gradients, Node, Regularity, Tape};
 
 /// A point this far out was probably found on the way to infinity.
 const FAR_OUT: f64 = 1e9;
@@ -24,7 +24,7 @@ const MOST_VARIABLES: usize = 300;
 pub(super) fn is_unbounded(state: &mut State) -> Result<bool, Stop> {
     let (problem, nlp) = (state.problem, state.nlp);
     let x = state.enclosure.best().map_or_else(|| nlp.project(&[]), |best| best.x.clone());
-    let size = crate::linalg::max_norm(&x);
+    let size = crate::algebra::linalg::max_norm(&x);
     // Whole numbers keep integers whole, and small ones let linear equations hold exactly.
     let rounded = |d: &[f64], size: f64| {
         [1.0, 12.0, 1024.0, 1e15]

@@ -1,11 +1,11 @@
 //! What the subsolvers share while they work on one problem: the points and the bound so far.
 
 use super::{Enclosure, Query};
-use crate::context::Context;
-use crate::interval::Interval;
-use crate::local::{Candidate, Nlp};
-use crate::outcome::Guarantee;
-use crate::problem::Problem;
+use crate::algebra::interval::Interval;
+use crate::base::context::Context;
+use crate::base::outcome::Guarantee;
+use crate::engines::nlp::{Candidate, Nlp};
+use crate::model::problem::Problem;
 
 /// The most points that an enclosure lists.
 const MOST_POINTS: usize = 64;

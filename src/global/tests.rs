@@ -3,13 +3,13 @@
 use proptest::prelude::*;
 
 use super::{Enclosure, Query, minimize};
-use crate::context::Context;
-use crate::interval::Interval;
-use crate::local::Nlp;
+use crate::algebra::interval::Interval;
+use crate::base::context::Context;
+use crate::base::outcome::Guarantee;
+use crate::base::settings::{Settings, Subsolver};
+use crate::engines::nlp::Nlp;
+use crate::model::problem::{Domain, Problem};
 use crate::model::{Constraint, Expr};
-use crate::outcome::Guarantee;
-use crate::problem::{Domain, Problem};
-use crate::settings::{Settings, Subsolver};
 use crate::testing::{expression, problem, seeded};
 
 fn enclose(problem: &Problem, subsolver: Subsolver, effort: f64) -> Enclosure {

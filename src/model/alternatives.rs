@@ -1,7 +1,7 @@
 //! Lists of alternatives, and what a box of ranges decides about them.
 
 use super::{Constraint, Expr, Function, Op, Relation};
-use crate::interval::Interval;
+use crate::algebra::interval::Interval;
 
 /// At least one of these holds, each a list of constraints.
 pub(crate) type Alternatives = Vec<Vec<Constraint>>;

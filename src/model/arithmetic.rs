@@ -7,9 +7,9 @@ use num_rational::Ratio;
 use num_traits::{CheckedAdd, CheckedDiv, CheckedMul, Signed, ToPrimitive, Zero};
 
 use super::{Constraint, Expr, Op};
-use crate::error::{Error, Result};
-use crate::limits;
-use crate::poly::Rational;
+use crate::algebra::poly::Rational;
+use crate::base::error::{Error, Result};
+use crate::base::limits;
 
 /// Factors up to this many are combined from the left, as written; more form a balanced tree.
 const CHAIN: usize = 16;

@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 
 use super::Point;
 use super::{Constraint, Exists, Expr, Follower, Forall, Model, Op, Set, Var};
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 
 /// Handles are numbered across all builders, so that one from another builder is always noticed.
 static NEXT_HANDLE: AtomicUsize = AtomicUsize::new(0);
@@ -101,7 +101,7 @@ impl Model {
     /// `None` if it is undefined there, or mentions a variable that the point does not have.
     pub fn evaluate(&self, expression: impl Into<Expr>, point: &Point) -> Option<f64> {
         let expression = expression.into();
-        crate::limits::NESTING.check(expression.depth() - 1).ok()?;
+        crate::base::limits::NESTING.check(expression.depth() - 1).ok()?;
         let value = |handle: usize| {
             let (_, name) = &self.handles[self.handles.binary_search_by_key(&handle, |pair| pair.0).ok()?];
             point.get(name)
@@ -146,7 +146,7 @@ impl Builder {
         low: impl Into<Expr>,
         high: impl Into<Expr>,
     ) -> Result<Vec<Var>> {
-        crate::limits::ARRAY_SIZE.check(count.saturating_add(self.declared.len()))?;
+        crate::base::limits::ARRAY_SIZE.check(count.saturating_add(self.declared.len()))?;
         let (low, high) = (low.into(), high.into());
         Ok((1..=count).map(|i| self.var_in(format!("{name}[{i}]"), &low, &high)).collect())
     }

@@ -1,34 +1,7 @@
 //! The class of a model, which follows from its quantifiers.
 
-use std::fmt;
-
 use super::{Constraint, Expr, Model, Set};
-
-/// The kind of problem that a model states.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Class {
-    /// A polynomial problem without a quantifier.
-    Pop,
-    /// Any other problem without a quantifier.
-    Nlp,
-    /// A semi-infinite program: `forall` on fixed sets.
-    Sip,
-    /// A generalized semi-infinite program: the set of a `forall` depends on the decision.
-    Gsip,
-    /// An existence-constrained program: `forall … exists …`.
-    Esip,
-    /// The objective is a worst case.
-    Minmax,
-    /// A follower solves a problem of its own.
-    Bilevel,
-}
-
-impl fmt::Display for Class {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(["pop", "nlp", "sip", "gsip", "esip", "minmax", "bilevel"][*self as usize])
-    }
-}
+use crate::base::outcome::Class;
 
 impl Model {
     /// The kind of problem that this is.

@@ -3,9 +3,9 @@
 use num_traits::{One, Signed, Zero};
 
 use super::{Expr, Function, Memo, Op};
-use crate::interval::Interval;
-use crate::limits;
-use crate::poly::{Coefficient, Polynomial, Rational, basis_size};
+use crate::algebra::interval::Interval;
+use crate::algebra::poly::{Coefficient, Polynomial, Rational, basis_size};
+use crate::base::limits;
 
 /// The most products of terms in one multiplication, which then takes under a second.
 const MOST_PRODUCTS: usize = 2_000_000;

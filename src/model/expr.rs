@@ -11,8 +11,8 @@ use num_traits::ToPrimitive;
 use smallvec::{SmallVec, smallvec};
 
 use super::Function;
-use crate::interval::Interval;
-use crate::poly::Rational;
+use crate::algebra::interval::Interval;
+use crate::algebra::poly::Rational;
 
 /// An expression in the variables of a model. Cloning it is cheap.
 #[derive(Clone, Debug)]

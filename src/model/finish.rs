@@ -4,9 +4,9 @@ use rustc_hash::FxHashSet;
 
 use super::arithmetic::infinite;
 use super::{Constraint, Expr, Memo, Model, Op, Variable};
-use crate::error::{Error, Result};
-use crate::interval::Interval;
-use crate::limits;
+use crate::algebra::interval::Interval;
+use crate::base::error::{Error, Result};
+use crate::base::limits;
 
 /// How many variables a warning names before it only counts them.
 const NAMED: usize = 5;

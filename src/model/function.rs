@@ -1,6 +1,6 @@
 //! The functions of one argument that the language knows.
 
-use crate::interval::Interval;
+use crate::algebra::interval::Interval;
 
 /// A function of one argument.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

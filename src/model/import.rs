@@ -6,7 +6,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::builder::{Block, Builder, Declaration, Domain, Goal};
 use super::{Arithmetic, Constraint, Exists, Expr, Follower, Forall, Model, Op, Set, Var, Variable};
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 
 /// The model that `builder` states.
 pub(super) fn model(builder: &Builder) -> Result<Model> {

@@ -4,6 +4,7 @@
 //! table. The objective is always minimized: a maximum is stored with its sign changed.
 
 mod alternatives;
+pub(crate) mod answer;
 mod arithmetic;
 mod builder;
 mod class;
@@ -14,7 +15,8 @@ mod function;
 mod import;
 pub(crate) mod number;
 mod operators;
-mod point;
+pub(crate) mod problem;
+pub(crate) mod tape;
 mod value;
 mod walk;
 
@@ -23,14 +25,14 @@ pub(crate) use arithmetic::Arithmetic;
 #[cfg(feature = "python")]
 pub(crate) use builder::Block;
 pub use builder::{Builder, Domain};
-pub use class::Class;
 pub(crate) use expand::Scalar;
 pub use expr::Expr;
 pub(crate) use expr::Op;
 pub(crate) use function::Function;
 pub use operators::Var;
-pub use point::Point;
 pub(crate) use walk::Memo;
+
+pub(crate) use crate::base::outcome::{Class, Point};
 
 /// An optimization problem, with its quantifiers.
 #[derive(Clone, Debug)]

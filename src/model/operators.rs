@@ -4,7 +4,7 @@ use std::iter::Product;
 use std::ops::{Add, AddAssign, Div, Mul, MulAssign, Neg, Sub, SubAssign};
 
 use super::{Constraint, Expr, Function, number};
-use crate::poly::Rational;
+use crate::algebra::poly::Rational;
 
 /// A variable of a [`Builder`](super::Builder): a small handle to copy freely.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -1,7 +1,7 @@
 //! The value of an expression in doubles and in intervals.
 
 use super::{Expr, Op};
-use crate::interval::Interval;
+use crate::algebra::interval::Interval;
 
 impl Op {
     /// An enclosure of the operation's values on `args`. A variable may be anything.

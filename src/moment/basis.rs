@@ -3,7 +3,7 @@
 //! In both, a [`Monomial`] α is the index: of x^α, or of T_α = Π T_{αᵢ}(xᵢ). Moment matrices in
 //! monomials lose about a digit for each degree; on [-1, 1]ⁿ, those in T_α stay well conditioned.
 
-use crate::poly::{Coefficient, Monomial, Polynomial, Rational};
+use crate::algebra::poly::{Coefficient, Monomial, Polynomial, Rational};
 
 /// The basis in which a relaxation is written. It changes the accuracy, not the exact value.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

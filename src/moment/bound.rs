@@ -12,9 +12,9 @@ use itertools::Itertools;
 
 use super::Basis;
 use super::cone::{Cone, Localizing, Terms, packed, upper_triangle};
-use crate::interval::Interval;
-use crate::linalg::{Matrix, dot};
-use crate::poly::{Monomial, Polynomial};
+use crate::algebra::interval::Interval;
+use crate::algebra::linalg::{Matrix, dot};
+use crate::algebra::poly::{Monomial, Polynomial};
 
 /// A sum of squares, times a product of inequalities.
 #[derive(Clone, Debug)]

@@ -10,9 +10,9 @@ use super::echelon::{Accumulator, Echelon, Sparse};
 use super::layout::Block;
 use super::set::scale_of;
 use super::{Basis, Enclosed, Moments, Plan};
-use crate::interval::Interval;
-use crate::poly::Monomial;
-use crate::sdp;
+use crate::algebra::interval::Interval;
+use crate::algebra::poly::Monomial;
+use crate::engines::sdp;
 
 /// The column that stands for the number 1 in the equation `L(q) = 1`.
 pub(super) const UNIT: usize = 0;

@@ -6,8 +6,8 @@
 //! eigenvalues are the points.
 
 use super::Moments;
-use crate::linalg::{Matrix, dot};
-use crate::poly::{Monomial, basis};
+use crate::algebra::linalg::{Matrix, dot};
+use crate::algebra::poly::{Monomial, basis};
 
 /// Atoms of two cliques belong together if they are this close in the variables that both have.
 const SAME_COORDINATE: f64 = 1e-2;
@@ -48,7 +48,8 @@ impl Moments {
     /// Up to `count` points around which the moments have mass, flat or not, and then their mean.
     pub(crate) fn guesses(&self, count: usize) -> Vec<Vec<f64>> {
         let nodes = |clique: &Vec<usize>| {
-            let affordable = |&t: &u32| crate::poly::basis_size(clique.len(), t) <= LONGEST_GUESSING_BASIS;
+            let affordable =
+                |&t: &u32| crate::algebra::poly::basis_size(clique.len(), t) <= LONGEST_GUESSING_BASIS;
             let mut degrees = (1..self.order).rev().filter(affordable);
             let found = degrees.find_map(|t| self.nodes(clique, t, &self.range(clique, t)?));
             found.unwrap_or_else(|| self.principal_points(clique))

@@ -11,7 +11,7 @@ use super::cone::upper_triangle;
 use super::plan::{Clique, MOST_PRODUCTS};
 use super::sparsity::Graph;
 use super::{Basis, Enclosed, Plan};
-use crate::poly::{Monomial, basis};
+use crate::algebra::poly::{Monomial, basis};
 
 /// One term `σ g`, where `σ` is a sum of squares of polynomials in `rows`.
 #[derive(Clone, Debug)]

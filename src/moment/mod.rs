@@ -55,4 +55,4 @@ pub use sos::{Nonnegativity, SosProgram, SosSolution, SosStatus};
 pub use unknown::Unknown;
 
 /// A polynomial whose coefficients are known to lie in intervals.
-pub(crate) type Enclosed = crate::poly::Polynomial<crate::interval::Interval>;
+pub(crate) type Enclosed = crate::algebra::poly::Polynomial<crate::algebra::interval::Interval>;

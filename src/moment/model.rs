@@ -1,11 +1,11 @@
 //! Relaxations of a model as it is written.
 
 use super::{Enclosed, Relaxation, Set, Structure};
-use crate::error::{Error, Result};
-use crate::interval::Interval;
-use crate::limits;
+use crate::algebra::interval::Interval;
+use crate::base::error::{Error, Result};
+use crate::base::limits;
+use crate::model::problem::{Derivation, Problem};
 use crate::model::{Class, Expr, Model, Relation};
-use crate::problem::{Derivation, Problem};
 
 impl Relaxation {
     /// The relaxation of a polynomial model without a quantifier; of the lowest order if none is given.

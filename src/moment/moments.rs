@@ -3,8 +3,8 @@
 use rustc_hash::FxHashMap;
 
 use super::Basis;
-use crate::linalg::Matrix;
-use crate::poly::{Monomial, Polynomial, basis};
+use crate::algebra::linalg::Matrix;
+use crate::algebra::poly::{Monomial, Polynomial, basis};
 
 /// An eigenvalue of a moment matrix below this share of the largest counts as zero. Moments are
 /// about as accurate as the gap of the SDP, and less so at a degenerate minimizer.

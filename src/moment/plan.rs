@@ -9,10 +9,10 @@ use rustc_hash::FxHashSet;
 use super::set::enclose;
 use super::sparsity::{Graph, SignSymmetry};
 use super::{Basis, Enclosed, Real, Set};
-use crate::error::{Error, Result};
-use crate::limits;
-use crate::poly::{Monomial, Polynomial, basis_size};
-use crate::sdp::{Backend, Shape};
+use crate::algebra::poly::{Monomial, Polynomial, basis_size};
+use crate::base::error::{Error, Result};
+use crate::base::limits;
+use crate::engines::sdp::{Backend, Shape};
 
 /// Cliques weaken a relaxation, so they must make it this many times cheaper.
 const LEAST_GAIN_FROM_CLIQUES: f64 = 3.0;

@@ -8,10 +8,10 @@ use super::bound::{Identity, guards, range_of};
 use super::cone::{Cone, ONE, Terms};
 use super::set::{enclose, scale_of};
 use super::{Decomposition, Enclosed, Moments, Plan, Real, Set, Size, Structure};
-use crate::error::{Error, Result};
-use crate::interval::Interval;
-use crate::poly::Polynomial;
-use crate::sdp::{self, Iterate, Sdp, Status};
+use crate::algebra::interval::Interval;
+use crate::algebra::poly::Polynomial;
+use crate::base::error::{Error, Result};
+use crate::engines::sdp::{self, Iterate, Sdp, Status};
 
 /// The least margin on each guard, relative to the objective: below it, rounding errors win.
 const LEAST_MARGIN: f64 = 1e-13;
@@ -270,7 +270,7 @@ impl Relaxation {
         let smallest = varying.map(|(_, c)| c.magnitude()).fold(self.weight, f64::min);
         let holds =
             |identity: &Identity| identity.residual.iter().all(|r| r.magnitude() <= ROUNDING * smallest);
-        let cap = |(m, range): (&crate::poly::Monomial, &Interval)| {
+        let cap = |(m, range): (&crate::algebra::poly::Monomial, &Interval)| {
             range.intersect(Interval::UNIT * radius.powi(m.degree() as i32))
         };
         let ranges = self.cone.monomials.iter().zip(&self.ranges).map(cap).collect_vec();

@@ -1,8 +1,8 @@
 //! Basic semialgebraic sets { x : gᵢ(x) ≥ 0, hⱼ(x) = 0 }.
 
 use super::Enclosed;
-use crate::interval::Interval;
-use crate::poly::{Coefficient, Polynomial, Rational};
+use crate::algebra::interval::Interval;
+use crate::algebra::poly::{Coefficient, Polynomial, Rational};
 
 /// A coefficient that stands for one real number.
 pub trait Real: Coefficient {

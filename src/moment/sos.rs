@@ -11,10 +11,10 @@ use super::cone::{Cone, Functional, Terms};
 use super::echelon::{Echelon, Sparse};
 use super::set::enclose;
 use super::{Basis, Decomposition, Enclosed, Moments, Plan, Set, Structure, Unknown};
-use crate::error::{Error, Result};
-use crate::interval::Interval;
-use crate::poly::{Monomial, Polynomial};
-use crate::sdp::{self, Equation, Iterate, Monitor, Sdp, Status};
+use crate::algebra::interval::Interval;
+use crate::algebra::poly::{Monomial, Polynomial};
+use crate::base::error::{Error, Result};
+use crate::engines::sdp::{self, Equation, Iterate, Monitor, Sdp, Status};
 
 /// Unknown polynomials, constraints that they are nonnegative on sets, and a linear objective.
 ///

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use itertools::{EitherOrBoth, Itertools};
 use rustc_hash::FxHashMap;
 
-use crate::poly::Monomial;
+use crate::algebra::poly::Monomial;
 
 /// An undirected graph, by the neighbours of each vertex.
 pub(super) struct Graph(Vec<BTreeSet<usize>>);

@@ -2,8 +2,8 @@ use approx::assert_abs_diff_eq;
 use proptest::prelude::*;
 
 use super::*;
-use crate::poly::{Polynomial, basis};
-use crate::sdp::Options;
+use crate::algebra::poly::{Polynomial, basis};
+use crate::engines::sdp::Options;
 
 type P = Polynomial<f64>;
 
@@ -92,7 +92,7 @@ fn a_sparse_relaxation_yields_both_minimizers_of_a_chain() {
 
 #[test]
 fn the_chebyshev_basis_reaches_degree_twenty() {
-    let f = Basis::Chebyshev.function(&crate::poly::Monomial::power(0, 20));
+    let f = Basis::Chebyshev.function(&crate::algebra::poly::Monomial::power(0, 20));
     let solution = solve(&f, &cube(1), 10, Structure { basis: Basis::Chebyshev, ..Structure::default() });
     assert_bound(&solution, -1.0, 1e-6);
     assert_eq!(solution.moments.atoms().unwrap().len(), 10);

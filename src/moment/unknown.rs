@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::iter::Sum;
 use std::ops::{Add, Mul, Neg, Sub};
 
-use crate::poly::Polynomial;
+use crate::algebra::poly::Polynomial;
 
 type Known = Polynomial<f64>;
 

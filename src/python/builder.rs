@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 
 use super::model::{Model, Pairs, settings};
 use super::moment::{Condition, Solved, solve_sos};
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 use crate::format::{number, sip};
 use crate::model::{self, Arithmetic, Block, Constraint, Domain, Expr, Function, Op, Var};
 
@@ -35,7 +35,7 @@ impl Node {
                 Some(Arithmetic::default().apply(&Op::Div, &operands)?)
             }
             ("/", [a, b]) => Some(a / b),
-            ("^", [a, b]) => Some(crate::limits::NESTING.check(b.depth()).map(|()| a.pow(b))?),
+            ("^", [a, b]) => Some(crate::base::limits::NESTING.check(b.depth()).map(|()| a.pow(b))?),
             (_, [a]) => Function::ALL.into_iter().find(|f| f.name() == name).map(|f| a.call(f)),
             _ => None,
         };

@@ -10,9 +10,9 @@ use std::path::PathBuf;
 
 use pyo3::prelude::*;
 
+use crate::base::error::{Error, ErrorKind};
+use crate::base::limits;
 use crate::cli::output::Output;
-use crate::error::{Error, ErrorKind};
-use crate::limits;
 
 pyo3::import_exception!(polysip.errors, ModelError);
 pyo3::import_exception!(polysip.errors, LimitError);

@@ -7,9 +7,9 @@ use pyo3::prelude::*;
 
 use super::moment::{Relaxed, relax};
 use super::watch::watch;
-use crate::error::Result;
-use crate::proof::Verdict;
-use crate::settings::Settings;
+use crate::base::error::Result;
+use crate::base::settings::Settings;
+use crate::certificate::check::Verdict;
 
 /// Names and values, as the command line would give them.
 pub(super) type Pairs = Vec<(String, String)>;

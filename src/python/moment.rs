@@ -5,15 +5,15 @@ use pyo3::prelude::*;
 
 use super::builder::{Row, constraints};
 use super::watch::watch;
-use crate::context::Context;
-use crate::error::{Error, Result};
-use crate::interval::Interval;
-use crate::linalg::Matrix;
+use crate::algebra::interval::Interval;
+use crate::algebra::linalg::Matrix;
+use crate::algebra::poly::{Polynomial, basis};
+use crate::base::context::Context;
+use crate::base::error::{Error, Result};
+use crate::base::settings::Settings;
+use crate::engines::sdp::{Monitor, Options, Status};
 use crate::model::{Builder, Constraint, Expr, Model, Relation, Scalar};
 use crate::moment::{Decomposition, Relaxation, Set, SosProgram, Structure, Unknown};
-use crate::poly::{Polynomial, basis};
-use crate::sdp::{Monitor, Options, Status};
-use crate::settings::Settings;
 
 /// A sum of squares: the inequalities that it multiplies, its basis as text, and its Gram matrix.
 type Gram = (Vec<usize>, Vec<String>, Vec<Vec<f64>>);
@@ -167,7 +167,7 @@ impl Parts {
 
 fn expand<C: Scalar>(expression: &Expr) -> Result<Polynomial<C>> {
     expression.degree().ok_or_else(|| Error::invalid("an SOS program takes only polynomials"))?;
-    expression.polynomial().ok_or_else(|| crate::limits::EXPANSION.exceeded())
+    expression.polynomial().ok_or_else(|| crate::base::limits::EXPANSION.exceeded())
 }
 
 /// Solves the SOS program with the variables and objective of `builder`, of which some are `unknown`.

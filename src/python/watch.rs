@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use pyo3::prelude::*;
 
-use crate::context::{Event, STACK_BYTES};
+use crate::base::context::{Event, STACK_BYTES};
 
 /// How often signals are looked at.
 const POLL: Duration = Duration::from_millis(50);

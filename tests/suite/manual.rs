@@ -52,23 +52,29 @@ fn every_link_leads_to_a_file() {
     }
 }
 
-#[test]
-fn modules_depend_one_way() {
-    let page = read("docs/architecture.md");
-    let table = page.split("\n## ").find(|section| section.starts_with("Modules")).unwrap();
-    let order: Vec<&str> =
-        table.lines().filter_map(|line| line.strip_prefix("| `")?.split('`').next()).collect();
-    // `error` and `limits` name each other, and come first.
-    for (place, module) in order.iter().enumerate().skip(2) {
-        let folder = root().join("src").join(module);
-        let sources = files(if folder.is_dir() { folder } else { folder.with_extension("rs") }, "rs");
-        for source in sources.iter().filter(|source| !source.ends_with("tests.rs")) {
-            let text = read(source);
-            let code = text.split("#[cfg(test)]\nmod tests {").next().unwrap().lines();
-            let code: String = code.filter(|line| !line.trim_start().starts_with("//")).collect();
-            for later in &order[place + 1..] {
-                assert!(!code.contains(&format!("crate::{later}::")), "{} uses {later}", source.display());
-            }
+/// Fails if the code of `folder` names one of `others`.
+fn assert_independent(folder: &str, others: &[&str]) {
+    let sources = files(root().join("src").join(folder), "rs");
+    assert!(!sources.is_empty(), "there is no folder {folder}");
+    for source in sources.iter().filter(|source| !source.ends_with("tests.rs")) {
+        let text = read(source);
+        let code = text.split("#[cfg(test)]\nmod tests {").next().unwrap().lines();
+        let code: String = code.filter(|line| !line.trim_start().starts_with("//")).collect();
+        for other in others {
+            assert!(!code.contains(&format!("crate::{other}::")), "{} uses {other}", source.display());
         }
     }
+}
+
+#[test]
+fn folders_depend_one_way() {
+    let page = read("docs/architecture.md");
+    let table = page.split("\n## ").find(|section| section.starts_with("Folders")).unwrap();
+    let order: Vec<&str> =
+        table.lines().filter_map(|line| line.strip_prefix("| `")?.split('`').next()).collect();
+    for (place, folder) in order.iter().enumerate() {
+        assert_independent(folder, &order[place + 1..]);
+    }
+    let solver: Vec<&str> = order[3..].iter().copied().filter(|folder| *folder != "certificate").collect();
+    assert_independent("certificate/check", &[&solver[..], &["certificate::prove"]].concat());
 }

@@ -5,8 +5,8 @@
 
 use super::scanner::Scanner;
 use super::unsupported;
-use crate::error::{Error, Result};
-use crate::limits;
+use crate::base::error::{Error, Result};
+use crate::base::limits;
 use crate::model::{Arithmetic, Expr, Function, Op};
 
 const PLUS: usize = 0;

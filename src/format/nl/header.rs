@@ -2,8 +2,8 @@
 
 use super::scanner::{Scanner, count, cut_short};
 use super::unsupported;
-use crate::error::{Error, Result};
-use crate::limits;
+use crate::base::error::{Error, Result};
+use crate::base::limits;
 
 pub(super) struct Header {
     /// The fields of the first line, which a `.sol` file repeats.

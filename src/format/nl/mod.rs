@@ -13,7 +13,7 @@ use std::path::Path;
 use header::Header;
 use scanner::Scanner;
 
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 use crate::model::{Arithmetic, Constraint, Expr, Model, Op, Variable};
 
 /// Whether `bytes` start like the binary form.

@@ -1,6 +1,6 @@
 //! The fields of an `.nl` file, in its text or its binary form.
 
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 use crate::format::number;
 use crate::model::Expr;
 

@@ -4,9 +4,9 @@ use itertools::Itertools;
 
 use super::header::Header;
 use super::scanner::Scanner;
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::outcome::{Outcome, Status, Stop};
 use crate::format::text;
-use crate::outcome::{Outcome, Status, Stop};
 
 /// The value of `solve_result_num`, of which AMPL and Pyomo read the hundreds.
 fn code(outcome: &Outcome) -> u32 {

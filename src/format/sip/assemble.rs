@@ -5,7 +5,7 @@ use super::evaluate::{Evaluator, each};
 use super::lexer::Span;
 use super::scope::{Index, display_name, key};
 use super::syntax::{Comparison, Declared, Form, Quantified, Statement, Term};
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 use crate::model::{Constraint, Exists, Expr, Follower, Forall, Model, Relation, Set};
 
 /// Where a statement stands.

@@ -2,8 +2,8 @@
 
 use super::lexer::{Kind, Span, Token, spelling};
 use super::syntax::Term;
-use crate::error::{Error, Result};
-use crate::limits;
+use crate::base::error::{Error, Result};
+use crate::base::limits;
 
 /// The state of the recursive-descent parser.
 pub(super) struct Cursor<'a> {

@@ -4,8 +4,8 @@ use super::evaluate::{Evaluator, each};
 use super::lexer::Span;
 use super::scope::{Index, display_name};
 use super::syntax::{Binder, Declared, Shape, Term};
-use crate::error::Result;
-use crate::limits;
+use crate::base::error::Result;
+use crate::base::limits;
 use crate::model::{Expr, Model, Variable};
 
 impl Evaluator<'_> {

@@ -9,10 +9,10 @@ use super::cursor::decimal_comma;
 use super::lexer::{Span, spelling};
 use super::scope::{Index, Scope, nearest};
 use super::syntax::{Loop, Shape, Term};
-use crate::error::{Error, Result};
-use crate::limits;
+use crate::algebra::poly::Rational;
+use crate::base::error::{Error, Result};
+use crate::base::limits;
 use crate::model::{Arithmetic, Expr, Function, Op};
-use crate::poly::Rational;
 
 /// Up to here every integer is a double.
 const EXACT_INTEGERS: u64 = 1 << 53;

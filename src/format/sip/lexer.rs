@@ -3,8 +3,8 @@
 
 use std::ops::Range;
 
-use crate::error::{Error, Result};
-use crate::limits;
+use crate::base::error::{Error, Result};
+use crate::base::limits;
 
 /// A stretch of the source text, in bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

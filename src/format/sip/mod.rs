@@ -21,7 +21,7 @@ use evaluate::Evaluator;
 #[cfg(feature = "python")]
 pub(crate) use write::objective_text;
 
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 use crate::model::{Expr, Model};
 
 /// The model in `text`, with the scalar `param`s named in `overrides` given other values.

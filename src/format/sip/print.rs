@@ -4,9 +4,9 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use crate::algebra::poly::Rational;
 use crate::format::number;
 use crate::model::{Constraint, Expr, Op, Relation};
-use crate::poly::Rational;
 
 /// A shared part with at most this many nodes reads better written out than named.
 const SMALL: usize = 8;

@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 use unicode_normalization::UnicodeNormalization;
 
 use super::lexer::spelling;
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 use crate::model::Expr;
 
 /// The subscripts of an element; none for a scalar.

@@ -6,7 +6,7 @@
 use super::cursor::Cursor;
 use super::lexer::{Kind, tokenize};
 use super::syntax::{Binder, Comparison, Declared, Form, Quantified, Statement, Term};
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 
 const MINIMIZE: [&str; 2] = ["minimize", "minimise"];
 const MAXIMIZE: [&str; 2] = ["maximize", "maximise"];

@@ -10,7 +10,7 @@
 use super::cursor::Cursor;
 use super::lexer::{Kind, Span, lowered};
 use super::syntax::{Loop, Shape, Term};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::format::number;
 use crate::model::Expr;
 

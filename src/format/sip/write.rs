@@ -207,7 +207,7 @@ mod tests {
             |m: &Model| m.variables.iter().map(|v| (v.name.clone(), v.integer, v.start)).collect::<Vec<_>>();
         assert_eq!((variables(a), a.class(), a.maximize), (variables(b), b.class(), b.maximize));
         assert_eq!(a.expressions().count(), b.expressions().count());
-        let point = [0.7, 1.3, 2.1, 0.4].map(crate::interval::Interval::point);
+        let point = [0.7, 1.3, 2.1, 0.4].map(crate::algebra::interval::Interval::point);
         for (p, q) in a.expressions().zip(b.expressions()) {
             let (p, q) = (p.range(&point), q.range(&point));
             assert!(p.is_empty() || q.is_empty() || !p.intersect(q).is_empty(), "{p:?} {q:?}\n{a}\n{b}");

@@ -1,7 +1,7 @@
 //! Lines that provably lie below a curve on an interval.
 
-use crate::interval::Interval;
-use crate::tape::{Curve, Regularity};
+use crate::algebra::interval::Interval;
+use crate::model::tape::{Curve, Regularity};
 
 /// `sign · curve` on `range`. With `sign = -1`, lines below it are lines above the curve.
 #[derive(Clone, Copy, Debug)]

@@ -5,9 +5,9 @@
 
 use super::Search;
 use super::region::Region;
+use crate::algebra::interval::Interval;
+use crate::base::outcome::Guarantee;
 use crate::global::State;
-use crate::interval::Interval;
-use crate::outcome::Guarantee;
 
 /// A cover of the feasible points with a value below `closed`, each by a box with a bound on that value.
 #[derive(Clone, Debug, Default)]

@@ -16,8 +16,8 @@ mod working;
 use std::collections::BinaryHeap;
 
 use super::State;
-use crate::interval::Interval;
-use crate::outcome::{Guarantee, Stop};
+use crate::algebra::interval::Interval;
+use crate::base::outcome::{Guarantee, Stop};
 pub(crate) use frontier::Frontier;
 use region::Region;
 use split::Evidence;

@@ -3,8 +3,8 @@
 //! The widths of `H` move to its diagonal. What then lacks convexity is made up as in αBB, and the
 //! convex rest lies above its tangent plane at an approximate minimizer.
 
-use crate::interval::Interval;
-use crate::local::Skyline;
+use crate::algebra::interval::Interval;
+use crate::engines::nlp::Skyline;
 
 /// The sweeps of coordinate descent that follow the Newton step.
 const SWEEPS: usize = 10;
@@ -145,7 +145,8 @@ fn least_eigenvalue(
 fn descend(m: &[f64], g: &[Interval], steps: &[Interval], curved: &[usize], factor: &Skyline) -> Vec<f64> {
     let n = g.len();
     let mut point = vec![0.0; n];
-    let slope = |point: &[f64], i: usize| g[i].mid() + crate::linalg::dot(&m[i * n..(i + 1) * n], point);
+    let slope =
+        |point: &[f64], i: usize| g[i].mid() + crate::algebra::linalg::dot(&m[i * n..(i + 1) * n], point);
     // The factor is that of a slightly shifted matrix, so a second step pays.
     for _ in 0..2 {
         let mut newton: Vec<f64> = curved.iter().map(|&i| -slope(&point, i)).collect();

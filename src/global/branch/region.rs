@@ -2,10 +2,10 @@
 
 use std::cmp::Ordering;
 
+use crate::algebra::interval::Interval;
+use crate::engines::nlp::Nlp;
 use crate::global::propagate::Demand;
-use crate::interval::Interval;
-use crate::local::Nlp;
-use crate::tape::Regularity;
+use crate::model::tape::Regularity;
 
 /// A part of the feasible set.
 #[derive(Clone, Debug)]

@@ -4,11 +4,11 @@
 use smallvec::smallvec;
 
 use super::envelope::{Arc, Line};
-use crate::global::lp::{Bound, Program, Terms};
+use crate::algebra::interval::Interval;
+use crate::base::outcome::Guarantee;
+use crate::engines::lp::{Bound, Program, Terms};
 use crate::global::propagate::{Demand, Propagator};
-use crate::interval::Interval;
-use crate::outcome::Guarantee;
-use crate::tape::{Node, Real, Tape};
+use crate::model::tape::{Node, Real, Tape};
 
 /// A cut must pass the solution by this part of its node's size to be worth a row.
 const LEAST_DEPTH: f64 = 1e-9;

@@ -4,10 +4,10 @@
 use super::region::Region;
 use super::taylor::Slopes;
 use super::worker::Shared;
+use crate::algebra::interval::Interval;
+use crate::base::outcome::Guarantee;
 use crate::global::propagate::Demand;
-use crate::interval::Interval;
-use crate::outcome::Guarantee;
-use crate::tape::{Node, Regularity};
+use crate::model::tape::{Node, Regularity};
 
 /// An unbounded range is not split beyond this.
 const FARTHEST: f64 = 1e60;

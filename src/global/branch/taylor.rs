@@ -5,9 +5,9 @@
 //! the multipliers of a local solve it ends a convex problem at the root.
 
 use super::quadratic::Quadratic;
+use crate::algebra::interval::Interval;
 use crate::global::propagate::Demand;
-use crate::interval::Interval;
-use crate::tape::{Gradients, Tape};
+use crate::model::tape::{Gradients, Tape};
 
 /// The weight of an equation's square, relative to the Lagrangian's own curvature.
 const AUGMENTATION: f64 = 10.0;

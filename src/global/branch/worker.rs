@@ -6,12 +6,12 @@ use super::relax::Relaxation;
 use super::split::{self, Evidence};
 use super::taylor::{Slopes, Taylor};
 use super::working;
-use crate::context::Context;
+use crate::algebra::interval::Interval;
+use crate::base::context::Context;
+use crate::base::outcome::Guarantee;
+use crate::engines::nlp::{Candidate, Nlp};
 use crate::global::propagate::{Demand, Propagator};
-use crate::interval::Interval;
-use crate::local::{Candidate, Nlp};
-use crate::outcome::Guarantee;
-use crate::tape::{Node, Regularity};
+use crate::model::tape::{Node, Regularity};
 
 /// The most variables for a Taylor form, whose Hessian is dense.
 const MOST_EXPANDED: usize = 400;

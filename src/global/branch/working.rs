@@ -5,7 +5,7 @@
 
 use super::region::Region;
 use crate::global::propagate::Demand;
-use crate::tape::{Node, Tape};
+use crate::model::tape::{Node, Tape};
 
 /// The most times that a region's relaxation is built again with more rows.
 pub(super) const MOST_ROUNDS: usize = 3;

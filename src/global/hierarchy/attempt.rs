@@ -5,9 +5,9 @@
 //! polynomials that are no sums of squares.
 
 use super::chart::Chart;
-use crate::interval::Interval;
+use crate::algebra::interval::Interval;
+use crate::algebra::poly::Monomial;
 use crate::moment::{Basis, Enclosed, Plan, Set, Structure};
-use crate::poly::Monomial;
 
 /// The degree from which moment matrices in monomials are too ill-conditioned.
 const CHEBYSHEV_DEGREE: u32 = 12;

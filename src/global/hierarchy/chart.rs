@@ -8,10 +8,10 @@ use rustc_hash::FxHashMap;
 
 use super::Lifted;
 use super::region::Region;
-use crate::interval::Interval;
+use crate::algebra::interval::Interval;
+use crate::algebra::poly::Monomial;
 use crate::model::{Expr, Memo, Relation};
 use crate::moment::{Enclosed, unit_box};
-use crate::poly::Monomial;
 
 /// A range this narrow against its ends is treated as one uncertain number.
 const NARROW: f64 = 1e-11;

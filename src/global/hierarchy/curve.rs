@@ -9,14 +9,14 @@ use std::collections::BTreeMap;
 
 use itertools::Itertools;
 
-use super::presolve::Presolved;
+use crate::algebra::interval::Interval;
+use crate::algebra::poly::Rational;
+use crate::engines::nlp::Nlp;
 use crate::global::state::State;
-use crate::interval::Interval;
-use crate::local::Nlp;
+use crate::model::problem::{Domain, Problem};
 use crate::model::{Constraint, Expr, Relation, Scalar};
 use crate::moment::Real;
-use crate::poly::Rational;
-use crate::problem::{Domain, Problem};
+use crate::presolve::elimination::Presolved;
 
 /// The sizes of the boxes, in multiples of the starting point's, on which local solves show the way out.
 const BOXES: [f64; 3] = [1e2, 1e3, 1e4];
@@ -42,7 +42,7 @@ pub(super) fn is_unbounded(state: &mut State, presolved: &Presolved) -> bool {
     let middle = || problem.domains.iter().map(|domain| domain.inner.mid()).collect();
     let base: Vec<f64> = state.enclosure.best().map_or_else(middle, |best| best.x.clone());
     // A point that has already run far out is a poor start, since its valley is narrow there.
-    let start = if crate::linalg::max_norm(&base) < BOXES[0] { base.clone() } else { middle() };
+    let start = if crate::algebra::linalg::max_norm(&base) < BOXES[0] { base.clone() } else { middle() };
     let path = way_out(state, &start);
     let fitted = path.windows(2).rev().flat_map(|pair| fits(&pair[0], &pair[1], &base));
     let mut curves = fitted
@@ -55,7 +55,7 @@ pub(super) fn is_unbounded(state: &mut State, presolved: &Presolved) -> bool {
 /// Local minimizers on growing boxes, for as long as they run away.
 fn way_out(state: &mut State, start: &[f64]) -> Vec<Vec<f64>> {
     let mut path: Vec<Vec<f64>> = Vec::new();
-    let size = crate::linalg::max_norm(start).clamp(1.0, 1e3);
+    let size = crate::algebra::linalg::max_norm(start).clamp(1.0, 1e3);
     for radius in BOXES.map(|factor| factor * size) {
         let boxed = |domain: &Domain| {
             let inner = domain.inner.intersect(Interval::point(domain.inner.mid()) + Interval::UNIT * radius);
@@ -65,7 +65,8 @@ fn way_out(state: &mut State, start: &[f64]) -> Vec<Vec<f64>> {
             Problem { domains: state.problem.domains.iter().map(boxed).collect(), ..state.problem.clone() };
         let solution = Nlp::new(&problem).solve(path.last().map_or(start, Vec::as_slice), state.context);
         state.enclosure.effort += solution.effort;
-        if !(crate::linalg::max_norm(&solution.x) > 0.5 * radius) || !solution.x.iter().all(|x| x.is_finite())
+        if !(crate::algebra::linalg::max_norm(&solution.x) > 0.5 * radius)
+            || !solution.x.iter().all(|x| x.is_finite())
         {
             break;
         }
@@ -77,7 +78,7 @@ fn way_out(state: &mut State, start: &[f64]) -> Vec<Vec<f64>> {
 /// Rays and monomial curves that pass near two points of the way out.
 fn fits(near: &[f64], far: &[f64], base: &[f64]) -> Vec<Vec<Coordinate>> {
     let step: Vec<f64> = far.iter().zip(near).map(|(far, near)| far - near).collect();
-    let length = crate::linalg::max_norm(&step);
+    let length = crate::algebra::linalg::max_norm(&step);
     let mut curves = Vec::new();
     for tolerance in [1e-9, 1e-2] {
         for from in [base, far] {
@@ -89,7 +90,7 @@ fn fits(near: &[f64], far: &[f64], base: &[f64]) -> Vec<Vec<Coordinate>> {
             curves.push(from.iter().zip(&step).map(ray).collect());
         }
     }
-    let (size, growth) = (crate::linalg::max_norm(far), BOXES[1] / BOXES[0]);
+    let (size, growth) = (crate::algebra::linalg::max_norm(far), BOXES[1] / BOXES[0]);
     for top in 1..=4 {
         let t = size.powf(1.0 / f64::from(top));
         let monomial = |(near, far): (&f64, &f64)| {

@@ -11,10 +11,10 @@ use super::attempt::{Attempt, Kind, Program};
 use super::chart::Chart;
 use super::region::Region;
 use super::relax::{Finding, Wish, relax};
+use crate::base::outcome::Guarantee;
+use crate::engines::nlp::Candidate;
 use crate::global::state::State;
-use crate::local::Candidate;
 use crate::moment::Moments;
-use crate::outcome::Guarantee;
 
 /// Values this close, relatively, are equal as far as a local solve can tell.
 const TIE: f64 = 1e-7;

@@ -8,10 +8,8 @@
 mod attempt;
 mod chart;
 mod curve;
-mod lift;
 mod minimizers;
 mod node;
-mod presolve;
 mod region;
 mod relax;
 mod split;
@@ -19,12 +17,12 @@ mod split;
 use std::collections::BinaryHeap;
 
 use super::state::State;
-use crate::outcome::{Guarantee, Stop};
-use crate::problem::Problem;
+use crate::base::outcome::{Guarantee, Stop};
+use crate::model::problem::Problem;
+use crate::presolve::elimination::Presolved;
+use crate::presolve::lift::{self, Ratio};
 use chart::Chart;
-use lift::Ratio;
 use node::{Node, Progress};
-use presolve::Presolved;
 use region::Region;
 use relax::Finding;
 

@@ -7,9 +7,9 @@ use super::attempt::{Attempt, Kind, Program};
 use super::chart::Chart;
 use super::region::Region;
 use super::relax::{Finding, Wish, relax};
+use crate::algebra::interval::Interval;
+use crate::base::outcome::Stop;
 use crate::global::state::State;
-use crate::interval::Interval;
-use crate::outcome::Stop;
 
 /// Up to this cost, in estimated seconds, no constraint is left out for its degree.
 const CHEAP_SECONDS: f64 = 0.005;
@@ -108,7 +108,7 @@ impl Node {
             return Progress::Exhausted(Box::new((chart, None)));
         };
         if !cost.is_finite() {
-            return Progress::Stuck(if u64::from(program.order) > crate::limits::ORDER.most {
+            return Progress::Stuck(if u64::from(program.order) > crate::base::limits::ORDER.most {
                 Stop::Order
             } else {
                 Stop::Memory

@@ -2,10 +2,10 @@
 
 use std::rc::Rc;
 
+use crate::algebra::interval::Interval;
 use crate::global::propagate::Contractor;
-use crate::interval::Interval;
+use crate::model::problem::Problem;
 use crate::model::{Constraint, Relation};
-use crate::problem::Problem;
 
 #[derive(Clone)]
 pub(super) struct Region {

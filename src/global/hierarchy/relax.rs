@@ -2,10 +2,10 @@
 
 use super::attempt::Kind;
 use super::chart::Chart;
+use crate::algebra::interval::Interval;
+use crate::engines::sdp::{self, Iterate, Monitor, Status};
 use crate::global::state::State;
-use crate::interval::Interval;
 use crate::moment::{Moments, Objective, Plan, Relaxation};
-use crate::sdp::{self, Iterate, Monitor, Status};
 
 /// The share of the allowed gap that the margin for free variables may use.
 const MARGIN_SHARE: f64 = 0.25;

@@ -6,10 +6,10 @@
 use super::Lifted;
 use super::chart::Chart;
 use super::region::Region;
-use crate::interval::Interval;
+use crate::algebra::interval::Interval;
+use crate::algebra::poly::Polynomial;
 use crate::model::{Constraint, Relation};
 use crate::moment::{Enclosed, Moments};
-use crate::poly::Polynomial;
 
 /// A violation below this, in a relaxation's mean point, is the SDP solver's inaccuracy.
 const INACCURACY: f64 = 1e-6;

@@ -1,0 +1,166 @@
+//! What all stages of one solve share: settings, the deadline, threads and the observer.
+
+use std::ops::ControlFlow;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::time::Instant;
+
+use rayon::prelude::*;
+
+use crate::base::outcome::{Stop, Subproblems};
+use crate::base::settings::Settings;
+
+/// The time between two [`Event::Tick`]s: short enough that Ctrl-C feels immediate.
+const TICK_MILLISECONDS: u64 = 50;
+
+/// The stack of a worker thread. Walks over an expression recurse to its depth.
+pub(crate) const STACK_BYTES: usize = 64 << 20;
+
+/// The bounds after a step of the outer loop, in the model's own sense.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// The time since the solve began.
+    pub seconds: f64,
+    /// The steps so far.
+    pub iteration: usize,
+    /// The bound on the optimum.
+    pub bound: Option<f64>,
+    /// The objective of the best feasible point.
+    pub objective: Option<f64>,
+}
+
+/// What a running solve tells its observer.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Event<'a> {
+    /// The outer loop took a step.
+    Progress(Progress),
+    /// A line for a verbose log.
+    Log(&'a str),
+    /// Nothing new; sent many times a second, so that the observer can cancel.
+    Tick,
+}
+
+/// Receives events, from any thread, and cancels the solve by returning `Break`.
+pub(crate) type Observer<'a> = &'a (dyn Fn(&Event<'_>) -> ControlFlow<()> + Sync);
+
+/// The surroundings of one solve.
+pub(crate) struct Context<'a> {
+    pub settings: &'a Settings,
+    observer: Option<Observer<'a>>,
+    /// Turns a minimized value into the user's sense.
+    sign: f64,
+    started: Instant,
+    cancelled: AtomicBool,
+    last_tick: AtomicU64,
+    pub moment_solves: AtomicUsize,
+    pub interval_solves: AtomicUsize,
+    memory: OnceLock<f64>,
+    threads: OnceLock<usize>,
+    pool: OnceLock<Option<rayon::ThreadPool>>,
+}
+
+impl<'a> Context<'a> {
+    /// A context without an observer, whose clock starts now.
+    pub fn new(settings: &'a Settings) -> Self {
+        Self::observed(settings, None, 1.0)
+    }
+
+    pub fn observed(settings: &'a Settings, observer: Option<Observer<'a>>, sign: f64) -> Self {
+        Self {
+            settings,
+            observer,
+            sign,
+            started: Instant::now(),
+            cancelled: AtomicBool::new(false),
+            last_tick: AtomicU64::new(0),
+            moment_solves: AtomicUsize::new(0),
+            interval_solves: AtomicUsize::new(0),
+            memory: OnceLock::new(),
+            threads: OnceLock::new(),
+            pool: OnceLock::new(),
+        }
+    }
+
+    pub fn seconds(&self) -> f64 {
+        self.started.elapsed().as_secs_f64()
+    }
+
+    /// Why the solve must end now, if it must. It reads the clock, so call it every few
+    /// microseconds at most.
+    pub fn stop(&self) -> Option<Stop> {
+        let elapsed = self.started.elapsed();
+        if self.observer.is_some() {
+            let tick = elapsed.as_millis() as u64 / TICK_MILLISECONDS;
+            if self.last_tick.load(Relaxed) < tick && self.last_tick.swap(tick, Relaxed) < tick {
+                self.tell(&Event::Tick);
+            }
+        }
+        if self.cancelled.load(Relaxed) {
+            return Some(Stop::Interrupt);
+        }
+        self.settings.time_limit.is_some_and(|limit| elapsed >= limit).then_some(Stop::Time)
+    }
+
+    fn tell(&self, event: &Event<'_>) {
+        if self.observer.is_some_and(|observer| observer(event).is_break()) {
+            self.cancelled.store(true, Relaxed);
+        }
+    }
+
+    /// Reports bounds on the minimized objective of the user's own problem.
+    pub fn progress(&self, iteration: usize, lower: f64, upper: f64) {
+        let shown = |value: f64| value.is_finite().then_some(self.sign * value + 0.0);
+        let (bound, objective) = (shown(lower.min(upper)).filter(|_| lower.is_finite()), shown(upper));
+        self.tell(&Event::Progress(Progress { seconds: self.seconds(), iteration, bound, objective }));
+    }
+
+    /// Adds a line to the verbose log.
+    pub fn log(&self, line: impl FnOnce() -> String) {
+        if self.observer.is_some() {
+            self.tell(&Event::Log(&line()));
+        }
+    }
+
+    pub fn subproblems(&self) -> Subproblems {
+        Subproblems { moment: self.moment_solves.load(Relaxed), interval: self.interval_solves.load(Relaxed) }
+    }
+
+    /// The bytes that the solve may use.
+    pub fn memory(&self) -> f64 {
+        *self.memory.get_or_init(|| {
+            self.settings.memory_limit.map_or_else(|| 0.8 * available_memory(), |bytes| bytes as f64)
+        })
+    }
+
+    /// The most threads to use.
+    pub fn threads(&self) -> usize {
+        *self.threads.get_or_init(|| match self.settings.threads {
+            0 => std::thread::available_parallelism().map_or(1, usize::from),
+            asked => asked.min(1024),
+        })
+    }
+
+    /// `work` on each item, in parallel, with the results in order. The threads start at the first
+    /// call, which costs about 0.1 ms.
+    pub fn parallel<T: Send, R: Send>(&self, items: Vec<T>, work: impl Fn(T) -> R + Sync) -> Vec<R> {
+        let build = || {
+            rayon::ThreadPoolBuilder::new().num_threads(self.threads()).stack_size(STACK_BYTES).build().ok()
+        };
+        match (items.len() > 1 && self.threads() > 1).then(|| self.pool.get_or_init(build)) {
+            Some(Some(pool)) => pool.install(|| items.into_par_iter().map(&work).collect()),
+            _ => items.into_iter().map(work).collect(),
+        }
+    }
+}
+
+/// The free memory of the machine or its container, or 4 GiB where the system does not tell.
+fn available_memory() -> f64 {
+    let read = |path: &str| std::fs::read_to_string(path).unwrap_or_default();
+    let machine = read("/proc/meminfo")
+        .lines()
+        .find_map(|line| line.strip_prefix("MemAvailable:")?.split_whitespace().next()?.parse::<f64>().ok());
+    let container = read("/sys/fs/cgroup/memory.max").trim().parse().unwrap_or(f64::INFINITY);
+    machine.map_or(4.0 * (1u64 << 30) as f64, |kibibytes| 1024.0 * kibibytes).min(container)
+}

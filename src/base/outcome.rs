@@ -1,0 +1,178 @@
+//! What a solve found, in the model's own terms.
+
+use std::fmt;
+
+pub use crate::base::point::Point;
+use crate::base::settings::Method;
+
+/// The kind of problem that a model states.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Class {
+    /// A polynomial problem without a quantifier.
+    Pop,
+    /// Any other problem without a quantifier.
+    Nlp,
+    /// A semi-infinite program: `forall` on fixed sets.
+    Sip,
+    /// A generalized semi-infinite program: the set of a `forall` depends on the decision.
+    Gsip,
+    /// An existence-constrained program: `forall … exists …`.
+    Esip,
+    /// The objective is a worst case.
+    Minmax,
+    /// A follower solves a problem of its own.
+    Bilevel,
+}
+
+impl fmt::Display for Class {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(["pop", "nlp", "sip", "gsip", "esip", "minmax", "bilevel"][*self as usize])
+    }
+}
+
+/// What is known about the problem.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Status {
+    /// There is a point, and a bound within the gap of its objective.
+    Optimal,
+    /// It was shown that no point is feasible.
+    Infeasible,
+    /// It was shown that feasible points of arbitrarily good objective exist.
+    Unbounded,
+    /// A local method converged to a feasible point.
+    Local,
+    /// There is a point, but the gap is open.
+    Feasible,
+    /// There is no point; there may be a bound.
+    Unknown,
+}
+
+impl Status {
+    /// Whether the method answered its question.
+    pub fn is_decided(self) -> bool {
+        !matches!(self, Self::Feasible | Self::Unknown)
+    }
+}
+
+/// Why a solve ended undecided.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Stop {
+    /// The time limit.
+    Time,
+    /// The next step would not fit in memory.
+    Memory,
+    /// The order of the relaxation may not rise further.
+    Order,
+    /// The cap on iterations.
+    Iterations,
+    /// The observer cancelled, as on Ctrl-C.
+    Interrupt,
+    /// No more progress is possible in floating point.
+    Numerical,
+}
+
+/// How a bound or the feasibility of a point is known. Later variants are stronger.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Guarantee {
+    /// Checked in floating point, without accounting for all rounding errors.
+    Numerical,
+    /// Rounding errors are accounted for.
+    Rigorous,
+    /// A certificate was checked in rational arithmetic.
+    Exact,
+}
+
+/// The worst case of one quantified constraint at the reported point.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct WorstCase {
+    /// The constraint's label, or its place in the model.
+    pub label: String,
+    /// The worst parameter found; `None` if the set is empty.
+    pub parameter: Option<Point>,
+    /// The constraint's slack there, negative if it is violated; infinite if the set is empty.
+    pub margin: f64,
+    /// For `forall … exists …`, the recourse that answers the parameter.
+    pub recourse: Option<Point>,
+}
+
+/// How many global solves each subsolver finished.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Subproblems {
+    /// By Moment-SOS relaxations.
+    pub moment: usize,
+    /// By interval branch and bound.
+    pub interval: usize,
+}
+
+/// The size of a disjunctive search.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Branches {
+    /// The branches for which a problem was solved.
+    pub solved: usize,
+    /// The branches of the plain enumeration, which can be too many for an integer.
+    pub possible: f64,
+}
+
+/// The result of a solve.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// The model's class.
+    pub class: Class,
+    /// The method that ran.
+    pub method: Method,
+    /// What is known.
+    pub status: Status,
+    /// Why the status is undecided.
+    pub stopped_by: Option<Stop>,
+    /// The objective at `point`; for min-max, a proved bound on the worst case there.
+    pub objective: Option<f64>,
+    /// The best feasible point, with a follower's variables.
+    pub point: Option<Point>,
+    /// A bound on the optimum, in the model's own sense.
+    pub bound: Option<f64>,
+    /// How bound and feasibility are known: the weaker of the two.
+    pub guarantee: Guarantee,
+    /// Every global minimizer, where flat truncation yields them; otherwise empty.
+    pub minimizers: Vec<Point>,
+    /// One entry for each quantified constraint.
+    pub worst_cases: Vec<WorstCase>,
+    /// The lower-bounding problems of the outer loop.
+    pub iterations: usize,
+    /// The global solves.
+    pub subproblems: Subproblems,
+    /// The branches of the disjunctive method, where it ran.
+    pub branches: Option<Branches>,
+    /// Remarks for the user, such as why a model is infeasible or has no certificate.
+    pub notes: Vec<String>,
+    /// The proof as JSON text, if [`Settings::certify`](crate::Settings::certify) asked for one and one was
+    /// found. [`Model::verify`](crate::Model::verify) checks it.
+    pub certificate: Option<String>,
+    /// The wall time.
+    pub seconds: f64,
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(["optimal", "infeasible", "unbounded", "local", "feasible", "unknown"][*self as usize])
+    }
+}
+
+impl fmt::Display for Stop {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(["time", "memory", "order", "iterations", "interrupt", "numerical trouble"][*self as usize])
+    }
+}
+
+impl fmt::Display for Guarantee {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(["numerical", "rigorous", "exact"][*self as usize])
+    }
+}

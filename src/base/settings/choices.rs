@@ -1,0 +1,72 @@
+//! The methods and subsolvers.
+
+use super::options::choice;
+
+choice! {
+    /// A solution method.
+    Method {
+        /// Chosen from the model's structure; takes every class.
+        Auto = "auto",
+        /// The Moment-SOS hierarchy, for polynomial problems without a quantifier.
+        Moment = "moment",
+        /// Interval branch and bound, for problems without a quantifier.
+        Interval = "interval",
+        /// The disjunctive KKT method, for polynomial problems on polyhedra `A u >= b(x)`.
+        Disjunctive = "disjunctive",
+        /// Feasible extensions alone, for polynomial GSIPs.
+        Extension = "extension",
+        /// One sum-of-squares program per order, for polynomial SIPs that are affine in the decision.
+        Sos = "sos",
+        /// Adds the worst parameter in each round.
+        BlankenshipFalk = "blankenship-falk",
+        /// Restriction of the right-hand side.
+        Rrhs = "rrhs",
+        /// Bisection on the objective.
+        Oracle = "oracle",
+        /// Restriction of the right-hand side, steered by the oracle.
+        Hybrid = "hybrid",
+        /// Restriction of the right-hand side for GSIPs.
+        GsipRrhs = "gsip-rrhs",
+        /// Adds the parameter that raises the bound most.
+        Greedy = "greedy",
+        /// Adds the worst parameter, then the one that raises the bound most.
+        TwoGreedy = "2greedy",
+        /// Optimizes the whole discretization while it is small, then goes on greedily.
+        GreedyOpt = "greedy-opt",
+        /// Optimizes the whole discretization in each round.
+        Opt = "opt",
+        /// Discretization for min-max problems.
+        FalkHoffman = "falk-hoffman",
+        /// Discretization for bilevel programs, with an auxiliary problem.
+        Bilevel = "bilevel",
+        /// Discretization for bilevel programs, with a box of validity for each reply.
+        BilevelBox = "bilevel-box",
+        /// The local reduction method for SIPs.
+        Reduction = "reduction",
+    }
+}
+
+choice! {
+    /// The global solver for subproblems without a quantifier.
+    Subsolver {
+        /// Moment-SOS for a polynomial subproblem, unless intervals close it first at less cost.
+        Auto = "auto",
+        /// Moment-SOS for every polynomial subproblem.
+        Moment = "moment",
+        /// Interval branch and bound for every subproblem.
+        Interval = "interval",
+    }
+}
+
+/// The interior-point method that solves a semidefinite program.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Backend {
+    /// The faster one. That is the Schur back end at every size measured.
+    #[default]
+    Auto,
+    /// The Clarabel solver. Its memory grows with the fourth power of a block's side.
+    Clarabel,
+    /// A primal-dual method on the Schur complement.
+    Schur,
+}

@@ -1,0 +1,5 @@
+//! Numerical solvers. Nothing that they return is believed: bounds and points are checked afterwards.
+
+pub(crate) mod lp;
+pub(crate) mod nlp;
+pub mod sdp;

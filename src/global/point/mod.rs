@@ -1,0 +1,7 @@
+//! Feasible points: the test that each must pass, the proof that one exists, and the search for them.
+
+mod check;
+mod enclose;
+mod multistart;
+#[cfg(test)]
+mod tests;

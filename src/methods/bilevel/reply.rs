@@ -1,0 +1,78 @@
+//! Cuts from the follower's replies.
+
+use super::Bilevel;
+use crate::algebra::interval::Interval;
+use crate::methods::cuts::tracking::{Track, undefined};
+use crate::model::problem::{Derivation, Domain};
+use crate::model::{Alternatives, Constraint, Expr, Op, Relation};
+
+/// Maps that differ by less than this are the same.
+const SAME: f64 = 1e-12;
+
+/// A map `q`, and what it demands where it lies in the follower's set.
+pub(super) struct Reply {
+    pub track: Track,
+    /// `h(x, y) <= h(x, q(x))`.
+    pub no_better: Constraint,
+}
+
+impl Reply {
+    pub fn alternatives(&self) -> Alternatives {
+        std::iter::once(vec![self.no_better.clone()]).chain(self.track.exits.iter().cloned()).collect()
+    }
+}
+
+/// The terms of `expr` in which one of the `chosen` variables occurs.
+fn terms_with(expr: &Expr, chosen: &impl Fn(usize) -> bool) -> Expr {
+    match expr.op() {
+        Op::Sum => expr.args().iter().map(|term| terms_with(term, chosen)).sum(),
+        Op::Neg => -terms_with(&expr.args()[0], chosen),
+        _ if expr.mentions(chosen) => expr.clone(),
+        _ => 0.into(),
+    }
+}
+
+impl<'a> Bilevel<'a> {
+    /// The cut for the reply in `rival`; if `tight`, its map follows the active constraints.
+    pub(super) fn reply(&self, rival: &[f64], tight: bool) -> Reply {
+        let mut track = self.tracker.through(rival, tight);
+        let cost = terms_with(self.cost, &|i| self.tracker.owns(i));
+        let bound = cost.substitute(&track.images);
+        track.exits.extend(undefined(&bound, &self.program.ranges));
+        Reply { track, no_better: Constraint::nonnegative(bound - cost) }
+    }
+
+    /// Whether `reply` excludes `point` in a way that no earlier one does. Maps are compared at
+    /// `point` and at one other decision.
+    pub(super) fn is_useful(&self, reply: &Reply, point: &[f64]) -> bool {
+        let other: Vec<f64> =
+            point.iter().enumerate().map(|(i, x)| x + 1e-3 / (2.0 + i as f64).sqrt()).collect();
+        let same = |(p, q): (&Expr, &Expr)| {
+            [point, &other]
+                .iter()
+                .all(|x| !((p.value(x) - q.value(x)).abs() > SAME * (1.0 + p.value(x).abs())))
+        };
+        let map = self.tracker.part(&reply.track.images);
+        let is_new = self.method == crate::Method::BilevelBox
+            || !self.replies.iter().any(|old| old.iter().zip(&map).all(same));
+        is_new && reply.no_better.body.value(point) < 0.0
+    }
+
+    /// (BLP-AUX) at the decision in `point`: the reply that lies deepest inside the moving
+    /// constraints, among those that cost at most `budget`.
+    pub(super) fn auxiliary(&self, point: &[f64], budget: f64) -> Derivation<'a> {
+        let mut aux = self.lower_level(point);
+        let depth = aux.problem.variable(Domain::real(Interval::new(0.0, 1.0)));
+        let moving = |row: &&Constraint| {
+            let by_leader = row.body.mentions(|i| !self.tracker.owns(i));
+            row.relation != Relation::Zero && by_leader && row.body.mentions(|i| self.tracker.owns(i))
+        };
+        let rows: Vec<_> =
+            self.tracker.rows.iter().filter(moving).map(|row| aux.expr(&row.body) - &depth).collect();
+        let affordable = Expr::number(budget) - &aux.problem.objective;
+        aux.problem.constraints.extend(rows.into_iter().chain([affordable]).map(Constraint::nonnegative));
+        aux.problem.objective = -depth;
+        aux.problem.starts = vec![[self.tracker.part(point), vec![0.0]].concat()];
+        aux
+    }
+}

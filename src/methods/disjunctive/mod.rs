@@ -1,0 +1,155 @@
+//! The disjunctive method for polynomial programs with polyhedral parameter sets, after Hu, Nie
+//! and Zhong, *A global approach for generalized semi-infinite programs with polyhedral parameter
+//! sets* (arXiv 2502.01075):
+//!
+//! ```text
+//! minimize f(x) over x in X, subject to g(x, u) >= 0 for all u with A u >= b(x).
+//! ```
+//!
+//! Either the set is empty, or a worst case `u` is a KKT point of some basis of `A`. Each case is a
+//! *branch*, whose relaxation is refined by cuts `g(x, q(x)) >= 0` along feasible extensions `q`.
+//!
+//! | Stage | Files |
+//! | --- | --- |
+//! | recognize the model | [`structure`], [`polyhedron`], [`curvature`], [`ring`] |
+//! | state branches | [`signs`], [`kkt`], [`branch`], [`lift`] |
+//! | make cuts | [`worst`], [`extension`], [`snapshot`], [`cuts`] |
+//! | search | [`search`], [`exchange`], [`unbounded`], [`table`] |
+
+mod branch;
+mod curvature;
+mod cuts;
+mod exchange;
+mod extension;
+mod kkt;
+mod lift;
+mod polyhedron;
+mod ring;
+mod search;
+mod signs;
+mod snapshot;
+mod structure;
+mod table;
+mod unbounded;
+mod worst;
+
+use itertools::Itertools;
+
+use crate::Result;
+use crate::base::context::Context;
+use crate::base::settings::{BranchSearch, Method};
+use crate::model::answer::Answer;
+use crate::model::{Class, Model};
+use branch::Branch;
+use kkt::Face;
+use search::{Search, Strategy};
+use structure::{Structure, refusal};
+
+/// The most branches that the enumeration lists.
+const MOST_BRANCHES: f64 = 1e5;
+
+/// The most vertex cuts with which a relaxation starts. Others are taken up once violated.
+const MOST_FIRST_CUTS: usize = 16;
+
+/// Solves `model` by [`Method::Disjunctive`] or [`Method::Extension`].
+///
+/// # Errors
+/// If a premise of the method fails; the message says which.
+pub(crate) fn solve(model: &Model, method: Method, context: &Context) -> Result<Answer> {
+    let structure = Structure::new(model)?;
+    let strategy = match (method, context.settings.disjunctive.branch_search) {
+        (Method::Extension, _) => Strategy::Extension,
+        (_, BranchSearch::Tree) => Strategy::Tree,
+        (_, BranchSearch::Enumeration) => Strategy::Enumeration,
+    };
+    check_premises(&structure, strategy)?;
+    let mut search = Search::new(&structure, strategy, context);
+    plant(&mut search);
+    search.run();
+    search.log_table();
+    let answer = search.finish();
+    let is_stuck = !answer.is_decided(context.settings) && context.stop().is_none();
+    if is_stuck && context.settings.method == Method::Auto {
+        context.log(|| "the branches leave it undecided; the general method takes over".into());
+        return Ok(joined(answer, crate::methods::libdips::solve(model, Method::Auto, context)?));
+    }
+    Ok(answer)
+}
+
+/// The better bound and the better point of two answers.
+fn joined(first: Answer, mut second: Answer) -> Answer {
+    if !second.unbounded {
+        second.raise(first.bound, first.guarantee);
+    }
+    first.incumbent.into_iter().for_each(|best| second.improve(best));
+    second.cuts.extend(first.cuts);
+    Answer { iterations: first.iterations + second.iterations, branches: first.branches, ..second }
+}
+
+/// Whether `model` is polynomial, with polyhedral sets of which one moves. Extensions follow such a
+/// set exactly, where fixed points converge slowly or not at all.
+pub(crate) fn is_preferred(model: &Model) -> bool {
+    let fits = |structure: Structure| check_premises(&structure, Strategy::Tree).is_ok();
+    let is_linear = |set: &crate::model::Set| {
+        set.constraints
+            .iter()
+            .all(|row| matches!(row.body.degree_in(|i| set.variables.contains(&i)), Some(0 | 1)))
+    };
+    model.class() == Class::Gsip && model.sets().all(is_linear) && Structure::new(model).is_ok_and(fits)
+}
+
+/// What the method finds in each polyhedral block of `model`, in words.
+pub(crate) fn describe(model: &Model) -> Vec<String> {
+    Structure::new(model).map(|structure| structure.describe()).unwrap_or_default()
+}
+
+fn check_premises(structure: &Structure, strategy: Strategy) -> Result<()> {
+    for k in 0..structure.robust.len() {
+        let block = structure.robust[k].block;
+        if let Some(defect) = structure.blocks[block].defect.filter(|_| strategy != Strategy::Extension) {
+            return Err(refusal(format_args!("the set of `{}` {defect}", structure.label(k))));
+        }
+        if strategy == Strategy::Enumeration
+            && let Some(defect) = structure.kkt_defect(k)
+        {
+            return Err(
+                refusal(defect).with_help("the tree search, which is the default, does without this premise")
+            );
+        }
+    }
+    if strategy == Strategy::Enumeration && structure.branch_count() > MOST_BRANCHES {
+        let why = format!("the enumeration has {:.3e} branches", structure.branch_count());
+        return Err(refusal(why).with_help("use the tree search, which is the default"));
+    }
+    Ok(())
+}
+
+/// Opens the first branches. The tree starts from one without any robust constraint. The other
+/// strategies split off the empty sets, and give each constraint its copy of the parameter.
+fn plant(search: &mut Search) {
+    let structure = search.structure;
+    let mut branches = vec![Branch::root(structure)];
+    let listed = |&block: &usize| search.strategy != Strategy::Tree && structure.ray_defect(block).is_none();
+    for block in (0..structure.blocks.len()).filter(listed).collect_vec() {
+        let Some(rays) = search.pool.rays(block, search.context) else { break };
+        let mut nonempty =
+            branches.into_iter().filter_map(|branch| search.split(branch, &rays)).collect_vec();
+        for k in
+            structure.program.conditions_of(block).into_iter().filter(|&k| structure.robust[k].g.is_some())
+        {
+            let faces = match search.strategy {
+                _ if structure.is_settled_by_vertices(k) => continue,
+                Strategy::Enumeration => Face::bases(k, structure),
+                _ => vec![Face::open(k, false, structure)],
+            };
+            nonempty =
+                nonempty.into_iter().cartesian_product(faces).map(|(branch, face)| branch.on(face)).collect();
+        }
+        branches = search.open.drain(..).chain(nonempty).collect();
+    }
+    let seeds = &search.pool.cuts;
+    for branch in branches.iter_mut().filter(|_| seeds.len() <= MOST_FIRST_CUTS) {
+        branch.cuts = seeds.iter().positions(|cut| cut.holds_in(&branch.cell)).collect();
+    }
+    search.open = branches;
+}

@@ -1,0 +1,111 @@
+//! Chooses and runs a method: [`Settings`] in, [`Outcome`] out.
+
+mod auto;
+mod bilevel;
+pub(crate) mod cuts;
+pub(crate) mod disjunctive;
+mod esip;
+mod exchange;
+mod finite;
+mod focused;
+mod libdips;
+mod reduction;
+pub(crate) mod report;
+mod runaway;
+mod sos;
+mod staged;
+
+use std::ops::ControlFlow;
+
+use crate::base::context::{Context, Event, Observer};
+use crate::base::outcome::Outcome;
+use crate::base::settings::{Method, Settings, Subsolver};
+use crate::model::answer::Answer;
+use crate::model::{Class, Model};
+use crate::{Error, Result};
+use auto::Auto;
+use cuts::Pool;
+use exchange::{Cuts, Run, Separation, UpperBounds};
+use libdips::{WorstPoints, by_method};
+
+impl Model {
+    /// Solves the model.
+    ///
+    /// # Errors
+    /// Only for bad settings, or a method that does not fit the model. Infeasibility, limits and
+    /// numerical trouble are told by the outcome.
+    pub fn solve(&self, settings: &Settings) -> Result<Outcome> {
+        self.run(settings, None)
+    }
+
+    /// [`Model::solve`] with an observer, which may be called from any thread. If it returns
+    /// `Break`, the solve ends with the best result so far.
+    ///
+    /// # Errors
+    /// As for [`Model::solve`].
+    pub fn solve_with(
+        &self,
+        settings: &Settings,
+        observer: impl Fn(&Event<'_>) -> ControlFlow<()> + Sync,
+    ) -> Result<Outcome> {
+        self.run(settings, Some(&observer))
+    }
+
+    /// The method that [`Model::solve`] would run. `Auto` stands for the default of the class.
+    pub fn method(&self, settings: &Settings) -> Method {
+        match settings.method {
+            Method::Auto if disjunctive::is_preferred(self) => Method::Disjunctive,
+            method => method,
+        }
+    }
+
+    fn run(&self, settings: &Settings, observer: Option<Observer<'_>>) -> Result<Outcome> {
+        settings.validate()?;
+        let method = self.method(settings);
+        let subsolver = match method {
+            Method::Moment => Subsolver::Moment,
+            Method::Interval => Subsolver::Interval,
+            _ => settings.subsolver,
+        };
+        let settings = Settings { subsolver, ..settings.clone() };
+        let context = Context::observed(&settings, observer, self.sign());
+        let mut answer = dispatch(self, method, &context)?;
+        let certificate =
+            settings.certify.then(|| crate::certificate::prove::certify(self, &mut answer, &context));
+        Ok(Outcome { certificate: certificate.flatten(), ..report::outcome(self, method, answer, &context) })
+    }
+}
+
+fn dispatch(model: &Model, method: Method, context: &Context) -> Result<Answer> {
+    match (method, model.class()) {
+        (Method::Auto | Method::Moment | Method::Interval, Class::Pop | Class::Nlp) => {
+            finite::solve(model, context)
+        }
+
+        (Method::Disjunctive | Method::Extension, _) => disjunctive::solve(model, method, context),
+        (
+            Method::Auto | Method::BlankenshipFalk | Method::Rrhs | Method::Oracle | Method::Hybrid,
+            Class::Sip | Class::Gsip | Class::Minmax,
+        )
+        | (Method::GsipRrhs, Class::Sip | Class::Gsip)
+        | (Method::FalkHoffman, Class::Minmax) => libdips::solve(model, method, context),
+
+        (Method::Auto | Method::Bilevel | Method::BilevelBox, Class::Bilevel) => {
+            bilevel::solve(model, method, context)
+        }
+        (Method::Auto | Method::BlankenshipFalk | Method::Rrhs | Method::Hybrid, Class::Esip) => {
+            Ok(esip::solve(model, method, context))
+        }
+        (
+            Method::Greedy | Method::TwoGreedy | Method::GreedyOpt | Method::Opt,
+            Class::Sip | Class::Minmax,
+        ) => focused::solve(model, method, context),
+        (Method::Sos, Class::Sip | Class::Minmax) => sos::solve(model, context),
+
+        (Method::Reduction, Class::Sip) => reduction::solve(model, context),
+        (_, class) => {
+            Err(Error::unsuitable(format!("method `{method}` does not solve a model of class {class}"))
+                .with_help("leave the method at `auto`, which takes every class"))
+        }
+    }
+}

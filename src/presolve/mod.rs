@@ -1,0 +1,8 @@
+//! Finds the structure of a problem, and rewrites the problem with a way back.
+
+pub(crate) mod elimination;
+pub(crate) mod ellipsoid;
+pub(crate) mod kinks;
+pub(crate) mod lift;
+pub(crate) mod mean;
+pub(crate) mod rewrite;
