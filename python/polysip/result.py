@@ -35,6 +35,18 @@ class WorstCase:
 
 
 @dataclass(frozen=True)
+class Branch:
+    """What became of one branch of the methods "kkt", "disjunctive" and "extension"."""
+
+    conditions: str
+    finding: Literal["global minimizer", "local minimizer", "feasible", "undecided", "no better point", "infeasible"]
+    rounds: int
+    bound: float | None
+    objective: float | None
+    point: dict[str, float] | None
+
+
+@dataclass(frozen=True)
 class Verdict:
     """Whether a certificate holds, which is also its truth value, and what it proves or where it fails."""
 
@@ -67,6 +79,7 @@ class Result:
     certificate: str | None = field(repr=False)
     """The JSON text that `Model.verify` and `polysip verify` check."""
     _report: str = field(repr=False)
+    branch_table: list[Branch] = field(default_factory=list, repr=False)
 
     @classmethod
     def _from_json(cls, report: str, certificate: str | None) -> Result:
@@ -75,6 +88,7 @@ class Result:
         fields |= {
             "problem_class": fields["class"],
             "worst_cases": [WorstCase(**case) for case in cases],
+            "branch_table": [Branch(**branch) for branch in fields["branch_table"]],
             "certificate": certificate,
         }
         return cls(**{name: fields[name] for name in cls.__dataclass_fields__})

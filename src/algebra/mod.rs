@@ -1,5 +1,6 @@
 //! Numbers, intervals, polynomials, and dense and sparse factorizations.
 
+pub(crate) mod graph;
 pub(crate) mod interval;
 pub(crate) mod linalg;
 pub mod poly;

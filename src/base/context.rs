@@ -1,20 +1,18 @@
 //! What all stages of one solve share: settings, the deadline, threads and the observer.
 
 use std::ops::ControlFlow;
-use std::sync::OnceLock;
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::{Mutex, OnceLock, PoisonError};
 use std::time::Instant;
 
 use rayon::prelude::*;
 
 use crate::base::outcome::{Stop, Subproblems};
-use crate::base::settings::Settings;
+use crate::base::settings::{Backend, Settings};
+use crate::base::threads;
 
 /// The time between two [`Event::Tick`]s: short enough that Ctrl-C feels immediate.
 const TICK_MILLISECONDS: u64 = 50;
-
-/// The stack of a worker thread. Walks over an expression recurse to its depth.
-pub(crate) const STACK_BYTES: usize = 64 << 20;
 
 /// The bounds after a step of the outer loop, in the model's own sense.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -54,11 +52,9 @@ pub(crate) struct Context<'a> {
     started: Instant,
     cancelled: AtomicBool,
     last_tick: AtomicU64,
-    pub moment_solves: AtomicUsize,
-    pub interval_solves: AtomicUsize,
+    subproblems: Mutex<Subproblems>,
     memory: OnceLock<f64>,
     threads: OnceLock<usize>,
-    pool: OnceLock<Option<rayon::ThreadPool>>,
 }
 
 impl<'a> Context<'a> {
@@ -75,16 +71,19 @@ impl<'a> Context<'a> {
             started: Instant::now(),
             cancelled: AtomicBool::new(false),
             last_tick: AtomicU64::new(0),
-            moment_solves: AtomicUsize::new(0),
-            interval_solves: AtomicUsize::new(0),
+            subproblems: Mutex::default(),
             memory: OnceLock::new(),
             threads: OnceLock::new(),
-            pool: OnceLock::new(),
         }
     }
 
     pub fn seconds(&self) -> f64 {
         self.started.elapsed().as_secs_f64()
+    }
+
+    /// The time until the time limit.
+    pub fn seconds_left(&self) -> f64 {
+        self.settings.time_limit.map_or(f64::INFINITY, |limit| limit.as_secs_f64() - self.seconds())
     }
 
     /// Why the solve must end now, if it must. It reads the clock, so call it every few
@@ -123,8 +122,15 @@ impl<'a> Context<'a> {
         }
     }
 
-    pub fn subproblems(&self) -> Subproblems {
-        Subproblems { moment: self.moment_solves.load(Relaxed), interval: self.interval_solves.load(Relaxed) }
+    /// The counts of the work so far.
+    pub fn subproblems(&self) -> std::sync::MutexGuard<'_, Subproblems> {
+        self.subproblems.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Counts a semidefinite program for the back end of the settings.
+    pub fn count_sdp(&self) {
+        let counts = &mut *self.subproblems();
+        *(if self.settings.sdp == Backend::Clarabel { &mut counts.clarabel } else { &mut counts.schur }) += 1;
     }
 
     /// The bytes that the solve may use.
@@ -142,15 +148,15 @@ impl<'a> Context<'a> {
         })
     }
 
-    /// `work` on each item, in parallel, with the results in order. The threads start at the first
-    /// call, which costs about 0.1 ms.
+    /// `work` on each item, in parallel, with the results in order.
     pub fn parallel<T: Send, R: Send>(&self, items: Vec<T>, work: impl Fn(T) -> R + Sync) -> Vec<R> {
-        let build = || {
-            rayon::ThreadPoolBuilder::new().num_threads(self.threads()).stack_size(STACK_BYTES).build().ok()
-        };
-        match (items.len() > 1 && self.threads() > 1).then(|| self.pool.get_or_init(build)) {
-            Some(Some(pool)) => pool.install(|| items.into_par_iter().map(&work).collect()),
-            _ => items.into_iter().map(work).collect(),
+        let is_shared = items.len() > 1 && self.threads() > 1;
+        if is_shared && rayon::current_thread_index().is_some() {
+            return items.into_par_iter().map(&work).collect();
+        }
+        match is_shared.then(|| threads::pool(self.threads())).flatten() {
+            Some(pool) => pool.install(|| items.into_par_iter().map(&work).collect()),
+            None => items.into_iter().map(work).collect(),
         }
     }
 }

@@ -6,3 +6,4 @@ pub mod limits;
 pub(crate) mod outcome;
 pub(crate) mod point;
 pub mod settings;
+pub(crate) mod threads;

@@ -100,14 +100,20 @@ pub struct WorstCase {
     pub recourse: Option<Point>,
 }
 
-/// How many global solves each subsolver finished.
+/// How the global solves were done.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Subproblems {
-    /// By Moment-SOS relaxations.
+    /// Those that Moment-SOS finished, in its presolve or by relaxations.
     pub moment: usize,
-    /// By interval branch and bound.
+    /// Those that interval branch and bound finished.
     pub interval: usize,
+    /// The semidefinite programs that went to Clarabel.
+    pub clarabel: usize,
+    /// The semidefinite programs that went to the Schur back end.
+    pub schur: usize,
+    /// The global solves whose points came from a flat truncation.
+    pub flat: usize,
 }
 
 /// The size of a disjunctive search.
@@ -118,6 +124,42 @@ pub struct Branches {
     pub solved: usize,
     /// The branches of the plain enumeration, which can be too many for an integer.
     pub possible: f64,
+}
+
+/// What became of one branch of the methods `kkt`, `disjunctive` and `extension`.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Branch {
+    /// Its conditions: where a set is empty, and which rows may have multipliers.
+    pub conditions: String,
+    /// The times that its problem was solved.
+    pub rounds: usize,
+    /// A bound on the objective in it.
+    pub bound: Option<f64>,
+    /// The objective at `point`.
+    pub objective: Option<f64>,
+    /// The best feasible point that it led to.
+    pub point: Option<Point>,
+    /// What is known of that point, or why there is none.
+    pub finding: Finding,
+}
+
+/// What is known of a [`Branch`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Finding {
+    /// No branch undercuts its point by more than the gap.
+    GlobalMinimizer,
+    /// No branch that touches its point does. That test is in floating point.
+    LocalMinimizer,
+    /// Its point is feasible, and fails that test.
+    Feasible,
+    /// The solve stopped first.
+    Undecided,
+    /// Its bound has passed the best point.
+    NoBetterPoint,
+    /// It holds no point.
+    Infeasible,
 }
 
 /// The result of a solve.
@@ -150,6 +192,8 @@ pub struct Outcome {
     pub subproblems: Subproblems,
     /// The branches of the disjunctive method, where it ran.
     pub branches: Option<Branches>,
+    /// Those of them that were not split further, best first.
+    pub branch_table: Vec<Branch>,
     /// Remarks for the user, such as why a model is infeasible or has no certificate.
     pub notes: Vec<String>,
     /// The proof as JSON text, if [`Settings::certify`](crate::Settings::certify) asked for one and one was
@@ -174,5 +218,12 @@ impl fmt::Display for Stop {
 impl fmt::Display for Guarantee {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(["numerical", "rigorous", "exact"][*self as usize])
+    }
+}
+
+impl fmt::Display for Finding {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let names = ["global minimizer", "local minimizer", "feasible", "undecided", "no better point", "infeasible"];
+        f.pad(names[*self as usize])
     }
 }

@@ -5,7 +5,7 @@ use std::fmt;
 use itertools::Itertools;
 use serde_json::{Value, json};
 
-use crate::base::outcome::{Outcome, Point, WorstCase};
+use crate::base::outcome::{Branch, Finding, Outcome, Point, Subproblems, WorstCase};
 
 /// How many variables, minimizers or worst cases the plain report lists before it only counts.
 const LISTED: usize = 40;
@@ -25,6 +25,17 @@ impl Outcome {
                 (case.parameter.as_ref().map(object), case.recourse.as_ref().map(object));
             json!({ "label": case.label, "parameter": parameter, "margin": case.margin, "recourse": recourse })
         };
+        let branch = |branch: &Branch| {
+            json!({
+                "conditions": branch.conditions,
+                "finding": branch.finding.to_string(),
+                "rounds": branch.rounds,
+                "bound": branch.bound,
+                "objective": branch.objective,
+                "point": branch.point.as_ref().map(object),
+            })
+        };
+        let Subproblems { moment, interval, clarabel, schur, flat } = self.subproblems;
         json!({
             "class": self.class.to_string(),
             "method": self.method.name(),
@@ -37,8 +48,9 @@ impl Outcome {
             "minimizers": self.minimizers.iter().map(object).collect_vec(),
             "worst_cases": self.worst_cases.iter().map(worst_case).collect_vec(),
             "iterations": self.iterations,
-            "subproblems": { "moment": self.subproblems.moment, "interval": self.subproblems.interval },
+            "subproblems": { "moment": moment, "interval": interval, "clarabel": clarabel, "schur": schur, "flat": flat },
             "branches": self.branches.map(|branches| json!({ "solved": branches.solved, "possible": branches.possible })),
+            "branch_table": self.branch_table.iter().map(branch).collect_vec(),
             "notes": self.notes,
             "seconds": self.seconds,
         })
@@ -78,17 +90,19 @@ impl fmt::Display for Outcome {
         if !self.worst_cases.is_empty() {
             rows.push(("worst cases", listed(self.worst_cases.iter().map(worst_case)).join("\n")));
         }
+        rows.extend((!self.branch_table.is_empty()).then(|| ("branches", branch_table(&self.branch_table))));
         rows.push(("class", self.class.to_string()));
         rows.push(("method", self.method.to_string()));
         let branches = self.branches.map_or(String::new(), |b| {
             format!(", branches: {} (enumeration: {})", b.solved, rounded(b.possible, 6))
         });
-        let (moment, interval) = (self.subproblems.moment, self.subproblems.interval);
+        let Subproblems { moment, interval, clarabel, schur, flat } = self.subproblems;
         let iterations = counted(self.iterations, "iteration");
-        rows.push((
-            "work",
-            format!("{iterations}{branches}; subproblems: {moment} moment, {interval} interval"),
-        ));
+        let mut work = format!("{iterations}{branches}; subproblems: {moment} moment, {interval} interval");
+        if clarabel + schur > 0 {
+            work += &format!("\nSDPs: {clarabel} Clarabel, {schur} Schur; flat truncations: {flat}");
+        }
+        rows.push(("work", work));
         rows.push(("time", format!("{:.3} s", self.seconds)));
         rows.extend(self.notes.iter().map(|note| ("note", note.clone())));
         f.write_str(&table(&rows))
@@ -143,4 +157,18 @@ fn worst_case(case: &WorstCase) -> String {
     let recourse =
         case.recourse.as_ref().map_or(String::new(), |z| format!("; answered by {}", assignments(z)));
     format!("{}: margin {} at {}{recourse}", case.label, rounded(case.margin, 3), assignments(parameter))
+}
+
+/// The branches that led to a point, each minimizer with its point, and a count of the others.
+fn branch_table(branches: &[Branch]) -> String {
+    let (found, others): (Vec<&Branch>, Vec<_>) = branches.iter().partition(|branch| branch.point.is_some());
+    let line = |branch: &&Branch| {
+        let value = branch.objective.map_or(String::new(), |objective| rounded(objective, 8));
+        let point = branch.point.iter().filter(|_| branch.finding == Finding::LocalMinimizer);
+        let at = point.map(|point| format!("\n  at {}", assignments(point).replace('\n', "\n     "))).join("");
+        format!("{} {value}: {}{at}", branch.finding, branch.conditions)
+    };
+    let counts = others.iter().map(|branch| branch.finding).dedup_with_count();
+    let counts = counts.map(|(count, finding)| format!("{finding}: {count}")).join(", ");
+    listed(found.iter().map(line)).into_iter().chain(Some(counts).filter(|counts| !counts.is_empty())).join("\n")
 }

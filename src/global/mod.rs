@@ -13,8 +13,6 @@ mod state;
 #[cfg(test)]
 mod tests;
 
-use std::sync::atomic::Ordering::Relaxed;
-
 pub(crate) use branch::Frontier;
 pub(crate) use hierarchy::has_polynomial_form;
 pub(crate) use query::{Enclosure, Query};
@@ -30,6 +28,9 @@ use state::State;
 
 /// The work that intervals get before the hierarchy is even set up, in estimated seconds.
 const HEAD_START: f64 = 4e-4;
+
+/// The work that the hierarchy gets for itself where it comes first, in estimated seconds.
+const PATIENCE: f64 = 0.03;
 
 /// The work that listing all minimizers may take after the gap has closed, in estimated seconds: in
 /// general, and where the user asked for Moment-SOS.
@@ -89,8 +90,11 @@ pub(crate) fn resume(
         let regions = portfolio.search.as_ref().map_or(0, |search| search.regions);
         context.log(|| format!("estimated work: {intervals:.2} ms on {regions} boxes, {moments:.2} ms on moments, {multistart:.2} ms on multistart"));
     }
-    let counter = if portfolio.by_moments { &context.moment_solves } else { &context.interval_solves };
-    counter.fetch_add(1, Relaxed);
+    let mut counts = context.subproblems();
+    *(if portfolio.by_moments { &mut counts.moment } else { &mut counts.interval }) += 1;
+    let Enclosure { atoms, minimizers, .. } = &portfolio.state.enclosure;
+    counts.flat += usize::from(!atoms.is_empty() || !minimizers.is_empty());
+    drop(counts);
     let Portfolio { state: State { mut enclosure, .. }, search, .. } = portfolio;
     if let Some((frontier, search)) = frontier.as_mut().zip(search) {
         *frontier = search.into_frontier();
@@ -146,20 +150,17 @@ impl Pace {
 impl Portfolio<'_> {
     fn run(&mut self, frontier: &mut Option<Frontier>) -> Result<(), Stop> {
         let subsolver = self.state.context.settings.subsolver;
-        self.by_moments = subsolver == Subsolver::Moment && self.hierarchy().is_some_and(|h| !h.is_loose);
+        self.by_moments = self.state.prefers_moments() && self.hierarchy().is_some_and(|h| !h.is_loose);
         self.begin();
         if !self.by_moments {
-            self.search = Some(match frontier {
-                Some(frontier) => {
-                    self.is_resumable = true;
-                    Search::resume(&mut self.state, std::mem::take(frontier))
-                }
-                None => Search::new(&self.state),
-            });
+            self.start_search(frontier);
         }
         let (mut steps, mut reported) = (0_usize, 0.0);
         while !self.state.is_done() {
             self.state.context.stop().map_or(Ok(()), Err)?;
+            if self.search.is_none() && subsolver == Subsolver::MomentFirst && self.hierarchy_gives_up() {
+                self.start_search(frontier);
+            }
             let (turn, before) =
                 (self.next_turn(steps)?, (self.state.enclosure.effort, self.state.enclosure.lower));
             match (turn, &mut self.search, &mut self.hierarchy) {
@@ -193,6 +194,20 @@ impl Portfolio<'_> {
             self.list_minimizers();
         }
         Ok(())
+    }
+
+    fn start_search(&mut self, frontier: &mut Option<Frontier>) {
+        self.is_resumable = frontier.is_some();
+        self.search = Some(match frontier {
+            Some(frontier) => Search::resume(&mut self.state, std::mem::take(frontier)),
+            None => Search::new(&self.state),
+        });
+    }
+
+    /// Whether the hierarchy has no next step, or none within its patience and the query's budget.
+    fn hierarchy_gives_up(&self) -> bool {
+        let next = self.hierarchy.iter().flatten().find_map(|hierarchy| hierarchy.next_cost(&self.state).ok());
+        next.is_none_or(|cost| self.state.enclosure.effort + cost > PATIENCE.min(0.5 * self.state.query.effort))
     }
 
     /// Seeks a flat truncation, for a quarter as long as the solve took, or [`LISTING`] if that is more.
@@ -234,7 +249,8 @@ impl Portfolio<'_> {
                 state.polish(start);
             }
         }
-        if starts.is_empty() {
+        // Moments yield their own points. Only a free variable needs one first, to get a range.
+        if starts.is_empty() && !(self.by_moments && state.ranges.iter().all(|range| range.is_bounded())) {
             self.multistart(1);
         }
         if self.state.enclosure.best().is_some() {
@@ -300,7 +316,7 @@ impl Portfolio<'_> {
             (None, None) => return Err(Stop::Numerical),
         };
         // The first bound often settles it; only after that is a wider search for points worth it.
-        let is_due = steps > 0 && multistart <= MULTISTART_SHARE * (intervals + moments);
+        let is_due = steps > usize::from(self.search.is_none()) && multistart <= MULTISTART_SHARE * (intervals + moments);
         Ok(if is_due { Turn::Multistart } else { turn })
     }
 }

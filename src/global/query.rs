@@ -61,6 +61,10 @@ pub(crate) struct Enclosure {
     pub unbounded: bool,
     /// All global minimizers, where flat truncation yields them; otherwise empty.
     pub minimizers: Vec<Vec<f64>>,
+    /// The feasible points among the atoms of a flat truncation, after a local solve.
+    pub atoms: Vec<Candidate>,
+    /// The first moments of the last relaxation of the whole region. They need not be feasible.
+    pub mean: Option<Vec<f64>>,
     /// Why the query is not answered, if it is not. Spent effort counts as `Iterations`.
     pub stopped_by: Option<Stop>,
     /// The work done, in the unit of [`Query::effort`].
@@ -75,6 +79,8 @@ impl Default for Enclosure {
             points: Vec::new(),
             unbounded: false,
             minimizers: Vec::new(),
+            atoms: Vec::new(),
+            mean: None,
             stopped_by: None,
             effort: 0.0,
         }
@@ -84,6 +90,12 @@ impl Default for Enclosure {
 impl Enclosure {
     pub fn best(&self) -> Option<&Candidate> {
         self.points.first()
+    }
+
+    /// The atoms of a flat truncation, or failing those the best point; best first.
+    pub fn best_points(&self) -> impl Iterator<Item = &Candidate> {
+        let others = self.atoms.iter().filter(|atom| self.best().is_some_and(|best| !best.is_near(atom)));
+        self.best().into_iter().chain(others)
     }
 
     /// The best point's value, or `+inf`.

@@ -4,6 +4,7 @@ use super::{Enclosure, Query};
 use crate::algebra::interval::Interval;
 use crate::base::context::Context;
 use crate::base::outcome::Guarantee;
+use crate::base::settings::Subsolver;
 use crate::engines::nlp::{Candidate, Nlp};
 use crate::model::problem::Problem;
 
@@ -65,6 +66,29 @@ impl State<'_> {
         self.enclosure.effort += effort;
         self.keep(candidate.clone()?);
         candidate
+    }
+
+    /// Runs a local solve from each of `atoms`, and tells whether they all led to feasible points.
+    pub fn take_atoms(&mut self, atoms: impl Iterator<Item = Vec<f64>>) -> bool {
+        let (mut found, mut tried): (Vec<Candidate>, _) = (Vec::new(), 0);
+        for atom in atoms {
+            tried += 1;
+            found.extend(self.polish(&atom[..self.ranges.len()]));
+        }
+        let is_complete = tried > 0 && found.len() == tried;
+        found.sort_by(|a, b| a.value.total_cmp(&b.value));
+        found.dedup_by(|a, b| a.is_near(b));
+        // The atoms of a part of the region say nothing against a better point elsewhere.
+        found.retain(|atom| atom.value <= self.enclosure.upper() + self.query.gap_at(atom.value));
+        if !found.is_empty() {
+            self.enclosure.atoms = found;
+        }
+        is_complete
+    }
+
+    /// Whether the settings ask that a polynomial problem go to Moment-SOS before anything else.
+    pub fn prefers_moments(&self) -> bool {
+        matches!(self.context.settings.subsolver, Subsolver::Moment | Subsolver::MomentFirst)
     }
 
     fn keep(&mut self, candidate: Candidate) {

@@ -19,7 +19,7 @@ use std::ops::ControlFlow;
 
 use crate::base::context::{Context, Event, Observer};
 use crate::base::outcome::Outcome;
-use crate::base::settings::{Method, Settings, Subsolver};
+use crate::base::settings::{Backend, Method, Settings, Subsolver};
 use crate::model::answer::Answer;
 use crate::model::{Class, Model};
 use crate::{Error, Result};
@@ -62,12 +62,18 @@ impl Model {
     fn run(&self, settings: &Settings, observer: Option<Observer<'_>>) -> Result<Outcome> {
         settings.validate()?;
         let method = self.method(settings);
-        let subsolver = match method {
-            Method::Moment => Subsolver::Moment,
-            Method::Interval => Subsolver::Interval,
-            _ => settings.subsolver,
+        let subsolver = match (method, settings.subsolver) {
+            (Method::Moment, _) | (Method::Kkt, Subsolver::Auto) => Subsolver::Moment,
+            (Method::Interval, _) => Subsolver::Interval,
+            (Method::Auto | Method::Disjunctive, Subsolver::Auto) => Subsolver::Fastest,
+            (_, Subsolver::Auto) => Subsolver::MomentFirst,
+            (_, chosen) => chosen,
         };
-        let settings = Settings { subsolver, ..settings.clone() };
+        let sdp = match (method, settings.sdp) {
+            (Method::Kkt, Backend::Auto) => Backend::Clarabel,
+            (_, chosen) => chosen,
+        };
+        let settings = Settings { subsolver, sdp, ..settings.clone() };
         let context = Context::observed(&settings, observer, self.sign());
         let mut answer = dispatch(self, method, &context)?;
         let certificate =
@@ -82,7 +88,7 @@ fn dispatch(model: &Model, method: Method, context: &Context) -> Result<Answer> 
             finite::solve(model, context)
         }
 
-        (Method::Disjunctive | Method::Extension, _) => disjunctive::solve(model, method, context),
+        (Method::Kkt | Method::Disjunctive | Method::Extension, _) => disjunctive::solve(model, method, context),
         (
             Method::Auto | Method::BlankenshipFalk | Method::Rrhs | Method::Oracle | Method::Hybrid,
             Class::Sip | Class::Gsip | Class::Minmax,

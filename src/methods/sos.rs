@@ -80,6 +80,7 @@ pub(super) fn solve(model: &Model, context: &Context) -> Result<Answer> {
             solved => solved?,
         };
         answer.iterations += 1;
+        context.count_sdp();
         let point = program
             .point(&decisions.iter().map(|(_, x)| solution.value(x).constant_term()).collect::<Vec<_>>());
         if matches!(solution.status, SosStatus::Optimal | SosStatus::Unknown) {

@@ -1,6 +1,6 @@
 //! What a method hands back, before it is put in the user's terms.
 
-use crate::base::outcome::{Branches, Guarantee, Point, Stop, WorstCase};
+use crate::base::outcome::{Branch, Branches, Guarantee, Point, Stop, WorstCase};
 use crate::base::settings::Settings;
 use crate::model::{Expr, Model};
 
@@ -51,6 +51,8 @@ pub(crate) struct Answer {
     /// Hints for a certificate.
     pub cuts: Vec<Cut>,
     pub branches: Option<Branches>,
+    /// In the terms of the user.
+    pub branch_table: Vec<Branch>,
     pub notes: Vec<String>,
 }
 
@@ -67,6 +69,7 @@ impl Default for Answer {
             minimizers: Vec::new(),
             cuts: Vec::new(),
             branches: None,
+            branch_table: Vec::new(),
             notes: Vec::new(),
         }
     }

@@ -9,7 +9,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::cone::upper_triangle;
 use super::plan::{Clique, MOST_PRODUCTS};
-use super::sparsity::Graph;
+use crate::algebra::graph::Graph;
 use super::{Basis, Enclosed, Plan};
 use crate::algebra::poly::{Monomial, basis};
 

@@ -7,7 +7,8 @@ use itertools::Itertools;
 use rustc_hash::FxHashSet;
 
 use super::set::enclose;
-use super::sparsity::{Graph, SignSymmetry};
+use super::sparsity::SignSymmetry;
+use crate::algebra::graph::Graph;
 use super::{Basis, Enclosed, Real, Set};
 use crate::algebra::poly::{Monomial, Polynomial, basis_size};
 use crate::base::error::{Error, Result};

@@ -10,7 +10,8 @@ use std::time::Duration;
 
 use pyo3::prelude::*;
 
-use crate::base::context::{Event, STACK_BYTES};
+use crate::base::context::Event;
+use crate::base::threads::STACK_BYTES;
 
 /// How often signals are looked at.
 const POLL: Duration = Duration::from_millis(50);

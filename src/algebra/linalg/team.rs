@@ -2,6 +2,8 @@
 
 use std::sync::Mutex;
 
+use crate::base::threads;
+
 /// The threads of a computation, and the question whether it should go on.
 pub(crate) struct Team<'a> {
     pub threads: usize,
@@ -26,26 +28,26 @@ impl Team<'_> {
     ) -> Result<(), Interrupted> {
         let threads = self.threads.min(workspaces.len()).min((work / WORTHWHILE) as usize);
         let (own, others) = workspaces.split_first_mut().expect("there is a workspace");
+        let alone = |task: Task, own: &mut Workspace, is_interrupted: &mut dyn FnMut() -> bool| {
+            perform(task, own);
+            if work > WORTHWHILE && is_interrupted() { Err(Interrupted) } else { Ok(()) }
+        };
         if threads <= 1 {
-            return tasks.try_for_each(|task| {
-                perform(task, own);
-                if work > WORTHWHILE && (self.is_interrupted)() { Err(Interrupted) } else { Ok(()) }
-            });
+            return tasks.try_for_each(|task| alone(task, own, self.is_interrupted));
         }
         let queue = Mutex::new(Some(tasks));
         let next = || queue.lock().ok()?.as_mut()?.next();
-        rayon::in_place_scope(|scope| {
+        let mut lead = || {
+            let ended = std::iter::from_fn(next).try_for_each(|task| alone(task, own, self.is_interrupted));
+            drop(queue.lock().map(|mut queue| queue.take()));
+            ended
+        };
+        let shared = threads::scope(self.threads, |scope| {
             for workspace in &mut others[..threads - 1] {
                 scope.spawn(|_| std::iter::from_fn(next).for_each(|task| perform(task, workspace)));
             }
-            while let Some(task) = next() {
-                perform(task, own);
-                if (self.is_interrupted)() {
-                    drop(queue.lock().map(|mut queue| queue.take()));
-                    return Err(Interrupted);
-                }
-            }
-            Ok(())
-        })
+            lead()
+        });
+        shared.unwrap_or_else(lead)
     }
 }

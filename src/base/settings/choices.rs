@@ -11,7 +11,7 @@ choice! {
         Moment = "moment",
         /// Interval branch and bound, for problems without a quantifier.
         Interval = "interval",
-        /// The disjunctive KKT method, for polynomial problems on polyhedra `A u >= b(x)`.
+        /// The branches of `kkt`, searched as a tree.
         Disjunctive = "disjunctive",
         /// Feasible extensions alone, for polynomial GSIPs.
         Extension = "extension",
@@ -43,18 +43,24 @@ choice! {
         BilevelBox = "bilevel-box",
         /// The local reduction method for SIPs.
         Reduction = "reduction",
+        /// The KKT method of Hu, Nie and Zhong on Moment-SOS and Clarabel, for polynomial problems on polyhedra `A u >= b(x)`.
+        Kkt = "kkt",
     }
 }
 
 choice! {
     /// The global solver for subproblems without a quantifier.
     Subsolver {
-        /// Moment-SOS for a polynomial subproblem, unless intervals close it first at less cost.
+        /// The method's own: `fastest` for `auto` and `disjunctive`, `moment` for `kkt`, else `moment-first`.
         Auto = "auto",
         /// Moment-SOS for every polynomial subproblem.
         Moment = "moment",
         /// Interval branch and bound for every subproblem.
         Interval = "interval",
+        /// Moment-SOS for a polynomial subproblem, joined by intervals only where the hierarchy gives up.
+        MomentFirst = "moment-first",
+        /// Both in turn, each for as long as the other has worked.
+        Fastest = "fastest",
     }
 }
 
@@ -62,7 +68,7 @@ choice! {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Backend {
-    /// The faster one. That is the Schur back end at every size measured.
+    /// The Schur back end, which is the faster at every size measured. The method `kkt` takes Clarabel.
     #[default]
     Auto,
     /// The Clarabel solver. Its memory grows with the fourth power of a block's side.

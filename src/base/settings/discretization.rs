@@ -12,9 +12,9 @@ options! {
     DiscretizationOptions "discretization" {
         /// The most iterations of the outer loop.
         max_iterations: usize = 10_000, if 1..;
-        /// The first restriction of the right-hand side. Tuned is 0.1; on a GSIP it is 5 for rrhs and 1 for gsip-rrhs.
+        /// The first restriction of the right-hand side. Tuned is 0.1; on a GSIP it is 5 for rrhs and 1 for gsip-rrhs; with exists it is 0.01 for hybrid.
         restriction: Tunable = Tunable::Tuned, if Above(0.0);
-        /// What the restriction is divided by. Tuned is 10; on a GSIP it is 5, and 2 for gsip-rrhs.
+        /// What the restriction is divided by. Tuned is 10; on a GSIP it is 5, and 2 for gsip-rrhs; with exists it is 2 for hybrid.
         restriction_divisor: Tunable = Tunable::Tuned, if Above(1.0);
         /// Below this restriction, the recovery step ends the solve.
         least_restriction: f64 = 1e-9, if 0.0..f64::INFINITY;

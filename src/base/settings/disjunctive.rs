@@ -7,14 +7,14 @@ choice! {
     BranchSearch {
         /// A tree that branches only where a relaxed optimum calls for it.
         Tree = "tree",
-        /// One branch for each tuple of bases, as in the paper.
+        /// One branch for each tuple of bases: the method `kkt`, on the fastest subsolver.
         Enumeration = "enumeration",
     }
 }
 
 options! {
     /// Parameters of the disjunctive method.
-    DisjunctiveOptions "disjunctive, extension" {
+    DisjunctiveOptions "kkt, disjunctive, extension" {
         /// How the branches are searched: `tree` or `enumeration`.
         branch_search: BranchSearch = BranchSearch::Tree;
         /// The rounds of cuts, for each basis of a constraint, before the tree branches on its KKT conditions.

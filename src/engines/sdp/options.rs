@@ -49,6 +49,12 @@ pub trait Monitor {
     fn is_interrupted(&mut self) -> bool {
         false
     }
+
+    /// The time until [`Monitor::is_interrupted`] will end the solve, if that is known. Clarabel gives up
+    /// its iterate only between steps, so it begins none that would end later.
+    fn seconds_left(&mut self) -> f64 {
+        f64::INFINITY
+    }
 }
 
 impl Monitor for () {}
@@ -57,5 +63,9 @@ impl Monitor for () {}
 impl Monitor for &Context<'_> {
     fn is_interrupted(&mut self) -> bool {
         self.stop().is_some()
+    }
+
+    fn seconds_left(&mut self) -> f64 {
+        Context::seconds_left(self)
     }
 }

@@ -24,7 +24,7 @@ use crate::presolve::lift::{self, Ratio};
 use chart::Chart;
 use node::{Node, Progress};
 use region::Region;
-use relax::Finding;
+use relax::{Finding, Wish};
 
 /// The estimated seconds of the first step, before anything is known.
 const FIRST_STEP_SECONDS: f64 = 1e-4;
@@ -192,7 +192,8 @@ impl Hierarchy {
     fn step_trunk(&mut self, state: &mut State) {
         let Some(mut trunk) = self.trunk.take() else { return };
         let before = state.enclosure.lower;
-        let progress = trunk.step(&self.lifted, state, TRUNK_POINTS);
+        let wish = if state.prefers_moments() { Wish::Atoms(TRUNK_POINTS) } else { Wish::Points(TRUNK_POINTS) };
+        let progress = trunk.step(&self.lifted, state, wish);
         state.raise(trunk.bound, Guarantee::Rigorous);
         if !matches!(progress, Progress::Closed) {
             let shared = state.ranges.len();
@@ -239,7 +240,7 @@ impl Hierarchy {
         let Some(mut node) = self.tree.as_mut().and_then(BinaryHeap::pop) else { return };
         let points =
             usize::from(state.enclosure.best().is_none() || self.steps.is_multiple_of(POLISH_PERIOD));
-        match node.step(&self.lifted, state, points) {
+        match node.step(&self.lifted, state, Wish::Points(points)) {
             Progress::Closed => self.finish(&node, None),
             Progress::Open => self.tree.get_or_insert_default().push(node),
             Progress::Stuck(stop) => self.finish(&node, Some(stop)),

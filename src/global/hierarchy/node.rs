@@ -71,9 +71,9 @@ impl Node {
         self.cost = self.next_attempt(chart, state).map_or(f64::INFINITY, |(.., cost)| cost);
     }
 
-    /// Tightens the region and solves its next relaxation, with local solves from so many `points`.
+    /// Tightens the region and solves its next relaxation, of which `wish` is asked.
     /// If that turns out far dearer than `cost` said, only `cost` is corrected.
-    pub fn step(&mut self, lifted: &Lifted, state: &mut State, points: usize) -> Progress {
+    pub fn step(&mut self, lifted: &Lifted, state: &mut State, wish: Wish) -> Progress {
         self.region
             .ranges
             .iter_mut()
@@ -116,8 +116,12 @@ impl Node {
         } else if cost > 2.0 * std::mem::replace(&mut self.cost, cost) + CHEAP_SECONDS / 10.0 {
             return Progress::Open;
         }
-        let finding = program.planned(|plan| relax(state, &chart, plan, KINDS[index], Wish::Points(points)));
+        let finding = program.planned(|plan| relax(state, &chart, plan, KINDS[index], wish));
         let Some(finding) = finding else { return Progress::Open };
+        if let Some(moments) = finding.moments.as_ref().filter(|_| matches!(wish, Wish::Atoms(_))) {
+            let mean: Vec<f64> = (0..chart.ranges.len()).map(|i| moments.center(i)).collect();
+            state.enclosure.mean = Some(chart.point(&mean)[..state.ranges.len()].to_vec());
+        }
         (self.order, self.tried) = (program.order, index + 1);
         (self.bound, self.believed) = (self.bound.max(finding.bound), self.believed.max(finding.believed));
         if self.bound >= state.goal() {

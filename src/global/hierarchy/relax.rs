@@ -30,6 +30,9 @@ const BELIEVED_MONOMIAL: f64 = 1e4;
 /// The longest solve, in estimated seconds, that may go on in double-double.
 const DOUBLE_DOUBLE_SECONDS: f64 = 0.005;
 
+/// The most atoms of a flat truncation that get a local solve.
+const MOST_ATOMS: usize = 32;
+
 /// The steps of a typical solve, for which sizes are estimated.
 const TYPICAL_ITERATIONS: f64 = 15.0;
 
@@ -51,6 +54,9 @@ pub(super) struct Finding {
 pub(super) enum Wish {
     /// Local solves from this many points of the moments.
     Points(usize),
+    /// The atoms of a flat truncation, which only the solve's last steps can show; failing those,
+    /// local solves from this many points of the moments.
+    Atoms(usize),
     /// Moments that are as accurate as can be.
     Moments,
     /// Ranges for the free variables, however wide.
@@ -100,6 +106,9 @@ pub(super) fn relax(
     };
     let mut watch = Watch { state, chart, relaxation: &relaxation, kind, wish, roof, finding };
     let solution = relaxation.solve_watched(&options, &mut watch);
+    if !relaxation.is_contradictory() {
+        context.count_sdp();
+    }
     watch.conclude(solution.status, &solution.iterate);
     watch.state.enclosure.effort += seconds * (0.2 + solution.iterate.iterations as f64 / TYPICAL_ITERATIONS);
     if watch.state.query.top_level {
@@ -123,6 +132,11 @@ struct Watch<'w, 'a> {
 }
 
 impl Watch<'_, '_> {
+    /// The bound at which the moments are of no more interest.
+    fn enough(&self) -> f64 {
+        if matches!(self.wish, Wish::Atoms(_)) { self.state.query.cutoff } else { self.state.goal() }
+    }
+
     /// Takes from `iterate` what it proves.
     fn check(&mut self, iterate: &Iterate) {
         let ceiling = self.state.ceiling();
@@ -133,11 +147,17 @@ impl Watch<'_, '_> {
         }
     }
 
-    /// Starts local solves from the moments, once.
+    /// Starts local solves from the moments, once: from all atoms if they are flat, else from guesses.
     fn seek_points(&mut self, iterate: &Iterate) {
-        let Wish::Points(count @ 1..) = self.wish else { return };
+        let (Wish::Points(count @ 1..) | Wish::Atoms(count)) = self.wish else { return };
         self.wish = Wish::Points(0);
-        for u in self.relaxation.moments(iterate).guesses(count) {
+        let moments = self.relaxation.moments(iterate);
+        let atoms = moments.atoms().unwrap_or_default();
+        let points = atoms.iter().take(MOST_ATOMS).map(|u| self.chart.point(u));
+        if self.state.take_atoms(points.filter(|x| x.iter().all(|x| x.is_finite()))) {
+            return;
+        }
+        for u in moments.guesses(count) {
             let x = self.chart.point(&u);
             let is_enough =
                 self.state.is_done() || self.state.goal() <= self.relaxation.value(iterate.dual_objective);
@@ -149,7 +169,7 @@ impl Watch<'_, '_> {
 
     fn conclude(&mut self, status: Status, iterate: &Iterate) {
         let may_be_ray = status == Status::PrimalInfeasible || iterate.primal_residual > NEARLY_FEASIBLE;
-        if self.finding.bound >= self.state.goal() && matches!(self.wish, Wish::Points(_)) {
+        if self.finding.bound >= self.enough() && matches!(self.wish, Wish::Points(_) | Wish::Atoms(_)) {
             return;
         } else if (may_be_ray || self.relaxation.is_contradictory()) && self.relaxation.proves_empty(iterate)
         {
@@ -190,6 +210,12 @@ impl Monitor for Watch<'_, '_> {
                 self.check(iterate);
                 return !self.finding.ranges.is_empty();
             }
+            Wish::Atoms(_) => {
+                if lower >= self.enough().min(self.roof) {
+                    self.check(iterate);
+                }
+                return self.finding.bound >= self.enough();
+            }
             Wish::Points(_) => {}
         }
         let (was_settled, roof, weight) = (is_settled(self.state), self.roof, self.relaxation.weight());
@@ -213,5 +239,9 @@ impl Monitor for Watch<'_, '_> {
 
     fn is_interrupted(&mut self) -> bool {
         self.state.context.stop().is_some()
+    }
+
+    fn seconds_left(&mut self) -> f64 {
+        self.state.context.seconds_left()
     }
 }

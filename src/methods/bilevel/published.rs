@@ -71,6 +71,11 @@ impl Bilevel<'_> {
                 .constraints
                 .push(Constraint::nonnegative(Expr::number(budget) - &probing.problem.objective));
             probing.problem.objective = probing.expr(&self.program.model.objective);
+            // LBD <= f: a reply that only the slack admits must not undercut the bound.
+            if run.answer.bound.is_finite() {
+                let above = &probing.problem.objective - Expr::number(run.answer.bound);
+                probing.problem.constraints.push(Constraint::nonnegative(above));
+            }
             probing.problem.starts = response.replies.iter().map(|reply| reply.x.clone()).collect();
             let query = Query { cutoff: run.answer.upper(), ..run.query() };
             if let Some(best) = global::minimize(&probing.problem, &query, self.context).best() {

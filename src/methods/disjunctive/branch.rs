@@ -5,16 +5,15 @@ use std::ops::Range;
 use itertools::Itertools;
 
 use super::cuts::Pool;
-use super::kkt::Face;
+use super::face::Face;
 use super::signs::Cell;
 use super::structure::Structure;
-use crate::algebra::interval::Interval;
 use crate::base::context::Context;
 use crate::base::outcome::{Guarantee, Stop};
 use crate::engines::nlp::{Candidate, Nlp};
 use crate::global::Enclosure;
 use crate::model::answer::Incumbent;
-use crate::model::problem::{Domain, Problem};
+use crate::model::problem::Problem;
 use crate::model::{Constraint, Expr, Relation};
 
 /// The work, in estimated seconds, that a global solve is first given. It grows when it runs out.
@@ -136,21 +135,10 @@ impl Branch {
         None
     }
 
-    /// Its conditions in words.
-    pub fn describe(&self, structure: &Structure, pool: &Pool) -> String {
-        let sign = |&(id, holds): &(usize, bool)| match holds {
-            true if !pool.conditions.list[id].empties.is_empty() => format!("empty by e{}", id + 1),
-            true => format!("e{} > 0", id + 1),
-            false => format!("e{} <= 0", id + 1),
-        };
-        let text = self
-            .cell
-            .0
-            .iter()
-            .map(sign)
-            .chain(self.faces.iter().map(|face| face.describe(structure)))
-            .join(", ");
-        if text.is_empty() { "root".into() } else { text }
+    /// Adds those of `cuts` that hold throughout it.
+    pub fn take_up(&mut self, cuts: &[usize], pool: &Pool) {
+        let holding = cuts.iter().filter(|&&cut| pool.cuts[cut].holds_in(&self.cell));
+        self.cuts = self.cuts.iter().chain(holding).copied().unique().collect();
     }
 }
 
@@ -181,22 +169,8 @@ impl Relaxation {
         Self { cuts: first..problem.constraints.len(), problem }
     }
 
-    /// The problem with its unbounded variables held within `radius` of their range's point
-    /// nearest to the origin; `None` if it has none. It gives points, but no bound.
-    pub fn confined(&self, radius: f64) -> Option<Problem> {
-        self.problem.domains.iter().any(|d| !d.range.is_bounded()).then(|| {
-            let mut problem = self.problem.clone();
-            for domain in problem.domains.iter_mut().filter(|d| !d.range.is_bounded()) {
-                let centre = domain.inner.clamp(0.0);
-                let near = Interval::new(centre - radius, centre + radius);
-                *domain = Domain {
-                    range: domain.range.intersect(near),
-                    inner: domain.inner.intersect(near),
-                    ..*domain
-                };
-            }
-            problem
-        })
+    pub fn has_free_variables(&self) -> bool {
+        self.problem.domains.iter().any(|domain| !domain.range.is_bounded())
     }
 
     /// A point near `from` that satisfies the strict inequalities, and the cuts if asked, with a

@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 
 use super::curvature::Curvature;
 use super::extension::{Extender, Extension, Vertices};
-use super::kkt::tidy;
+use super::face::tidy;
 use super::polyhedron::Polyhedron;
 use super::signs::{Cell, Conditions};
 use super::structure::{Structure, alternatives};
@@ -18,9 +18,6 @@ use crate::base::context::Context;
 use crate::methods::cuts::{Instance, Witness};
 use crate::model::answer;
 use crate::model::{Constraint, Expr};
-
-/// The most bases for which the vertices of a set are put into the pool at the start.
-const MOST_SEEDS: usize = 16;
 
 /// One of `alternatives` holds, unless one of `escapes` does.
 pub(super) struct Cut {
@@ -61,12 +58,12 @@ pub(super) struct Pool<'s> {
 }
 
 impl<'s> Pool<'s> {
-    /// A pool with the vertices of the small sets: the paper's `Φ_0`.
-    pub fn new(structure: &'s Structure) -> Self {
+    /// A pool with the vertices of the sets that have at `most` so many bases: the paper's `Φ_0`.
+    pub fn new(structure: &'s Structure, most: usize) -> Self {
         let (conditions, vertices, known, rays) = Default::default();
         let mut pool = Self { structure, cuts: Vec::new(), conditions, vertices, known, rays };
         for block in (0..structure.blocks.len()).filter(|&b| structure.blocks[b].defect.is_none()) {
-            for vertex in pool.extender(block).universal_vertices(MOST_SEEDS) {
+            for vertex in pool.extender(block).universal_vertices(most) {
                 for k in structure.program.conditions_of(block) {
                     pool.along(k, &vertex);
                 }

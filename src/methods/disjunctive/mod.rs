@@ -12,15 +12,17 @@
 //! | Stage | Files |
 //! | --- | --- |
 //! | recognize the model | [`structure`], [`polyhedron`], [`curvature`], [`ring`] |
-//! | state branches | [`signs`], [`kkt`], [`branch`], [`lift`] |
+//! | state branches | [`signs`], [`face`], [`branch`], [`lift`] |
 //! | make cuts | [`worst`], [`extension`], [`snapshot`], [`cuts`] |
-//! | search | [`search`], [`exchange`], [`unbounded`], [`table`] |
+//! | what every search shares | [`search`], [`exchange`], [`unbounded`], [`table`] |
+//! | search | [`kkt`], the paper's algorithm; [`tree`], which needs far fewer branches |
 
 mod branch;
 mod curvature;
 mod cuts;
 mod exchange;
 mod extension;
+mod face;
 mod kkt;
 mod lift;
 mod polyhedron;
@@ -30,28 +32,23 @@ mod signs;
 mod snapshot;
 mod structure;
 mod table;
+mod tree;
 mod unbounded;
 mod worst;
-
-use itertools::Itertools;
 
 use crate::Result;
 use crate::base::context::Context;
 use crate::base::settings::{BranchSearch, Method};
 use crate::model::answer::Answer;
 use crate::model::{Class, Model};
-use branch::Branch;
-use kkt::Face;
+use face::Face;
 use search::{Search, Strategy};
 use structure::{Structure, refusal};
 
 /// The most branches that the enumeration lists.
 const MOST_BRANCHES: f64 = 1e5;
 
-/// The most vertex cuts with which a relaxation starts. Others are taken up once violated.
-const MOST_FIRST_CUTS: usize = 16;
-
-/// Solves `model` by [`Method::Disjunctive`] or [`Method::Extension`].
+/// Solves `model` by [`Method::Kkt`], [`Method::Disjunctive`] or [`Method::Extension`].
 ///
 /// # Errors
 /// If a premise of the method fails; the message says which.
@@ -59,14 +56,22 @@ pub(crate) fn solve(model: &Model, method: Method, context: &Context) -> Result<
     let structure = Structure::new(model)?;
     let strategy = match (method, context.settings.disjunctive.branch_search) {
         (Method::Extension, _) => Strategy::Extension,
+        (Method::Kkt, _) | (_, BranchSearch::Enumeration) => Strategy::Enumeration,
         (_, BranchSearch::Tree) => Strategy::Tree,
-        (_, BranchSearch::Enumeration) => Strategy::Enumeration,
     };
     check_premises(&structure, strategy)?;
     let mut search = Search::new(&structure, strategy, context);
-    plant(&mut search);
-    search.run();
-    search.log_table();
+    match strategy {
+        Strategy::Enumeration => kkt::solve(&mut search),
+        Strategy::Tree => {
+            search.open_all(vec![branch::Branch::root(&structure)]);
+            tree::solve(&mut search);
+        }
+        Strategy::Extension => {
+            search.plant(|k| vec![Face::open(k, false, &structure)]);
+            tree::solve(&mut search);
+        }
+    }
     let answer = search.finish();
     let is_stuck = !answer.is_decided(context.settings) && context.stop().is_none();
     if is_stuck && context.settings.method == Method::Auto {
@@ -83,7 +88,7 @@ fn joined(first: Answer, mut second: Answer) -> Answer {
     }
     first.incumbent.into_iter().for_each(|best| second.improve(best));
     second.cuts.extend(first.cuts);
-    Answer { iterations: first.iterations + second.iterations, branches: first.branches, ..second }
+    Answer { iterations: first.iterations + second.iterations, branches: first.branches, branch_table: first.branch_table, ..second }
 }
 
 /// Whether `model` is polynomial, with polyhedral sets of which one moves. Extensions follow such a
@@ -113,43 +118,13 @@ fn check_premises(structure: &Structure, strategy: Strategy) -> Result<()> {
             && let Some(defect) = structure.kkt_defect(k)
         {
             return Err(
-                refusal(defect).with_help("the tree search, which is the default, does without this premise")
+                refusal(defect).with_help("`--method disjunctive` does without this premise")
             );
         }
     }
     if strategy == Strategy::Enumeration && structure.branch_count() > MOST_BRANCHES {
         let why = format!("the enumeration has {:.3e} branches", structure.branch_count());
-        return Err(refusal(why).with_help("use the tree search, which is the default"));
+        return Err(refusal(why).with_help("use `--method disjunctive`, which searches them as a tree"));
     }
     Ok(())
-}
-
-/// Opens the first branches. The tree starts from one without any robust constraint. The other
-/// strategies split off the empty sets, and give each constraint its copy of the parameter.
-fn plant(search: &mut Search) {
-    let structure = search.structure;
-    let mut branches = vec![Branch::root(structure)];
-    let listed = |&block: &usize| search.strategy != Strategy::Tree && structure.ray_defect(block).is_none();
-    for block in (0..structure.blocks.len()).filter(listed).collect_vec() {
-        let Some(rays) = search.pool.rays(block, search.context) else { break };
-        let mut nonempty =
-            branches.into_iter().filter_map(|branch| search.split(branch, &rays)).collect_vec();
-        for k in
-            structure.program.conditions_of(block).into_iter().filter(|&k| structure.robust[k].g.is_some())
-        {
-            let faces = match search.strategy {
-                _ if structure.is_settled_by_vertices(k) => continue,
-                Strategy::Enumeration => Face::bases(k, structure),
-                _ => vec![Face::open(k, false, structure)],
-            };
-            nonempty =
-                nonempty.into_iter().cartesian_product(faces).map(|(branch, face)| branch.on(face)).collect();
-        }
-        branches = search.open.drain(..).chain(nonempty).collect();
-    }
-    let seeds = &search.pool.cuts;
-    for branch in branches.iter_mut().filter(|_| seeds.len() <= MOST_FIRST_CUTS) {
-        branch.cuts = seeds.iter().positions(|cut| cut.holds_in(&branch.cell)).collect();
-    }
-    search.open = branches;
 }

@@ -1,32 +1,31 @@
-//! The search over branches, least bound first, with one incumbent and one pool of cuts.
-
-use std::cmp::Ordering;
+//! What a search over branches keeps: one incumbent, one pool of cuts, and the branches.
 
 use itertools::Itertools;
 
 use super::branch::{Branch, Relaxation, Step};
 use super::cuts::Pool;
-use super::lift;
+use super::face::Face;
 use super::structure::Structure;
 use crate::base::context::Context;
 use crate::base::outcome::{Branches, Guarantee, Stop};
 use crate::global::{Enclosure, Query};
+use crate::methods::exchange::confined;
 use crate::model::answer::Answer;
 use crate::model::problem::Problem;
 
 /// The part of the gap by which a branch may stay below the incumbent. The rest absorbs rounding.
-const GAP_USED: f64 = 0.99;
+pub(super) const GAP_USED: f64 = 0.99;
 
 /// The part of the gap down to which relaxed points are cut off. It is less than [`GAP_USED`], so
 /// that no global solve has to decide a tie.
 const GAP_CLEARED: f64 = 0.5;
 
-/// How many branches are relaxed side by side. It is not the number of threads, on which the
-/// result would then depend.
-const BATCH: usize = 8;
+/// The most vertex cuts with which a relaxation starts. Others are taken up once violated.
+const MOST_FIRST_CUTS: usize = 16;
 
-/// The work, in estimated seconds, before which threads would cost more than they save.
-const SERIAL_EFFORT: f64 = 0.02;
+/// The most bases for which the vertices of a set are listed at the start: where the paper's method
+/// asks for them, and where they merely save rounds.
+const MOST_SEEDS: [usize; 2] = [2000, 16];
 
 /// Where the branches come from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,17 +48,15 @@ pub(super) struct Search<'s> {
     pub leaves: Vec<Branch>,
     pub answer: Answer,
     solved: usize,
-    effort: f64,
-}
-
-/// The order of bounds, in which the branch that was worked on last goes first among equals.
-fn by_bound(a: &Branch, b: &Branch) -> Ordering {
-    b.bound.total_cmp(&a.bound)
+    /// The work on relaxations so far, in estimated seconds.
+    pub effort: f64,
+    /// The least bound of the leaves.
+    closed: f64,
 }
 
 impl<'s> Search<'s> {
     pub fn new(structure: &'s Structure, strategy: Strategy, context: &'s Context<'s>) -> Self {
-        let (pool, answer) = (Pool::new(structure), Answer::default());
+        let (pool, answer) = (Pool::new(structure, MOST_SEEDS[usize::from(strategy != Strategy::Enumeration)]), Answer::default());
         Self {
             structure,
             context,
@@ -70,109 +67,114 @@ impl<'s> Search<'s> {
             answer,
             solved: 0,
             effort: 0.0,
+            closed: f64::INFINITY,
         }
+    }
+
+    /// Splits off the empty sets, and where a set is not empty gives each of its constraints a copy
+    /// of the parameter, on each of its `faces`.
+    pub fn plant(&mut self, faces: impl Fn(usize) -> Vec<Face>) {
+        let structure = self.structure;
+        let mut branches = vec![Branch::root(structure)];
+        for block in (0..structure.blocks.len()).filter(|&block| structure.ray_defect(block).is_none()) {
+            let Some(rays) = self.pool.rays(block, self.context) else { break };
+            let mut nonempty = branches.into_iter().filter_map(|branch| self.split(branch, &rays)).collect_vec();
+            let needs_copy = |&k: &usize| structure.robust[k].g.is_some() && !structure.is_settled_by_vertices(k);
+            for k in structure.program.conditions_of(block).into_iter().filter(needs_copy) {
+                let pairs = nonempty.into_iter().cartesian_product(faces(k));
+                nonempty = pairs.map(|(branch, face)| branch.on(face)).collect();
+            }
+            branches = self.open.drain(..).chain(nonempty).collect();
+        }
+        self.open_all(branches);
+    }
+
+    /// Starts with `branches`, and gives them the vertex cuts if those are few.
+    pub fn open_all(&mut self, mut branches: Vec<Branch>) {
+        let seeds = (0..self.pool.cuts.len()).collect_vec();
+        if seeds.len() <= MOST_FIRST_CUTS {
+            branches.iter_mut().for_each(|branch| branch.take_up(&seeds, &self.pool));
+        }
+        self.open = branches;
     }
 
     /// The bound at which a branch can be dropped.
     pub fn goal(&self) -> f64 {
-        self.below_incumbent(GAP_USED)
+        self.goal_below(self.answer.upper())
     }
 
-    /// The value below which a relaxed point is worth cutting off.
-    pub fn ceiling(&self) -> f64 {
-        self.below_incumbent(GAP_CLEARED)
+    /// The bound that shows `value` to be optimal.
+    pub fn goal_below(&self, value: f64) -> f64 {
+        self.lowered(value, GAP_USED)
     }
 
-    fn below_incumbent(&self, part: f64) -> f64 {
-        let upper = self.answer.upper();
-        if upper.is_finite() {
-            upper - part * self.context.settings.gap * upper.abs().max(1.0)
-        } else {
-            upper
-        }
+    /// The value below which a relaxed point is worth cutting off, if a point has this `value`.
+    pub fn below(&self, value: f64) -> f64 {
+        self.lowered(value, GAP_CLEARED)
     }
 
-    /// Works on the open branches until none is left, or the solve must stop.
-    pub fn run(&mut self) {
-        let mut closed = f64::INFINITY;
-        while !self.open.is_empty() && !self.answer.unbounded {
-            if let stop @ Some(_) = self.context.stop() {
-                self.answer.stopped_by = stop;
-                return;
-            }
-            let (first_leaf, size) = (self.leaves.len(), if self.effort < SERIAL_EFFORT { 1 } else { BATCH });
-            self.open.sort_by(by_bound);
-            let batch = self.open.split_off(self.open.len().saturating_sub(size));
-            let (done, batch): (Vec<_>, Vec<_>) =
-                batch.into_iter().partition(|branch| self.is_closed(branch));
-            self.leaves.extend(done);
-            let is_alone = batch.len() + self.open.len() == 1;
-            let relaxed = self.context.parallel(batch, |mut branch| {
-                let relaxation = Relaxation::new(&branch, self.structure, &self.pool);
-                let (enclosure, spent) = self.relax(&branch, &relaxation, is_alone);
-                branch.spent = spent.unwrap_or(branch.spent);
-                (branch, relaxation, enclosure)
-            });
-            for (mut branch, relaxation, enclosure) in relaxed {
-                self.solved += usize::from(branch.rounds == 0);
-                self.effort += enclosure.effort;
-                self.answer.iterations += 1;
-                branch.rounds += 1;
-                self.exchange(branch, &relaxation, &enclosure);
-            }
-            closed = self.leaves[first_leaf..].iter().fold(closed, |least, leaf| least.min(leaf.bound));
-            let bound = self.open.iter().fold(closed, |least, branch| least.min(branch.bound));
+    fn lowered(&self, value: f64, part: f64) -> f64 {
+        if value.is_finite() { value - part * self.context.settings.gap * value.abs().max(1.0) } else { value }
+    }
+
+    /// The last open branch, unless the search is over. Reports both bounds first.
+    pub fn next_branch(&mut self) -> Option<Branch> {
+        if self.answer.iterations > 0 {
+            let bound = self.open.iter().fold(self.closed, |least, branch| least.min(branch.bound));
             self.context.progress(self.answer.iterations, bound, self.answer.upper());
         }
+        self.answer.stopped_by = self.context.stop().filter(|_| !self.open.is_empty());
+        (self.answer.stopped_by.is_none() && !self.answer.unbounded).then(|| self.open.pop())?
     }
 
-    pub fn is_closed(&self, branch: &Branch) -> bool {
-        branch.stopped_by.is_some() || branch.bound >= self.goal()
+    /// Makes `branch` a leaf.
+    pub fn close(&mut self, branch: Branch) {
+        self.closed = self.closed.min(branch.bound);
+        self.leaves.push(branch);
     }
 
-    /// Step 2.1: a point of the relaxation that beats the incumbent, or a bound that shows that
-    /// there is none. Tells too what a global solve cost, if one was needed.
-    fn relax(&self, branch: &Branch, relaxation: &Relaxation, is_alone: bool) -> (Enclosure, Option<f64>) {
-        let (goal, settings) = (self.goal(), self.context.settings);
-        // The limit only lets other branches have their turn, and shows up a sliver.
-        let effort = if is_alone && goal.is_finite() && branch.cell.holding().next().is_none() {
-            f64::INFINITY
-        } else {
-            branch.effort
-        };
-        let whole = Query { effort, ..Query::new(settings).with_gap(settings.gap / 2.0) };
-        let first_below = Query { cutoff: goal, target: goal.next_down(), ..whole };
-        let (step, query) = match (self.strategy, branch.next) {
-            // The paper solves every relaxation to the end, and so learns each branch's own optimum.
-            (Strategy::Enumeration, Step::Explore) => (Step::Solve, whole),
-            (Strategy::Enumeration | Strategy::Extension, _) | (_, Step::Solve) => {
-                (Step::Solve, Query { cutoff: goal, ..whole })
-            }
-            (_, Step::Prove) => (
-                Step::Prove,
-                Query { cutoff: f64::INFINITY, ..first_below.with_gap(GAP_USED * settings.gap) },
-            ),
-            (_, Step::Explore) => (Step::Explore, first_below),
-        };
-        let best = self.answer.incumbent.as_ref().filter(|_| self.structure.program.level.is_none());
-        let best = best.map(|best| self.structure.program.decision(&best.point));
-        let ask = |problem: &Problem| {
-            let local = (step != Step::Solve)
-                .then(|| branch.search_locally(problem, best.as_deref(), self.ceiling(), self.context));
-            local.flatten().map(|found| (found, None)).unwrap_or_else(|| {
-                let enclosure = lift::minimize(problem, relaxation.cuts.clone(), &query, self.context);
-                let effort = enclosure.effort;
-                (enclosure, Some(effort))
-            })
-        };
-        // Until it has enough cuts a relaxation is unbounded, and has no point to cut off.
-        if let Some(confined) = relaxation.confined(branch.radius).filter(|_| branch.next == Step::Explore) {
-            let (enclosure, spent) = ask(&confined);
-            if enclosure.upper() < self.ceiling() {
-                return (Enclosure { lower: f64::NEG_INFINITY, stopped_by: None, ..enclosure }, spent);
+    /// A global solve for `branch`, to half the gap.
+    pub fn query(&self, branch: &Branch) -> Query {
+        let settings = self.context.settings;
+        Query { effort: branch.effort, ..Query::new(settings).with_gap(settings.gap / 2.0) }
+    }
+
+    /// What `solve` makes of `relaxation`. Until it has enough cuts that may be unbounded, and have no
+    /// point to cut off. So a point below `ceiling` is first sought in a box, which gives no bound.
+    pub fn minimize(
+        &self,
+        branch: &Branch,
+        relaxation: &Relaxation,
+        ceiling: f64,
+        mut solve: impl FnMut(&Problem) -> Enclosure,
+    ) -> Enclosure {
+        if branch.next == Step::Explore && relaxation.has_free_variables() {
+            let enclosure = solve(&confined(&relaxation.problem, branch.radius));
+            if enclosure.upper() < ceiling {
+                return Enclosure { lower: f64::NEG_INFINITY, stopped_by: None, ..enclosure };
             }
         }
-        ask(&relaxation.problem)
+        solve(&relaxation.problem)
+    }
+
+    /// Counts a round of `branch`, and takes the bound that it found.
+    pub fn record(&mut self, branch: &mut Branch, enclosure: &Enclosure) {
+        self.solved += usize::from(branch.rounds == 0);
+        self.effort += enclosure.effort;
+        self.answer.iterations += 1;
+        branch.rounds += 1;
+        if enclosure.lower > branch.bound {
+            (branch.bound, branch.guarantee) = (enclosure.lower, enclosure.guarantee);
+        }
+        if branch.rounds >= self.context.settings.disjunctive.max_rounds {
+            branch.stopped_by = Some(Stop::Iterations);
+        }
+        self.context.log(|| {
+            let shown = |value: f64| self.shown(value).map_or("-".into(), |value| format!("{value:.7}"));
+            let (name, rounds, cuts) = (self.describe(branch), branch.rounds, branch.cuts.len());
+            let (bound, value) = (shown(branch.bound), shown(enclosure.upper()));
+            format!("{name}: round {rounds}, {cuts} cuts, bound {bound}, relaxed point {value}")
+        });
     }
 
     /// Step 3: the least bound of all branches.
@@ -192,6 +194,7 @@ impl<'s> Search<'s> {
         }
         let rays = self.pool.conditions.list.iter().filter(|condition| !condition.empties.is_empty());
         let possible = self.structure.branch_count() + rays.count() as f64;
-        Answer { branches: Some(Branches { solved: self.solved, possible }), ..self.answer }
+        let branches = Some(Branches { solved: self.solved, possible });
+        Answer { branches, branch_table: self.table(), ..self.answer }
     }
 }

@@ -1,4 +1,4 @@
-//! The table of branches in the verbose log, with the test of local optimality (Hu, Nie and Zhong,
+//! The table of branches, with the test of local optimality (Hu, Nie and Zhong,
 //! section 4.3).
 //!
 //! The leaves cover the feasible set. A feasible point is therefore a local minimizer, within the
@@ -9,64 +9,71 @@ use itertools::Itertools;
 
 use super::branch::Branch;
 use super::curvature::Curvature;
-use super::kkt::Face;
+use super::face::Face;
 use super::search::Search;
 use super::snapshot::value;
 use crate::algebra::poly::Polynomial;
+use crate::base::outcome::{self, Finding};
 use crate::model::answer::Incumbent;
 
 /// A leaf counts as touching a point unless one of its conditions fails there by more than this.
 const APART: f64 = 1e-5;
 
+/// The most sign conditions that the name of a branch spells out.
+const MOST_NAMED: usize = 4;
+
 impl Search<'_> {
-    pub fn log_table(&self) {
-        self.context.log(|| {
-            let (model, mut lines) = (&self.structure.program.model, Vec::new());
-            let names: Vec<&str> = model.variables.iter().map(|variable| variable.name.as_str()).collect();
-            let used = self.leaves.iter().chain(&self.open).flat_map(|leaf| &leaf.cell.0).map(|&(id, _)| id);
-            for id in used.sorted().dedup() {
-                lines.push(format!(
-                    "e{} = {}",
-                    id + 1,
-                    self.pool.conditions.list[id].polynomial.display(&names)
-                ));
+    /// A row for each branch that was not split, best first.
+    pub fn table(&self) -> Vec<outcome::Branch> {
+        let program = &self.structure.program;
+        let mut reported = program.model.reported();
+        reported.retain(|&i| Some(i) != program.level);
+        let value = |leaf: &Branch| leaf.best.as_ref().map_or(leaf.bound, |best| best.value);
+        let rated = self.leaves.iter().chain(&self.open).map(|leaf| (self.finding(leaf), leaf));
+        let row = |(finding, leaf): (Finding, &Branch)| outcome::Branch {
+            conditions: self.describe(leaf),
+            rounds: leaf.rounds,
+            bound: self.shown(leaf.bound),
+            objective: leaf.best.as_ref().and_then(|best| self.shown(best.value)),
+            point: leaf.best.as_ref().map(|best| program.model.named(&reported, reported.iter().map(|&i| best.point[i]))),
+            finding,
+        };
+        rated.sorted_by(|a, b| a.0.cmp(&b.0).then(value(a.1).total_cmp(&value(b.1)))).map(row).collect()
+    }
+
+    /// The conditions of `branch` in words.
+    pub fn describe(&self, branch: &Branch) -> String {
+        let variables = self.structure.program.model.variables.iter();
+        let names: Vec<&str> = variables.map(|variable| variable.name.as_str()).collect();
+        let sign = |&(id, holds): &(usize, bool)| {
+            let condition = &self.pool.conditions.list[id];
+            let e = condition.polynomial.display(&names);
+            match holds {
+                true if !condition.empties.is_empty() => format!("empty set, as {e} > 0"),
+                true => format!("{e} > 0"),
+                false => format!("{e} <= 0"),
             }
-            lines.push(format!(
-                "{:>6} {:>14} {:>14}  {:<16} branch",
-                "rounds", "bound", "objective", "finding"
-            ));
-            for leaf in self.leaves.iter().chain(&self.open) {
-                let (bound, objective) = (
-                    self.shown(leaf.bound),
-                    self.shown(leaf.best.as_ref().map_or(f64::NAN, |best| best.value)),
-                );
-                let name = leaf.describe(self.structure, &self.pool);
-                lines.push(format!(
-                    "{:>6} {bound:>14} {objective:>14}  {:<16} {name}",
-                    leaf.rounds,
-                    self.finding(leaf)
-                ));
-            }
-            lines.iter().map(|line| format!("\n  {line}")).fold("branches:".into(), |all, line| all + &line)
-        });
+        };
+        let (earlier, last) = branch.cell.0.split_at(branch.cell.0.len().saturating_sub(MOST_NAMED));
+        let earlier = (!earlier.is_empty()).then(|| format!("{} more sign conditions", earlier.len()));
+        let faces = branch.faces.iter().map(|face| face.describe(self.structure));
+        let text = faces.chain(last.iter().rev().map(sign)).chain(earlier).join(", ");
+        if text.is_empty() { "all decisions".into() } else { text }
     }
 
     /// A minimized value in the model's own sense.
-    pub fn shown(&self, value: f64) -> String {
-        let sign = self.structure.program.model.sign();
-        if value.is_finite() { format!("{:.7}", sign * value + 0.0) } else { "-".into() }
+    pub fn shown(&self, value: f64) -> Option<f64> {
+        value.is_finite().then(|| self.structure.program.model.sign() * value + 0.0)
     }
 
-    fn finding(&self, leaf: &Branch) -> &'static str {
+    fn finding(&self, leaf: &Branch) -> Finding {
         match &leaf.best {
-            Some(best) if self.undercutting(best).next().is_none() => "global minimizer",
-            Some(best) if !self.undercutting(best).any(|other| self.touches(other, best)) => {
-                "local minimizer"
-            }
-            Some(_) => "feasible",
-            None if leaf.bound == f64::INFINITY => "infeasible",
-            None if leaf.bound >= self.goal() => "no better point",
-            None => "undecided",
+            Some(best) if self.undercutting(best).next().is_none() => Finding::GlobalMinimizer,
+            Some(best) if !self.undercutting(best).any(|other| self.touches(other, best)) => Finding::LocalMinimizer,
+            Some(_) => Finding::Feasible,
+            None if leaf.bound == f64::INFINITY => Finding::Infeasible,
+            None if leaf.bound >= self.goal() => Finding::NoBetterPoint,
+            None => Finding::Undecided,
         }
     }
 

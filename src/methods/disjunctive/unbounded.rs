@@ -7,7 +7,7 @@
 use itertools::Itertools;
 
 use super::branch::Branch;
-use super::kkt::Face;
+use super::face::Face;
 use super::search::Search;
 use super::structure::Structure;
 use crate::base::outcome::Guarantee;

@@ -2,9 +2,11 @@
 //! procedure. Unlike the hybrid method for SIPs, they share one discretization with the lower bound.
 
 use crate::base::outcome::Stop;
-use crate::methods::libdips::TUNED;
 use crate::methods::libdips::restriction::{Reply, ask};
 use crate::methods::{Cuts, Run, Separation, UpperBounds};
+
+/// The first restriction and its divisor in the paper's experiments.
+const TUNED: (f64, f64) = (0.01, 2.0);
 
 /// The restriction ε_g, and its divisor r_g.
 pub(super) struct Hybrid {

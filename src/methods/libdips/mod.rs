@@ -20,7 +20,7 @@ use crate::model::answer::Answer;
 use crate::model::{Class, Model};
 
 /// The first restriction and its divisor, as tuned for SIPs in "libDIPS", Table 7.
-pub(super) const TUNED: (f64, f64) = (0.1, 10.0);
+const TUNED: (f64, f64) = (0.1, 10.0);
 
 /// Solves a SIP, a GSIP or a min-max model by `method`.
 pub(crate) fn solve(model: &Model, method: Method, context: &Context) -> Result<Answer> {

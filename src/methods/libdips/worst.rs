@@ -7,7 +7,6 @@ use itertools::Itertools;
 
 use crate::base::outcome::Stop;
 use crate::base::settings::{DiscretizationOptions, Method, Sharing};
-use crate::engines::nlp::Nlp;
 use crate::global::{self, Query};
 use crate::methods::cuts::{Program, Role, Witness};
 use crate::methods::{Cuts, Pool, Run, Separation};
@@ -63,18 +62,19 @@ impl<'p> WorstPoints<'p> {
         }
     }
 
-    /// The global minimizer of the least of `conditions`, which belong to one block.
-    fn worst(&self, conditions: &[usize], point: &[f64], run: &Run) -> Option<Witness> {
-        let program = self.pool.program;
-        let levels = conditions.iter().map(|&k| program.lower_level(k, point)).collect_vec();
-        let mut joint = program.lower_level(conditions[0], point);
-        joint.problem.objective =
-            levels.iter().map(|level| level.problem.objective.clone()).reduce(|a, b| a.min(b))?;
-        joint.nlp = Nlp::new(&joint.problem);
-        let cutoff = -run.context.settings.feasibility;
-        let enclosure = joint.minimize(Query { cutoff, ..run.query() }, run.context);
-        let best = enclosure.best()?;
-        levels.iter().map(|level| level.witness(&best.x)).min_by(|a, b| a.value.total_cmp(&b.value))
+    /// The global minimizers of the least of `conditions`, which belong to one block: all atoms of
+    /// a flat truncation, or else one.
+    fn worst(&self, conditions: &[usize], point: &[f64], run: &Run) -> Vec<Witness> {
+        let (mut cutoff, mut worst) = (-run.context.settings.feasibility, Vec::<Witness>::new());
+        for &k in conditions {
+            let lower = self.pool.program.lower_level(k, point);
+            let enclosure = lower.minimize(Query { cutoff, ..run.query() }, run.context);
+            if enclosure.upper() < worst.first().map_or(f64::INFINITY, |witness| witness.value) {
+                worst = enclosure.best_points().map(|atom| lower.witness(&atom.x)).collect();
+                cutoff = cutoff.min(enclosure.upper());
+            }
+        }
+        worst
     }
 
     /// A violator that lies deep in its moving set, in place of `worst`.
@@ -113,7 +113,7 @@ impl<'p> WorstPoints<'p> {
             (0..program.conditions.len()).filter(|&k| program.conditions[k].role == Role::Constraint);
         let groups = stated.chunk_by(|&k| group(k));
         let mut found =
-            groups.into_iter().filter_map(|(_, ks)| self.worst(&ks.collect_vec(), &point, run)).collect_vec();
+            groups.into_iter().flat_map(|(_, ks)| self.worst(&ks.collect_vec(), &point, run)).collect_vec();
         let clear = |w: &Witness| w.enclosure.is_some() && w.value < -run.context.settings.feasibility;
         let mut stopped_by = None;
         // Where the bounds of a lower level straddle zero, the check solves it again with no gap.
@@ -129,12 +129,12 @@ impl<'p> WorstPoints<'p> {
                     return Ok(Vec::new());
                 }
             }
-            (found, stopped_by) = (verdict.violators, verdict.stopped_by);
+            let usable = verdict.violators.into_iter().filter(|w| w.enclosure.is_some());
+            (found, stopped_by) = (usable.unique_by(|w| group(w.condition)).collect(), verdict.stopped_by);
         }
         found.retain(|w| w.enclosure.is_some() && program.is_violated(w));
         found.sort_by(|a, b| a.value.total_cmp(&b.value));
-        let worst = found.into_iter().unique_by(|w| group(w.condition));
-        let cuts = worst.map(|w| self.deepened(w, &point, run)).collect_vec();
+        let cuts = found.into_iter().map(|w| self.deepened(w, &point, run)).collect_vec();
         if cuts.is_empty() { Err(stopped_by.unwrap_or(Stop::Numerical)) } else { Ok(cuts) }
     }
 
