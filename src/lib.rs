@@ -77,7 +77,9 @@ pub use algebra::linalg::Matrix;
 pub use algebra::poly;
 pub use base::context::{Event, Progress};
 pub use base::error::{Error, ErrorKind, Location, Result};
-pub use base::outcome::{Branch, Branches, Finding, Class, Guarantee, Outcome, Point, Status, Stop, Subproblems, WorstCase};
+pub use base::outcome::{
+    Branch, Branches, Class, Finding, Guarantee, Outcome, Point, Status, Stop, Subproblems, WorstCase,
+};
 pub use base::settings::{Method, Settings, Subsolver};
 pub use base::{limits, settings};
 pub use certificate::check::{Theorem, Verdict, Witness};

@@ -223,7 +223,8 @@ impl fmt::Display for Guarantee {
 
 impl fmt::Display for Finding {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let names = ["global minimizer", "local minimizer", "feasible", "undecided", "no better point", "infeasible"];
+        let names =
+            ["global minimizer", "local minimizer", "feasible", "undecided", "no better point", "infeasible"];
         f.pad(names[*self as usize])
     }
 }

@@ -1,14 +1,14 @@
 //! A call of Clarabel that uses the solve's threads, keeps its deadline, and never panics.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{self, RecvTimeoutError};
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use clarabel::algebra::CscMatrix;
 use clarabel::solver::{
-    DefaultInfo, DefaultSettings, DefaultSolution, DefaultSolver, IPSolver, SolverStatus, SupportedConeT,
+    DefaultInfo, DefaultSettings, DefaultSolution, DefaultSolver, IPSolver, SupportedConeT,
 };
 
 use super::sdp::Monitor;
@@ -34,6 +34,8 @@ pub(crate) struct Conic {
     pub b: Vec<f64>,
     pub cones: Vec<SupportedConeT<f64>>,
     pub settings: DefaultSettings<f64>,
+    /// Whether the iterate that this describes will do.
+    pub is_enough: Box<dyn Fn(&DefaultInfo<f64>) -> bool + Send + Sync>,
 }
 
 /// Why there is no iterate.
@@ -50,7 +52,12 @@ impl Conic {
     ///
     /// A long solve runs on another thread, since Clarabel cannot be stopped within a factorization.
     /// If it does not answer an interruption in time, it is left to end at its next step.
-    pub fn solve(self, seconds: f64, threads: usize, monitor: &mut dyn Monitor) -> Result<DefaultSolution<f64>, Failure> {
+    pub fn solve(
+        self,
+        seconds: f64,
+        threads: usize,
+        monitor: &mut dyn Monitor,
+    ) -> Result<DefaultSolution<f64>, Failure> {
         let (stop, left) = (Arc::new(AtomicBool::new(false)), monitor.seconds_left());
         if seconds < BRIEF && !monitor.is_interrupted() {
             return self.run(1, f64::INFINITY, stop);
@@ -61,40 +68,51 @@ impl Conic {
             Some(pool) => pool.install(|| self.run(threads, left, flag)),
             None => self.run(1, left, flag),
         };
-        std::thread::Builder::new().spawn(move || drop(sender.send(work()))).map_err(|_| Failure::Numerical)?;
-        let mut last = None;
+        std::thread::Builder::new()
+            .spawn(move || drop(sender.send(work())))
+            .map_err(|_| Failure::Numerical)?;
         while !monitor.is_interrupted() {
             match receiver.recv_timeout(POLL) {
                 Err(RecvTimeoutError::Timeout) => {}
-                // It has stopped ahead of the deadline, which is the monitor's to announce.
-                Ok(Ok(solution)) if solution.status == SolverStatus::CallbackTerminated => last = Some(solution),
-                Err(RecvTimeoutError::Disconnected) if last.is_some() && monitor.seconds_left() > 0.0 => {
-                    std::thread::sleep(POLL)
+                Err(RecvTimeoutError::Disconnected) => return Err(Failure::Numerical),
+                Ok(answer) => {
+                    // Having stopped ahead of the deadline, it leaves that to the monitor to announce.
+                    while stop.load(Relaxed) && !monitor.is_interrupted() && monitor.seconds_left() > 0.0 {
+                        std::thread::sleep(POLL);
+                    }
+                    return answer;
                 }
-                Err(RecvTimeoutError::Disconnected) => return last.ok_or(Failure::Numerical),
-                Ok(answer) => return answer,
             }
         }
         stop.store(true, Relaxed);
-        last.map_or_else(|| receiver.recv_timeout(GRACE).unwrap_or(Err(Failure::Interrupted)), Ok)
+        receiver.recv_timeout(GRACE).unwrap_or(Err(Failure::Interrupted))
     }
 
-    /// Solves until `stop` is set, or the next step would not end within `seconds`.
-    fn run(mut self, threads: usize, seconds: f64, stop: Arc<AtomicBool>) -> Result<DefaultSolution<f64>, Failure> {
+    /// Solves until `stop` is set. It sets that itself if the next step would not end within `seconds`.
+    fn run(
+        mut self,
+        threads: usize,
+        seconds: f64,
+        stop: Arc<AtomicBool>,
+    ) -> Result<DefaultSolution<f64>, Failure> {
         (self.settings.verbose, self.settings.max_threads) = (false, threads as u32);
         let (started, mut before) = (Instant::now(), 0.0);
-        let must_stop = move |_: &DefaultInfo<f64>| {
+        let must_stop = move |info: &DefaultInfo<f64>| {
             let now = started.elapsed().as_secs_f64();
             let step = now - std::mem::replace(&mut before, now);
-            stop.load(Relaxed) || now + STEP_VARIATION * step > seconds
+            stop.fetch_or(now + STEP_VARIATION * step > seconds, Relaxed);
+            stop.load(Relaxed) || (self.is_enough)(info)
         };
         let attempt = || {
-            let mut solver = DefaultSolver::new(&self.p, &self.q, &self.a, &self.b, &self.cones, self.settings).ok()?;
+            let mut solver =
+                DefaultSolver::new(&self.p, &self.q, &self.a, &self.b, &self.cones, self.settings).ok()?;
             solver.set_termination_callback(must_stop);
             solver.solve();
             Some(solver.solution)
         };
-        let is_finite = |found: &DefaultSolution<f64>| [&found.x, &found.s, &found.z].iter().all(|v| max_norm(v).is_finite());
+        let is_finite = |found: &DefaultSolution<f64>| {
+            [&found.x, &found.s, &found.z].iter().all(|v| max_norm(v).is_finite())
+        };
         catch_unwind(AssertUnwindSafe(attempt)).ok().flatten().filter(is_finite).ok_or(Failure::Numerical)
     }
 }

@@ -165,10 +165,14 @@ fn branch_table(branches: &[Branch]) -> String {
     let line = |branch: &&Branch| {
         let value = branch.objective.map_or(String::new(), |objective| rounded(objective, 8));
         let point = branch.point.iter().filter(|_| branch.finding == Finding::LocalMinimizer);
-        let at = point.map(|point| format!("\n  at {}", assignments(point).replace('\n', "\n     "))).join("");
+        let at =
+            point.map(|point| format!("\n  at {}", assignments(point).replace('\n', "\n     "))).join("");
         format!("{} {value}: {}{at}", branch.finding, branch.conditions)
     };
     let counts = others.iter().map(|branch| branch.finding).dedup_with_count();
     let counts = counts.map(|(count, finding)| format!("{finding}: {count}")).join(", ");
-    listed(found.iter().map(line)).into_iter().chain(Some(counts).filter(|counts| !counts.is_empty())).join("\n")
+    listed(found.iter().map(line))
+        .into_iter()
+        .chain(Some(counts).filter(|counts| !counts.is_empty()))
+        .join("\n")
 }

@@ -206,8 +206,11 @@ impl Portfolio<'_> {
 
     /// Whether the hierarchy has no next step, or none within its patience and the query's budget.
     fn hierarchy_gives_up(&self) -> bool {
-        let next = self.hierarchy.iter().flatten().find_map(|hierarchy| hierarchy.next_cost(&self.state).ok());
-        next.is_none_or(|cost| self.state.enclosure.effort + cost > PATIENCE.min(0.5 * self.state.query.effort))
+        let next =
+            self.hierarchy.iter().flatten().find_map(|hierarchy| hierarchy.next_cost(&self.state).ok());
+        next.is_none_or(|cost| {
+            self.state.enclosure.effort + cost > PATIENCE.min(0.5 * self.state.query.effort)
+        })
     }
 
     /// Seeks a flat truncation, for a quarter as long as the solve took, or [`LISTING`] if that is more.
@@ -316,7 +319,8 @@ impl Portfolio<'_> {
             (None, None) => return Err(Stop::Numerical),
         };
         // The first bound often settles it; only after that is a wider search for points worth it.
-        let is_due = steps > usize::from(self.search.is_none()) && multistart <= MULTISTART_SHARE * (intervals + moments);
+        let is_due = steps > usize::from(self.search.is_none())
+            && multistart <= MULTISTART_SHARE * (intervals + moments);
         Ok(if is_due { Turn::Multistart } else { turn })
     }
 }

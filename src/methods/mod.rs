@@ -88,7 +88,9 @@ fn dispatch(model: &Model, method: Method, context: &Context) -> Result<Answer> 
             finite::solve(model, context)
         }
 
-        (Method::Kkt | Method::Disjunctive | Method::Extension, _) => disjunctive::solve(model, method, context),
+        (Method::Kkt | Method::Disjunctive | Method::Extension, _) => {
+            disjunctive::solve(model, method, context)
+        }
         (
             Method::Auto | Method::BlankenshipFalk | Method::Rrhs | Method::Oracle | Method::Hybrid,
             Class::Sip | Class::Gsip | Class::Minmax,

@@ -9,8 +9,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::cone::upper_triangle;
 use super::plan::{Clique, MOST_PRODUCTS};
-use crate::algebra::graph::Graph;
 use super::{Basis, Enclosed, Plan};
+use crate::algebra::graph::Graph;
 use crate::algebra::poly::{Monomial, basis};
 
 /// One term `σ g`, where `σ` is a sum of squares of polynomials in `rows`.

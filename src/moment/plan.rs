@@ -8,8 +8,8 @@ use rustc_hash::FxHashSet;
 
 use super::set::enclose;
 use super::sparsity::SignSymmetry;
-use crate::algebra::graph::Graph;
 use super::{Basis, Enclosed, Real, Set};
+use crate::algebra::graph::Graph;
 use crate::algebra::poly::{Monomial, Polynomial, basis_size};
 use crate::base::error::{Error, Result};
 use crate::base::limits;

@@ -21,8 +21,6 @@ pub(crate) struct Presolved {
     pub definitions: Vec<Option<Expr>>,
     /// By constraint, whether the definitions imply it.
     pub is_implied: Vec<bool>,
-    /// Groups of variables of which one must be zero.
-    pub complementary: Vec<Vec<usize>>,
     pub is_infeasible: bool,
 }
 
@@ -44,12 +42,6 @@ impl Presolved {
         let mut work = 0;
         for (index, constraint) in equations {
             let Some(rounded) = constraint.body.polynomial::<Interval>() else { continue };
-            if let Ok(product) = rounded.terms().exactly_one().map(|(m, c)| (m.variables().collect_vec(), c))
-            {
-                presolved
-                    .complementary
-                    .extend((product.0.len() > 1 && !product.1.contains(0.0)).then_some(product.0));
-            }
             let may_define = rounded.degree() <= 1 || rounded.variables().iter().any(|&i| !is_nonlinear[i]);
             let exact = (may_define && work < MOST_WORK).then(|| constraint.body.polynomial()).flatten();
             let Some(h) = exact.map(|h| h.substitute(|i| definitions[i].clone())) else { continue };

@@ -21,6 +21,8 @@ pub struct Options {
     pub double_double: bool,
     /// The most bytes to use. Default: no limit.
     pub memory_limit: usize,
+    /// Clarabel, which shows no iterates, ends once its dual objective is clearly above this.
+    pub(crate) cutoff: f64,
 }
 
 impl Default for Options {
@@ -32,6 +34,7 @@ impl Default for Options {
             max_iterations: 100,
             double_double: true,
             memory_limit: usize::MAX,
+            cutoff: f64::INFINITY,
         }
     }
 }

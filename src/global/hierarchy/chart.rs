@@ -39,13 +39,13 @@ impl Chart {
     /// The chart of `region`, scaled where it is unbounded to the size of `point`. `None` if a
     /// polynomial has too many terms or overflows.
     pub fn new(lifted: &Lifted, region: &Region, point: Option<&[f64]>) -> Option<Self> {
-        let coordinate = |(i, &range): (usize, &Interval)| match lifted.presolved.definitions[i] {
+        let coordinate = |(i, &range): (usize, &Interval)| match region.presolved().definitions[i] {
             Some(_) => (0.into(), None),
             None => coordinate(i, range, point.and_then(|x| x.get(i).copied())),
         };
         let (mut images, ranges): (Vec<Expr>, Vec<_>) =
             region.ranges.iter().enumerate().map(coordinate).unzip();
-        lifted.presolved.complete(&mut images);
+        region.presolved().complete(&mut images);
         let mut memo = Memo::default();
         let mut expand = |e: &Expr| {
             let p = e.substitute_with(&images, &mut memo).polynomial::<Interval>()?;
@@ -61,17 +61,17 @@ impl Chart {
             inequalities: Vec::new(),
             equations: Vec::new(),
             slabs: Vec::new(),
-            is_empty: false,
+            is_empty: region.presolved().is_infeasible,
         };
         chart.least_denominator = chart.least_denominator.max(chart.range(&chart.denominator).lo);
         for (index, constraint) in region.problem().constraints.iter().enumerate() {
-            if lifted.presolved.is_implied.get(index) != Some(&true) {
+            if region.presolved().is_implied.get(index) != Some(&true) {
                 chart.require(expand(&constraint.body)?, constraint.relation);
             }
         }
         for (i, &range) in region.ranges.iter().enumerate() {
             let x = Expr::var(i);
-            if lifted.presolved.definitions[i].is_some() {
+            if region.presolved().definitions[i].is_some() {
                 let mut side = |end: f64, sign: i32| {
                     end.is_finite().then(|| expand(&((&x - Expr::number(end)) * sign)))?
                 };

@@ -57,7 +57,6 @@ const LONGEST_CONFINING: f64 = 0.02;
 struct Lifted {
     problem: Problem,
     objective: Ratio,
-    presolved: Presolved,
     /// By variable, the width against which the widths of parts are measured.
     widths: Vec<f64>,
 }
@@ -107,11 +106,11 @@ impl Hierarchy {
         let (problem, objective) = lift::lift(state.problem, &state.problem.ranges(), is_loose)?;
         Some(Self {
             is_loose,
-            lifted: Lifted { problem, objective, presolved: Presolved::default(), widths: Vec::new() },
+            lifted: Lifted { problem, objective, widths: Vec::new() },
             steps: 0,
             spent: 0.0,
             trunk: None,
-            eagerness: if state.problem.disjunctions.is_empty() { EAGER } else { RELUCTANT },
+            eagerness: EAGER,
             tree: None,
             finished: f64::INFINITY,
             belief: None,
@@ -127,6 +126,7 @@ impl Hierarchy {
         match next {
             _ if self.is_loose && (self.spent > LONGEST_CONFINING || is_bounded()) => Err(Stop::Order),
             _ if self.steps == 0 => Ok(FIRST_STEP_SECONDS),
+            Some(node) if node.cost == f64::INFINITY => Err(Stop::Memory),
             Some(node) => Ok(node.cost),
             None => Err(self.stuck.unwrap_or(Stop::Numerical)),
         }
@@ -159,20 +159,19 @@ impl Hierarchy {
 
     /// Once the gap is closed, lists all minimizers if that takes at most `effort` estimated seconds.
     pub fn list_minimizers(&mut self, state: &mut State, effort: f64) {
-        if self.steps == 0 {
-            self.lifted.presolved = Presolved::new(&self.lifted.problem, &self.lifted.problem.ranges());
-        }
         minimizers::list(&self.lifted, state, effort);
     }
 
     fn start(&mut self, state: &mut State) {
-        let mut region = Region::new(self.lifted.problem.clone(), self.lifted.problem.ranges());
+        let mut problem = self.lifted.problem.clone();
+        problem.disjunctions.extend(region::complementarities(&problem));
+        self.eagerness = if problem.disjunctions.is_empty() { EAGER } else { RELUCTANT };
+        let mut region = Region::new(problem, self.lifted.problem.ranges());
         region.ranges[..state.ranges.len()].copy_from_slice(&state.ranges);
         let is_empty = region.tighten(state.ceiling()).is_none();
-        self.lifted.presolved = Presolved::new(&self.lifted.problem, &region.ranges);
         self.lifted.widths =
             region.ranges.iter().map(|r| if r.is_bounded() { r.width() } else { 1.0 }).collect();
-        if is_empty || self.lifted.presolved.is_infeasible {
+        if is_empty || region.presolved().is_infeasible {
             state.raise(f64::INFINITY, Guarantee::Rigorous);
         } else {
             self.trunk = Some(Node::new(region, state.context.settings.order.unwrap_or(1)));
@@ -192,7 +191,8 @@ impl Hierarchy {
     fn step_trunk(&mut self, state: &mut State) {
         let Some(mut trunk) = self.trunk.take() else { return };
         let before = state.enclosure.lower;
-        let wish = if state.prefers_moments() { Wish::Atoms(TRUNK_POINTS) } else { Wish::Points(TRUNK_POINTS) };
+        let wish =
+            if state.prefers_moments() { Wish::Atoms(TRUNK_POINTS) } else { Wish::Points(TRUNK_POINTS) };
         let progress = trunk.step(&self.lifted, state, wish);
         state.raise(trunk.bound, Guarantee::Rigorous);
         if !matches!(progress, Progress::Closed) {
@@ -205,7 +205,8 @@ impl Hierarchy {
             && state.problem.is_polynomial()
             && !std::mem::replace(&mut self.has_sought_curve, true)
         {
-            state.enclosure.unbounded = curve::is_unbounded(state, &self.lifted.presolved);
+            state.enclosure.unbounded =
+                curve::is_unbounded(state, &Presolved::new(&self.lifted.problem, &trunk.region.ranges));
         }
         match progress {
             Progress::Closed => {}
@@ -244,6 +245,16 @@ impl Hierarchy {
             Progress::Closed => self.finish(&node, None),
             Progress::Open => self.tree.get_or_insert_default().push(node),
             Progress::Stuck(stop) => self.finish(&node, Some(stop)),
+            // No splitting of ranges makes up for a constraint that is left out for its degree.
+            Progress::Exhausted(result)
+                if state.prefers_moments()
+                    && node.order < result.0.lowest_order()
+                    && node.region.problem().disjunctions.is_empty()
+                    && state.context.settings.order.is_none() =>
+            {
+                node.raise_order(&result.0, state);
+                self.tree.get_or_insert_default().push(node);
+            }
             Progress::Exhausted(result) => self.split(&node, &result.0, result.1.as_ref(), state),
         }
     }

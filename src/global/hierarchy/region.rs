@@ -1,27 +1,41 @@
 //! A part of the feasible set: a box, and a chosen alternative for some disjunctions.
 
+use std::cell::OnceCell;
 use std::rc::Rc;
+
+use crate::presolve::elimination::Presolved;
 
 use crate::algebra::interval::Interval;
 use crate::global::propagate::Contractor;
-use crate::model::problem::Problem;
-use crate::model::{Constraint, Relation};
+use crate::model::problem::{Disjunction, Problem};
+use crate::model::{Constraint, Expr, Op, Relation};
 
 #[derive(Clone)]
 pub(super) struct Region {
-    /// The problem, with the chosen alternatives appended to its constraints.
-    case: Rc<(Problem, Contractor)>,
+    case: Rc<Case>,
     pub ranges: Vec<Interval>,
+}
+
+/// The problem, with the chosen alternatives appended to its constraints.
+struct Case {
+    problem: Problem,
+    contractor: Contractor,
+    presolved: OnceCell<Presolved>,
 }
 
 impl Region {
     pub fn new(problem: Problem, ranges: Vec<Interval>) -> Self {
         let contractor = Contractor::new(&problem);
-        Self { case: Rc::new((problem, contractor)), ranges }
+        Self { case: Rc::new(Case { problem, contractor, presolved: OnceCell::new() }), ranges }
     }
 
     pub fn problem(&self) -> &Problem {
-        &self.case.0
+        &self.case.problem
+    }
+
+    /// What the equations of its problem say about the variables.
+    pub fn presolved(&self) -> &Presolved {
+        self.case.presolved.get_or_init(|| Presolved::new(self.problem(), &self.ranges))
     }
 
     /// Shrinks the box around the feasible points with an objective of at most `ceiling`. Returns a
@@ -31,7 +45,7 @@ impl Region {
             if self.ranges.iter().any(|range| range.is_empty()) {
                 return None;
             }
-            let objective = self.case.1.contract(&mut self.ranges, ceiling)?;
+            let objective = self.case.contractor.contract(&mut self.ranges, ceiling)?;
             let is_possible = |alternative: &&Vec<Constraint>| alternative.iter().all(|c| self.may_hold(c));
             let mut possible =
                 self.problem().disjunctions.iter().map(|d| d.0.iter().filter(is_possible).count());
@@ -55,6 +69,12 @@ impl Region {
         let alternatives = rest.disjunctions.remove(disjunction).0;
         let part = |alternative: Vec<Constraint>| {
             let mut problem = rest.clone();
+            // A product that vanishes says no more once one of its factors does.
+            let is_factor =
+                |factor: &Expr| alternative.iter().any(|c| c.relation == Relation::Zero && c.body.is(factor));
+            problem
+                .constraints
+                .retain(|c| c.relation != Relation::Zero || !factors(&c.body).iter().any(is_factor));
             problem.constraints.extend(alternative);
             Self::new(problem, self.ranges.clone())
         };
@@ -73,4 +93,22 @@ impl Region {
             Relation::Zero => range.contains(0.0),
         }
     }
+}
+
+/// The factors of `e` that vary, without constants that are known not to be zero.
+fn factors(e: &Expr) -> Vec<Expr> {
+    match e.op() {
+        Op::Mul | Op::Neg => e.args().iter().flat_map(factors).collect(),
+        _ if e.is_constant() && !e.range(&[]).contains(0.0) => Vec::new(),
+        _ => vec![e.clone()],
+    }
+}
+
+/// For each equation of `problem` that is a product, the disjunction that some factor vanishes.
+pub(super) fn complementarities(problem: &Problem) -> Vec<Disjunction> {
+    let products =
+        problem.constraints.iter().filter(|c| c.relation == Relation::Zero).map(|c| factors(&c.body));
+    let either =
+        |factors: Vec<Expr>| Disjunction(factors.into_iter().map(|e| vec![Constraint::zero(e)]).collect());
+    products.filter(|factors| factors.len() > 1).map(either).collect()
 }

@@ -85,7 +85,7 @@ pub(super) fn relax(
         relaxation.set_margin(margin);
     }
     let seconds = relaxation.seconds(context.settings.sdp);
-    let options = sdp::Options {
+    let mut options = sdp::Options {
         backend: context.settings.sdp,
         gap: if relaxation.needs_margin() {
             FINEST_GAP
@@ -105,6 +105,9 @@ pub(super) fn relax(
         ranges: Vec::new(),
     };
     let mut watch = Watch { state, chart, relaxation: &relaxation, kind, wish, roof, finding };
+    if matches!(wish, Wish::Points(_) | Wish::Atoms(_)) {
+        options.cutoff = (watch.enough().min(roof) - relaxation.value(0.0)) / relaxation.weight();
+    }
     let solution = relaxation.solve_watched(&options, &mut watch);
     if !relaxation.is_contradictory() {
         context.count_sdp();

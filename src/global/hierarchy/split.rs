@@ -44,16 +44,6 @@ pub(super) fn split(
         return Some(region.alternatives(index));
     }
 
-    let groups = &lifted.presolved.complementary;
-    let open = groups
-        .iter()
-        .enumerate()
-        .filter(|(_, group)| group.iter().all(|&i| region.ranges[i] != Interval::ZERO));
-    let smallest = |group: &Vec<usize>| group.iter().map(|&i| x[i].abs()).fold(f64::MAX, f64::min);
-    if let Some(index) = largest(open.map(|(index, group)| (index, smallest(group))), least) {
-        return Some(groups[index].iter().map(|&i| region.within(i, Interval::ZERO)).collect());
-    }
-
     let is_integer = |i: usize| region.problem().domains[i].integer;
     let fractions =
         chart.variables().filter(|&(i, _)| is_integer(i)).map(|(i, _)| (i, (x[i] - x[i].round()).abs()));

@@ -22,7 +22,13 @@ const MOST_RADIUS: f64 = 1e12;
 impl Search<'_> {
     /// Puts `branch` back after a round without a cut. Its `relaxation` stays as it is, and must be
     /// solved more thoroughly, or further out. `is_better` tells whether the round gave a new incumbent.
-    pub fn persist(&mut self, mut branch: Branch, relaxation: &Relaxation, enclosure: &Enclosure, is_better: bool) {
+    pub fn persist(
+        &mut self,
+        mut branch: Branch,
+        relaxation: &Relaxation,
+        enclosure: &Enclosure,
+        is_better: bool,
+    ) {
         let out_of_effort = enclosure.stopped_by == Some(Stop::Iterations);
         if out_of_effort {
             branch.effort *= GROWTH;
@@ -54,14 +60,21 @@ impl Search<'_> {
     /// The cuts of the pool that `x` violates most, one for each constraint.
     pub fn pooled(&self, branch: &Branch, x: &[f64]) -> Vec<usize> {
         let tolerance = self.context.settings.feasibility;
-        let violated = (0..self.pool.cuts.len()).filter_map(|cut| Some((self.violation(cut, branch, x)?, cut)));
-        let worst = violated.filter(|&(violation, _)| violation > tolerance).sorted_by(|a, b| b.0.total_cmp(&a.0));
+        let violated =
+            (0..self.pool.cuts.len()).filter_map(|cut| Some((self.violation(cut, branch, x)?, cut)));
+        let worst =
+            violated.filter(|&(violation, _)| violation > tolerance).sorted_by(|a, b| b.0.total_cmp(&a.0));
         worst.map(|(_, cut)| cut).unique_by(|&cut| self.pool.cuts[cut].robust).collect()
     }
 
     /// Proves `point` feasible, or one next to it, and takes that as the best of `branch`. Failing
     /// that, returns the cuts that it violates, with the violators that they extend.
-    pub fn accept(&mut self, branch: &mut Branch, relaxation: &Relaxation, point: &Candidate) -> (Vec<usize>, Vec<Witness>) {
+    pub fn accept(
+        &mut self,
+        branch: &mut Branch,
+        relaxation: &Relaxation,
+        point: &Candidate,
+    ) -> (Vec<usize>, Vec<Witness>) {
         for off_the_cuts in [false, true] {
             let moved = relaxation.inward(point, off_the_cuts, self.context);
             if off_the_cuts && moved.is_none() {

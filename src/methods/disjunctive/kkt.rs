@@ -18,6 +18,9 @@ use crate::methods::cuts::Witness;
 /// optimum of each as the paper does.
 const UNHURRIED_EFFORT: f64 = 0.3;
 
+/// Cuts at first moments go on while each round closes this part of a branch's gap.
+const LEAST_GAIN: f64 = 0.02;
+
 /// Algorithm 4.2. Step 3, the least of the branches' optima, is [`Search::finish`].
 pub(super) fn solve(search: &mut Search) {
     let structure = search.structure;
@@ -43,6 +46,7 @@ pub(super) fn solve(search: &mut Search) {
         let enclosure = search.minimize(&branch, &relaxation, cutoff, |problem| {
             crate::global::minimize(problem, &query, search.context)
         });
+        let before = branch.bound;
         search.record(&mut branch, &enclosure);
         let (upper, mut cuts) = (search.answer.upper(), Vec::new());
 
@@ -56,7 +60,7 @@ pub(super) fn solve(search: &mut Search) {
                 cuts = search.accept(&mut branch, &relaxation, best).0;
             }
         }
-        if cuts.is_empty() && branch.bound < search.goal() {
+        if cuts.is_empty() && has_gained(before, branch.bound, search.goal()) {
             cuts = enclosure.mean.iter().flat_map(|x| cut_off(x, &branch, search)).collect();
         }
 
@@ -92,6 +96,11 @@ fn cut_off(x: &[f64], branch: &Branch, search: &mut Search) -> Vec<usize> {
     search.separate(&violators, branch, x)
 }
 
+/// Whether a bound that still falls short of `goal` has come a good part of the way since `before`.
+fn has_gained(before: f64, bound: f64, goal: f64) -> bool {
+    bound < goal && bound - before >= LEAST_GAIN * (goal - bound).min(1.0 + bound.abs())
+}
+
 fn is_unhurried(search: &Search) -> bool {
     search.effort < UNHURRIED_EFFORT
 }
@@ -108,7 +117,8 @@ fn most_promising_last(search: &mut Search) {
     let context = search.context;
     let promise = |branch: &Branch| {
         let is_worthwhile = context.stop().is_none();
-        let problem = is_worthwhile.then(|| Relaxation::new(branch, search.structure, &search.pool).problem)?;
+        let problem =
+            is_worthwhile.then(|| Relaxation::new(branch, search.structure, &search.pool).problem)?;
         Some(Nlp::new(&problem).multistart(1, 0, context.settings.feasibility, context).first()?.value)
     };
     let values = search.open.iter().map(|branch| promise(branch).unwrap_or(f64::INFINITY)).collect_vec();

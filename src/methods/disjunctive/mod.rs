@@ -88,7 +88,12 @@ fn joined(first: Answer, mut second: Answer) -> Answer {
     }
     first.incumbent.into_iter().for_each(|best| second.improve(best));
     second.cuts.extend(first.cuts);
-    Answer { iterations: first.iterations + second.iterations, branches: first.branches, branch_table: first.branch_table, ..second }
+    Answer {
+        iterations: first.iterations + second.iterations,
+        branches: first.branches,
+        branch_table: first.branch_table,
+        ..second
+    }
 }
 
 /// Whether `model` is polynomial, with polyhedral sets of which one moves. Extensions follow such a
@@ -117,9 +122,7 @@ fn check_premises(structure: &Structure, strategy: Strategy) -> Result<()> {
         if strategy == Strategy::Enumeration
             && let Some(defect) = structure.kkt_defect(k)
         {
-            return Err(
-                refusal(defect).with_help("`--method disjunctive` does without this premise")
-            );
+            return Err(refusal(defect).with_help("`--method disjunctive` does without this premise"));
         }
     }
     if strategy == Strategy::Enumeration && structure.branch_count() > MOST_BRANCHES {

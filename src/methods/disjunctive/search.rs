@@ -56,7 +56,10 @@ pub(super) struct Search<'s> {
 
 impl<'s> Search<'s> {
     pub fn new(structure: &'s Structure, strategy: Strategy, context: &'s Context<'s>) -> Self {
-        let (pool, answer) = (Pool::new(structure, MOST_SEEDS[usize::from(strategy != Strategy::Enumeration)]), Answer::default());
+        let (pool, answer) = (
+            Pool::new(structure, MOST_SEEDS[usize::from(strategy != Strategy::Enumeration)]),
+            Answer::default(),
+        );
         Self {
             structure,
             context,
@@ -78,8 +81,10 @@ impl<'s> Search<'s> {
         let mut branches = vec![Branch::root(structure)];
         for block in (0..structure.blocks.len()).filter(|&block| structure.ray_defect(block).is_none()) {
             let Some(rays) = self.pool.rays(block, self.context) else { break };
-            let mut nonempty = branches.into_iter().filter_map(|branch| self.split(branch, &rays)).collect_vec();
-            let needs_copy = |&k: &usize| structure.robust[k].g.is_some() && !structure.is_settled_by_vertices(k);
+            let mut nonempty =
+                branches.into_iter().filter_map(|branch| self.split(branch, &rays)).collect_vec();
+            let needs_copy =
+                |&k: &usize| structure.robust[k].g.is_some() && !structure.is_settled_by_vertices(k);
             for k in structure.program.conditions_of(block).into_iter().filter(needs_copy) {
                 let pairs = nonempty.into_iter().cartesian_product(faces(k));
                 nonempty = pairs.map(|(branch, face)| branch.on(face)).collect();
@@ -114,7 +119,11 @@ impl<'s> Search<'s> {
     }
 
     fn lowered(&self, value: f64, part: f64) -> f64 {
-        if value.is_finite() { value - part * self.context.settings.gap * value.abs().max(1.0) } else { value }
+        if value.is_finite() {
+            value - part * self.context.settings.gap * value.abs().max(1.0)
+        } else {
+            value
+        }
     }
 
     /// The last open branch, unless the search is over. Reports both bounds first.

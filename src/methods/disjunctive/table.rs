@@ -35,7 +35,10 @@ impl Search<'_> {
             rounds: leaf.rounds,
             bound: self.shown(leaf.bound),
             objective: leaf.best.as_ref().and_then(|best| self.shown(best.value)),
-            point: leaf.best.as_ref().map(|best| program.model.named(&reported, reported.iter().map(|&i| best.point[i]))),
+            point: leaf
+                .best
+                .as_ref()
+                .map(|best| program.model.named(&reported, reported.iter().map(|&i| best.point[i]))),
             finding,
         };
         rated.sorted_by(|a, b| a.0.cmp(&b.0).then(value(a.1).total_cmp(&value(b.1)))).map(row).collect()
@@ -69,7 +72,9 @@ impl Search<'_> {
     fn finding(&self, leaf: &Branch) -> Finding {
         match &leaf.best {
             Some(best) if self.undercutting(best).next().is_none() => Finding::GlobalMinimizer,
-            Some(best) if !self.undercutting(best).any(|other| self.touches(other, best)) => Finding::LocalMinimizer,
+            Some(best) if !self.undercutting(best).any(|other| self.touches(other, best)) => {
+                Finding::LocalMinimizer
+            }
             Some(_) => Finding::Feasible,
             None if leaf.bound == f64::INFINITY => Finding::Infeasible,
             None if leaf.bound >= self.goal() => Finding::NoBetterPoint,

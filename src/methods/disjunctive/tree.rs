@@ -33,7 +33,8 @@ pub(super) fn solve(search: &mut Search) {
         search.open.sort_by(|a, b| b.bound.total_cmp(&a.bound));
         let Some(lowest) = search.next_branch() else { return };
         let others = if search.effort < SERIAL_EFFORT { 0 } else { BATCH - 1 };
-        let taken = search.open.split_off(search.open.len().saturating_sub(others)).into_iter().chain([lowest]);
+        let taken =
+            search.open.split_off(search.open.len().saturating_sub(others)).into_iter().chain([lowest]);
         let (done, batch): (Vec<_>, Vec<_>) =
             taken.partition(|branch| branch.stopped_by.is_some() || branch.bound >= search.goal());
         done.into_iter().for_each(|branch| search.close(branch));
@@ -61,14 +62,17 @@ impl Search<'_> {
         let step = if self.strategy == Strategy::Extension { Step::Solve } else { branch.next };
         let query = match step {
             Step::Solve => Query { cutoff: goal, ..whole },
-            Step::Prove => Query { cutoff: f64::INFINITY, ..first_below.with_gap(GAP_USED * self.context.settings.gap) },
+            Step::Prove => {
+                Query { cutoff: f64::INFINITY, ..first_below.with_gap(GAP_USED * self.context.settings.gap) }
+            }
             Step::Explore => first_below,
         };
         let best = self.answer.incumbent.as_ref().filter(|_| self.structure.program.level.is_none());
         let best = best.map(|best| self.structure.program.decision(&best.point));
         let mut spent = branch.spent;
         let enclosure = self.minimize(branch, relaxation, ceiling, |problem| {
-            let local = (step != Step::Solve).then(|| branch.search_locally(problem, best.as_deref(), ceiling, self.context));
+            let local = (step != Step::Solve)
+                .then(|| branch.search_locally(problem, best.as_deref(), ceiling, self.context));
             local.flatten().unwrap_or_else(|| {
                 let enclosure = lift::minimize(problem, relaxation.cuts.clone(), &query, self.context);
                 spent = enclosure.effort;
@@ -120,7 +124,12 @@ impl Search<'_> {
 
     /// The cuts that `point` violates, with the violators that they extend, by the cheapest search
     /// that finds one. If the point is feasible, it becomes the incumbent.
-    fn examine(&mut self, branch: &mut Branch, relaxation: &Relaxation, point: &Candidate) -> (Vec<usize>, Vec<Witness>) {
+    fn examine(
+        &mut self,
+        branch: &mut Branch,
+        relaxation: &Relaxation,
+        point: &Candidate,
+    ) -> (Vec<usize>, Vec<Witness>) {
         let pooled = self.pooled(branch, &point.x);
         if !pooled.is_empty() {
             return (pooled, Vec::new());

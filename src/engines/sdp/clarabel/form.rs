@@ -5,7 +5,7 @@
 use std::f64::consts::SQRT_2;
 
 use clarabel::algebra::CscMatrix;
-use clarabel::solver::{DefaultSettings, DefaultSolution, SupportedConeT};
+use clarabel::solver::{DefaultInfo, DefaultSettings, DefaultSolution, SupportedConeT};
 
 use crate::algebra::graph::Graph;
 use crate::algebra::linalg::max_norm;
@@ -19,6 +19,10 @@ const LEAST_GAIN_FROM_CLIQUES: f64 = 4.0;
 /// A cone with fewer rows, or with a larger share of nonzero entries, is not worth decomposing.
 const LEAST_DECOMPOSED: usize = 16;
 const DENSEST: f64 = 0.5;
+
+/// Clarabel shows only a relative norm of its residual. What that may cost a bound is taken as so
+/// many times more, since a solve that ends at a cutoff in vain cannot be resumed.
+const RESIDUAL_WEIGHT: f64 = 100.0;
 
 /// Which of the pair of programs Clarabel takes as its primal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -54,37 +58,55 @@ impl<'a> Posed<'a> {
         let shared = problem.cost.len().min(sides().max().unwrap_or(0).pow(2));
         let whole = Shape::dense(shared, 0, sides());
         let split = Shape::dense(0, 0, problem.cones.iter().flat_map(|cone| clique_sides(problem, cone)));
-        let is_decomposed =
-            LEAST_GAIN_FROM_CLIQUES * split.work(Backend::Clarabel) < Shape::dense(0, 0, sides()).work(Backend::Clarabel);
+        let is_decomposed = LEAST_GAIN_FROM_CLIQUES * split.work(Backend::Clarabel)
+            < Shape::dense(0, 0, sides()).work(Backend::Clarabel);
         let entries = |cone: &'a Cone| {
             // Clarabel's own scaling is limited to a factor of 1e4.
             let terms = problem.terms[cone.terms.clone()].iter();
-            let largest = terms.fold(max_norm(&problem.constant[cone.square()]), |most, t| t.value.abs().max(most));
-            let size = if largest.is_normal() { largest.log2().round().exp2() } else { 1.0 };
+            let largest =
+                terms.fold(max_norm(&problem.constant[cone.square()]), |most, t| t.value.abs().max(most));
+            let size = if largest.is_normal() && !(1e-4..1e4).contains(&largest) {
+                largest.log2().round().exp2()
+            } else {
+                1.0
+            };
             let place = |i, j| cone.start + i + j * cone.side;
             let entry = move |i, j| ([place(j, i), place(i, j)], if i == j { 1.0 } else { SQRT_2 }, size);
             (0..cone.side).flat_map(move |j| (0..=j).map(move |i| entry(i, j)))
         };
-        let (form, shape) = if is_decomposed { (Form::Inequality, split) } else { (Form::Gram, whole) };
-        Self { problem, form, shape, is_decomposed, packing: problem.cones.iter().flat_map(entries).collect() }
+        // In Gram form each linear inequality is a variable and a row.
+        let is_mostly_linear = sides().filter(|&side| side == 1).count() > 2 * problem.cost.len();
+        let form = if is_decomposed || is_mostly_linear { Form::Inequality } else { Form::Gram };
+        let shape = if is_decomposed { split } else { whole };
+        Self {
+            problem,
+            form,
+            shape,
+            is_decomposed,
+            packing: problem.cones.iter().flat_map(entries).collect(),
+        }
     }
 
     /// Another way to state it at about the same cost, if there is one.
     pub fn other(self) -> Option<Self> {
-        (self.form == Form::Gram).then_some(Self { form: Form::Inequality, ..self })
+        let form = if self.form == Form::Gram { Form::Inequality } else { Form::Gram };
+        (!self.is_decomposed).then_some(Self { form, ..self })
     }
 
     pub fn conic(&self, options: &Options) -> Conic {
         let (problem, m, n) = (self.problem, self.problem.cost.len(), self.packing.len());
         let mut packed = vec![0; problem.constant.len()];
         self.packing.iter().enumerate().for_each(|(k, (places, ..))| packed[places[0]] = k);
-        let constant = self.packing.iter().map(|&([place, _], weight, size)| weight * problem.constant[place] / size);
+        let constant =
+            self.packing.iter().map(|&([place, _], weight, size)| weight * problem.constant[place] / size);
         let (mut variables, mut entries, mut values) = (Vec::new(), Vec::new(), Vec::new());
         for term in &problem.terms {
             let entry = packed[term.places[0] as usize];
             variables.push(term.variable as usize);
             entries.push(entry);
-            values.push(term.value * if term.row == term.column { 2.0 } else { SQRT_2 } / self.packing[entry].2);
+            values.push(
+                term.value * if term.row == term.column { 2.0 } else { SQRT_2 } / self.packing[entry].2,
+            );
         }
         let cones = problem.cones.iter().map(|cone| match cone.side {
             1 => SupportedConeT::NonnegativeConeT(1),
@@ -116,7 +138,23 @@ impl<'a> Posed<'a> {
             presolve_enable: false,
             ..DefaultSettings::default()
         };
-        Conic { p: CscMatrix::zeros((q.len(), q.len())), q, a, b, cones, settings }
+        let (form, cutoff) = (self.form, options.cutoff - problem.offset);
+        let is_enough = move |info: &DefaultInfo<f64>| {
+            let (bound, residual) = match form {
+                Form::Gram => (-info.cost_primal, info.res_primal),
+                Form::Inequality => (info.cost_dual, info.res_dual),
+            };
+            bound - cutoff > RESIDUAL_WEIGHT * (m as f64).sqrt() * residual * (1.0 + bound.abs())
+        };
+        Conic {
+            p: CscMatrix::zeros((q.len(), q.len())),
+            q,
+            a,
+            b,
+            cones,
+            settings,
+            is_enough: Box::new(is_enough),
+        }
     }
 
     pub fn unpack(&self, solution: &DefaultSolution<f64>) -> Unpacked {

@@ -58,12 +58,18 @@ fn judge(
         max_norm(&[iterate.primal_residual, iterate.dual_residual])
     };
     let lacks_y = match solution.status {
-        SolverStatus::PrimalInfeasible | SolverStatus::AlmostPrimalInfeasible => posed.form == Form::Inequality,
+        SolverStatus::PrimalInfeasible | SolverStatus::AlmostPrimalInfeasible => {
+            posed.form == Form::Inequality
+        }
         SolverStatus::DualInfeasible | SolverStatus::AlmostDualInfeasible => posed.form == Form::Gram,
         other => {
             restore(Scaled { y, x, scale: 1.0, is_ray: false });
             // The caller checks this claim against the program's own data.
-            return Some(if other == SolverStatus::CallbackTerminated { Status::Stopped } else { Status::Optimal });
+            return Some(if other == SolverStatus::CallbackTerminated {
+                Status::Stopped
+            } else {
+                Status::Optimal
+            });
         }
     };
     let (y, x, scale, status) = match lacks_y {
