@@ -49,6 +49,8 @@
 //! | min-max | [`minimize_max`](Builder::minimize_max) |
 //! | bilevel programs | [`argmin`](Builder::argmin) |
 //!
+//! Expressions can be the entries of nalgebra's matrices, and the parts of a [`Complex`].
+//!
 //! An [`Error`] is for bad input only. An infeasible model, a time limit and numerical trouble are
 //! all an [`Outcome`] with its [`Status`]. The library never prints: [`Model::solve_with`] reports
 //! progress to a callback, which can also cancel.
@@ -84,4 +86,4 @@ pub use base::settings::{Method, Settings, Subsolver};
 pub use base::{limits, settings};
 pub use certificate::check::{Theorem, Verdict, Witness};
 pub use engines::sdp;
-pub use model::{Builder, Constraint, Domain, Expr, Model, Var};
+pub use model::{Builder, Complex, Constraint, Domain, Expr, Model, Var};

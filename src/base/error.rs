@@ -86,6 +86,12 @@ impl Error {
         self
     }
 
+    /// The error with its file and place as part of the message, so that it can be placed in another file.
+    pub(crate) fn flattened(mut self) -> Self {
+        let help = self.0.help.take();
+        Self(Box::new(Details { message: self.to_string(), file: None, location: None, help, ..*self.0 }))
+    }
+
     /// Names the file that the error is in.
     pub(crate) fn in_file(mut self, file: impl Into<String>) -> Self {
         self.0.file = Some(file.into());

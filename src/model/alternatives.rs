@@ -26,7 +26,10 @@ impl Expr {
         let mut found = Vec::new();
         self.reduce(|node, _: &[()]| {
             let vanishing = match (node.op(), node.args()) {
-                (Op::Call(Function::Abs | Function::Sqrt) | Op::Pow | Op::Powi(0), [a, ..]) => a.clone(),
+                (
+                    Op::Call(Function::Abs | Function::Sqrt | Function::Cbrt) | Op::Pow | Op::Powi(0),
+                    [a, ..],
+                ) => a.clone(),
                 (Op::Min | Op::Max, [a, b]) => a - b,
                 _ => return,
             };

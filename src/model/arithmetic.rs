@@ -18,7 +18,7 @@ const CHAIN: usize = 16;
 const SQUARED_BITS_PER_OPERATION: u64 = 2048;
 
 /// Checked operations on expressions, with a count of the work done for one model.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Arithmetic {
     work: u64,
 }
@@ -96,8 +96,30 @@ impl Arithmetic {
         {
             return Ok(Expr::rational(value));
         }
+        if result.infinity().is_some() && *op == Op::Neg { Ok(result) } else { self.checked(result) }
+    }
+
+    /// The function of one argument that is called `name`.
+    pub fn call(&mut self, name: &str, argument: &Expr) -> Result<Expr> {
+        let value =
+            argument.call_named(name).ok_or_else(|| Error::invalid(format!("unknown function `{name}`")))?;
+        if argument.infinity().is_some() {
+            return Err(infinite());
+        }
+        self.charge((value.depth().saturating_sub(argument.depth()) + 1) as usize)?;
+        self.checked(value)
+    }
+
+    /// `formula`, a few plain operations on checked expressions, with its constants folded and checked.
+    pub fn admitted(&mut self, formula: Expr) -> Result<Expr> {
+        self.charge(formula.args().len())?;
+        let exact = (formula.is_constant() && !formula.is_literal()).then(|| formula.exact_value()).flatten();
+        self.checked(exact.map_or(formula, Expr::rational))
+    }
+
+    fn checked(&mut self, result: Expr) -> Result<Expr> {
         limits::NESTING.check(result.depth() - 1)?;
-        if result.is_constant() && !result.is_total() && *op != Op::Neg && self.is_undefined(&result)? {
+        if result.is_constant() && !result.is_total() && self.is_undefined(&result)? {
             return Err(Error::invalid("this constant is undefined"));
         }
         Ok(result)
@@ -141,18 +163,27 @@ impl Arithmetic {
         self.apply(&Op::Sum, &terms)
     }
 
+    /// The constraint `larger >= smaller`. An infinite side leaves only that the other is defined.
+    pub fn at_least(&mut self, larger: Expr, smaller: Expr) -> Result<Option<Constraint>> {
+        let finite = match (larger.infinity(), smaller.infinity()) {
+            (Some(1.0), None) => smaller,
+            (None, Some(-1.0)) => larger,
+            (Some(1.0), _) | (_, Some(-1.0)) => return Ok(None),
+            _ => return self.difference(larger, smaller).map(|body| Some(Constraint::nonnegative(body))),
+        };
+        let body = self.apply(&Op::Mul, &[0.into(), finite])?;
+        Ok((!body.is_total()).then(|| Constraint::nonnegative(body)))
+    }
+
     /// The constraints that say `low <= body <= high`, where the ends are literals or infinite.
     pub fn between(&mut self, low: Expr, body: Expr, high: Expr) -> Result<Vec<Constraint>> {
         if low.is_literal() && low.op() == high.op() {
             return Ok(vec![Constraint::zero(self.difference(body, low)?)]);
         }
-        let above = (low.infinity() != Some(-1.0)).then(|| (body.clone(), low));
-        let below = (high.infinity() != Some(1.0)).then_some((high, body));
-        above
-            .into_iter()
-            .chain(below)
-            .map(|(a, b)| self.difference(a, b).map(Constraint::nonnegative))
-            .collect()
+        let below = if high.infinity() == Some(1.0) { None } else { self.at_least(high, body.clone())? };
+        let is_needless = below.is_some() && low.infinity() == Some(-1.0);
+        let above = if is_needless { None } else { self.at_least(body, low)? };
+        Ok(above.into_iter().chain(below).collect())
     }
 
     fn is_undefined(&mut self, constant: &Expr) -> Result<bool> {

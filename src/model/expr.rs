@@ -132,7 +132,11 @@ impl Expr {
 
     /// The exact number `q`.
     pub fn rational(q: Rational) -> Self {
-        let range = Interval::of_rational(&q);
+        let mut range = Interval::of_rational(&q);
+        // The one double to which a number of 53 bits can be rounded, from just below it.
+        if range.is_point() && range.lo.abs() == f64::MIN_POSITIVE {
+            range = Interval::new(range.lo.next_down(), range.hi.next_up());
+        }
         if range.is_point() {
             Self::number(range.lo)
         } else {
@@ -222,12 +226,8 @@ impl Expr {
 
     /// A single double in place of an operation on doubles that has an exact result.
     fn folded(self) -> Self {
-        let args: Option<SmallVec<[_; 2]>> =
-            self.args().iter().map(|a| a.float().map(Interval::point)).collect();
-        match args.map(|args| self.op().range(&args)) {
-            Some(value) if value.is_point() => Self::number(value.lo),
-            _ => self,
-        }
+        let args: Option<SmallVec<[_; 2]>> = self.args().iter().map(Expr::float).collect();
+        args.and_then(|args| self.op().exactly(&args)).map_or(self, Self::number)
     }
 }
 

@@ -67,13 +67,13 @@ impl Model {
             return Err(Error::invalid(format!("two variables are called `{}`", self.variables[twice].name)));
         }
         let used = self.used_variables()?;
-        let unused: Vec<&str> = self
-            .variables
-            .iter()
-            .zip(used)
-            .filter(|(_, used)| !used)
-            .map(|(variable, _)| &*variable.name)
-            .collect();
+        // A builder's variable has a copy in each block that binds it, and one use is enough.
+        let names = |is_used| {
+            self.variables.iter().zip(&used).filter(move |pair| *pair.1 == is_used).map(|pair| &*pair.0.name)
+        };
+        let mut seen: FxHashSet<&str> =
+            if used.contains(&false) { names(true).collect() } else { FxHashSet::default() };
+        let unused: Vec<&str> = names(false).filter(|name| seen.insert(name)).collect();
         if !unused.is_empty() {
             let names = unused[..unused.len().min(NAMED)].join("`, `");
             let more = if unused.len() > NAMED {
@@ -85,7 +85,37 @@ impl Model {
             self.warnings.push(format!("`{names}`{more} {verb} declared and never used"));
         }
         self.warnings.extend(self.variables.iter().filter_map(Variable::empty_range).take(NAMED));
+        self.warnings.extend(self.dropped_negatives());
         Ok(self)
+    }
+
+    /// For each variable, an enclosure of its range.
+    pub(crate) fn declared_ranges(&self) -> Vec<Interval> {
+        let mut ranges = Vec::with_capacity(self.variables.len());
+        for variable in &self.variables {
+            let end = |end: &Option<Expr>| end.as_ref().map_or(Interval::ENTIRE, |end| end.range(&ranges));
+            ranges.push(Interval::new(end(&variable.low).lo, end(&variable.high).hi));
+        }
+        ranges
+    }
+
+    /// The warning for an odd root that is written as a power, of something that may be negative.
+    fn dropped_negatives(&self) -> Option<String> {
+        let mut partial = self.expressions().filter(|e| !e.is_total()).peekable();
+        partial.peek()?;
+        let (ranges, mut memo, mut found) = (self.declared_ranges(), Memo::default(), None);
+        for expression in partial {
+            expression.fold(&mut memo, &|_| None, &mut |e, args: &[Interval]| {
+                if *e.op() == Op::Pow && args[0].lo < 0.0 && found.is_none() {
+                    found = e.args()[1].literal().filter(|q| q.denom().bit(0) && !q.is_integer());
+                }
+                if let Op::Var(i) = e.op() { ranges[*i] } else { e.op().range(args) }
+            });
+        }
+        let advice = "if they count, write a cube root with `cbrt`, or take `abs` of the base";
+        found.map(|q| {
+            format!("a power with the exponent {q} drops the points where its base is negative; {advice}")
+        })
     }
 
     /// The ends of a decision's range that mention other variables become constraints.

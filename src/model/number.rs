@@ -29,6 +29,24 @@ pub(crate) fn parse(literal: &str) -> Result<BigRational> {
     Ok(if mantissa.starts_with('-') { -value } else { value })
 }
 
+/// The length of the literal that `text` begins with. The dots of `1..n` are not part of it.
+pub(crate) fn length(text: &str) -> usize {
+    let bytes = text.as_bytes();
+    let digits_end =
+        |from: usize| from + bytes[from..].iter().take_while(|byte| byte.is_ascii_digit()).count();
+    let mut end = digits_end(0);
+    if bytes[end..].starts_with(b".") && !bytes[end..].starts_with(b"..") {
+        end = digits_end(end + 1);
+    }
+    match bytes[end..] {
+        [b'e' | b'E', b'0'..=b'9', ..] => digits_end(end + 1),
+        [b'e' | b'E', b'+' | b'-', b'0'..=b'9', ..] => digits_end(end + 2),
+        // The typographic minus, U+2212.
+        [b'e' | b'E', 0xe2, 0x88, 0x92, b'0'..=b'9', ..] => digits_end(end + 4),
+        _ => end,
+    }
+}
+
 /// A literal, or an infinity as the end of a range.
 pub(crate) fn extended(literal: &str) -> Result<Expr> {
     if ["inf", "infinity"].iter().any(|word| unsigned(literal).eq_ignore_ascii_case(word)) {

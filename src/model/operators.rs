@@ -3,7 +3,7 @@
 use std::iter::Product;
 use std::ops::{Add, AddAssign, Div, Mul, MulAssign, Neg, Sub, SubAssign};
 
-use super::{Constraint, Expr, Function, number};
+use super::{Constraint, Expr, Function, Relation, number};
 use crate::algebra::poly::Rational;
 
 /// A variable of a [`Builder`](super::Builder): a small handle to copy freely.
@@ -73,6 +73,10 @@ functions! {
     cosh Cosh,
     /// The absolute value.
     abs Abs,
+    /// The inverse hyperbolic sine.
+    asinh Asinh,
+    /// The real cube root, of a number of either sign.
+    cbrt Cbrt,
 }
 
 impl Expr {
@@ -105,6 +109,19 @@ macro_rules! as_expression {
 
 as_expression! { leq -> Constraint, geq -> Constraint, equals -> Constraint, pow -> Expr, min -> Expr, max -> Expr, }
 
+macro_rules! composites {
+    ($($name:ident)*) => {
+        impl Var {$(
+            #[doc = concat!("See [`Expr::", stringify!($name), "`].")]
+            pub fn $name(self) -> Expr {
+                Expr::from(self).$name()
+            }
+        )*}
+    };
+}
+
+composites! { asin acos acosh atanh log10 log2 }
+
 impl Var {
     /// The power with an integer exponent.
     pub fn powi(self, n: i32) -> Expr {
@@ -113,6 +130,17 @@ impl Var {
 }
 
 impl Constraint {
+    /// The constraint that this or `other` holds. Both must be defined.
+    #[must_use]
+    pub fn or(self, other: Self) -> Self {
+        Self { body: self.margin().max(other.margin()), relation: Relation::Nonnegative, label: self.label }
+    }
+
+    /// What is nonnegative exactly where the constraint holds.
+    pub(crate) fn margin(&self) -> Expr {
+        if self.relation == Relation::Zero { -self.body.abs() } else { self.body.clone() }
+    }
+
     /// The constraint with a name, by which results call it.
     #[must_use]
     pub fn labelled(self, label: impl Into<String>) -> Self {
@@ -163,5 +191,29 @@ impl<T: Into<Expr>> Product<T> for Expr {
     fn product<I: Iterator<Item = T>>(factors: I) -> Self {
         // Pairwise, so that a long product stays shallow.
         itertools::Itertools::tree_reduce(factors.map(Into::into), Mul::mul).unwrap_or_else(|| 1.into())
+    }
+}
+
+/// Whether both are one expression: the same leaf, or clones. With zero and one, this is what nalgebra
+/// asks of the entries of a matrix. For a constraint, see [`Expr::equals`].
+impl PartialEq for Expr {
+    fn eq(&self, other: &Self) -> bool {
+        self.is(other) || self.args().is_empty() && self.op() == other.op()
+    }
+}
+
+impl num_traits::Zero for Expr {
+    fn zero() -> Self {
+        0.into()
+    }
+
+    fn is_zero(&self) -> bool {
+        self.float() == Some(0.0)
+    }
+}
+
+impl num_traits::One for Expr {
+    fn one() -> Self {
+        1.into()
     }
 }

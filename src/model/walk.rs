@@ -105,11 +105,11 @@ impl Expr {
         })
     }
 
-    /// Whether no `abs`, `min` or `max` depends on the `chosen` variables.
+    /// Whether no `abs`, `cbrt`, `min` or `max` depends on the `chosen` variables.
     pub(crate) fn is_smooth_in(&self, chosen: impl Fn(usize) -> bool) -> bool {
         let (_, smooth) = self.reduce(|e, args: &[(bool, bool)]| {
             let varies = matches!(e.op(), Op::Var(i) if chosen(*i)) || args.iter().any(|a| a.0);
-            let kink = matches!(e.op(), Op::Min | Op::Max | Op::Call(Function::Abs));
+            let kink = matches!(e.op(), Op::Min | Op::Max | Op::Call(Function::Abs | Function::Cbrt));
             (varies, args.iter().all(|a| a.1) && !(varies && kink))
         });
         smooth
@@ -149,6 +149,8 @@ impl Expr {
                     Function::Sinh => a[0].call(Function::Cosh),
                     Function::Cosh => a[0].call(Function::Sinh),
                     Function::Abs => sign(a[0].clone()),
+                    Function::Asinh => (a[0].powi(2) + 1).call(Function::Sqrt).powi(-1),
+                    Function::Cbrt => e.powi(-2) / 3,
                 }),
                 linear => Expr::apply(linear, d),
             }

@@ -68,3 +68,34 @@ fn a_model_that_was_read_can_be_extended_and_evaluated() {
     assert!((model.evaluate(cube, &point).unwrap() - 8.0).abs() < 1e-2);
     assert_eq!(model.evaluate(builder.var("y"), &point), None);
 }
+
+#[test]
+fn expressions_are_the_entries_of_nalgebras_matrices() {
+    use nalgebra::{DMatrix, DVector};
+    let mut builder = Model::builder();
+    let x = DVector::from_iterator(
+        2,
+        builder.vars_in("x", 2, -2, 2).unwrap().into_iter().map(polysip::Expr::from),
+    );
+    let a = DMatrix::from_row_slice(2, 2, &[2.0, 1.0, 1.0, 2.0]).map(polysip::Expr::from);
+    builder
+        .minimize((x.transpose() * a * &x).trace())
+        .subject_to(x.dot(&x).equals(1).or(x[0].clone().geq(2)));
+    let outcome = builder.build().unwrap().solve(&polysip::Settings::default()).unwrap();
+    assert!((outcome.objective.unwrap() - 1.0).abs() < 1e-3, "{outcome}");
+}
+
+#[test]
+fn complex_arithmetic_finds_a_root() {
+    let mut builder = Model::builder();
+    let (z, _) = builder.complex("z");
+    // The roots are 2 + i and its negative.
+    for part in (polysip::Complex::new(3, 4) / z.clone() - z.clone()).equals(0) {
+        builder.subject_to(part);
+    }
+    builder.minimize(z.conj().im).subject_to(z.norm_sqr().leq(9));
+    let point = builder.build().unwrap().solve(&polysip::Settings::default()).unwrap().point.unwrap();
+    assert!(
+        (point.get("re(z)").unwrap() - 2.0).abs() < 1e-3 && (point.get("im(z)").unwrap() - 1.0).abs() < 1e-3
+    );
+}

@@ -166,6 +166,24 @@ impl Interval {
         self.abs().increasing(f64::cosh, (0.0, 1.0))
     }
 
+    pub fn asinh(self) -> Self {
+        // The library's own function has no stated accuracy, and overflows.
+        let at = |t: f64| {
+            let size = Self::point(t.abs().min(f64::MAX));
+            let value = match t.abs() {
+                ..=1.0 => (size + (size.square() + Self::ONE).sqrt()).ln(),
+                f64::INFINITY => Self::new(1.0, f64::INFINITY),
+                _ => size.ln() + (Self::ONE + (Self::ONE + (Self::ONE / size).square()).sqrt()).ln(),
+            };
+            if t < 0.0 { -value } else { value }
+        };
+        if self.is_empty() { Self::EMPTY } else { at(self.lo).hull(at(self.hi)) }
+    }
+
+    pub fn cbrt(self) -> Self {
+        self.increasing(f64::cbrt, (0.0, 0.0))
+    }
+
     /// The integers `k` for which `(k + phase) π` may be a member.
     fn multiples_of_pi(self, phase: f64) -> Self {
         (self / Self::PI - Self::point(phase)).integers()

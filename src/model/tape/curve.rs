@@ -56,6 +56,11 @@ impl Curve {
             Curve::Call(Tanh) => [T::ONE - y.powi(2), y * (T::ONE - y.powi(2)) * -2.0],
             Curve::Call(Sinh) => [t.call(Cosh), y],
             Curve::Call(Cosh) => [t.call(Sinh), y],
+            Curve::Call(Asinh) => {
+                let slope = y.call(Cosh).powi(-1);
+                [slope, -(y.call(Tanh) * slope.powi(2))]
+            }
+            Curve::Call(Cbrt) => [y.powi(-2) / (T::ONE * 3.0), y.powi(-5) / (T::ONE * -4.5)],
             Curve::Call(Abs) => {
                 let [step, kink] = t.ramp();
                 [step * 2.0 - T::ONE, kink]
@@ -78,7 +83,7 @@ impl Curve {
             Curve::Pow(p) if t.lo < 0.0 || t.lo == 0.0 && p.lo <= 0.0 => Regularity::Doubtful,
             Curve::Entropy if !Log.is_defined_on(t) => Regularity::Doubtful,
             Curve::Call(f) if !f.is_defined_on(t) => Regularity::Doubtful,
-            Curve::Pow(_) | Curve::Call(Sqrt | Abs) if t.contains(0.0) => Regularity::Continuous,
+            Curve::Pow(_) | Curve::Call(Sqrt | Abs | Cbrt) if t.contains(0.0) => Regularity::Continuous,
             _ => Regularity::Smooth,
         }
     }
@@ -124,7 +129,9 @@ impl Curve {
             Curve::Call(Tanh) => {
                 t.intersect((Interval::point(2.0) / (Interval::ONE - y) - Interval::ONE).ln() * 0.5)
             }
-            Curve::Call(Sinh) => t.intersect(y.hull(Interval::ZERO)),
+            Curve::Call(Sinh) => t.intersect(y.asinh()),
+            Curve::Call(Asinh) => t.intersect(y.sinh()),
+            Curve::Call(Cbrt) => t.intersect(y.powi(3)),
             Curve::Call(Atan) if y.magnitude() < 1.5 => t.intersect(y.tan()),
             Curve::Call(Atan | Sin | Cos | Tan) => t,
         }
