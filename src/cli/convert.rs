@@ -18,7 +18,11 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<Exit> {
-    if args.output.extension().is_some_and(|extension| extension == "nl" || extension == "json") {
+    if args
+        .output
+        .extension()
+        .is_some_and(|extension| ["nl", "json", "gms", "lp", "pip"].iter().any(|other| extension == *other))
+    {
         return Err(
             Error::invalid("only the model language can be written").with_help("name the output FILE.sip")
         );

@@ -9,11 +9,11 @@ use crate::model::Model;
 
 #[derive(clap::Args)]
 pub(super) struct ModelArgs {
-    /// A .sip, .nl or POEMA .json file, or - for standard input
+    /// A .sip, .nl, .gms, .lp, .pip or POEMA .json file, or - for standard input
     #[arg(value_name = "MODEL")]
     pub path: PathBuf,
 
-    /// Give a scalar `param` of the model another value
+    /// Give a `param` of the model another value
     #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
     pub set: Vec<(String, String)>,
 }
@@ -30,7 +30,7 @@ impl ModelArgs {
             return Model::read_with(&self.path, &parameters);
         }
         let bytes = text::read_stream(std::io::stdin().lock(), Path::new("standard input"))?;
-        format::from_bytes(bytes, Path::new(""), &parameters).map_err(|error| error.in_file("<stdin>"))
+        format::from_bytes(bytes, Path::new("-"), &parameters).map_err(|error| error.in_file("<stdin>"))
     }
 }
 

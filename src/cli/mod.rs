@@ -6,6 +6,7 @@
 mod ampl;
 mod check;
 mod convert;
+mod example;
 mod guard;
 mod input;
 pub(crate) mod output;
@@ -20,7 +21,7 @@ use std::ffi::OsString;
 
 use clap::Parser;
 
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 
 /// How a command ended, with its exit code.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,10 +41,20 @@ Exit codes:
 
 As a solver for AMPL and Pyomo: polysip STUB -AMPL [NAME=VALUE]...";
 
+const SOLVE_EXAMPLES: &str = "\
+Examples:
+  polysip example gemstone -o gem.sip         get a model to start from
+  polysip solve gem.sip --plot gem.svg        solve it, and draw the result
+  polysip solve model.sip --set n=20 --gap 1e-6 --time-limit 60 --json
+  polysip solve model.sip --certificate proof.json
+
+`polysip options` lists the parameters of the methods.";
+
 #[derive(Parser)]
 #[command(name = "polysip", bin_name = "polysip", version, about, after_help = EXIT_CODES, max_term_width = 110)]
 enum Command {
     /// Solve a model to global optimality
+    #[command(after_help = SOLVE_EXAMPLES, after_long_help = None::<&str>)]
     Solve(Box<solve::Args>),
     /// Check a certificate in exact arithmetic
     Verify(verify::Args),
@@ -55,6 +66,13 @@ enum Command {
     Convert(convert::Args),
     /// Solve a semidefinite program in SDPA sparse format
     Sdp(sdp::Args),
+    /// List the example models, or write one
+    Example(example::Args),
+    /// List the parameters of the methods, which `solve --option` sets
+    Options {
+        /// Only those whose family or name holds this word, such as `reduction`
+        word: Option<String>,
+    },
 }
 
 /// Runs the command line `arguments`, the program's name first, and returns the exit code.
@@ -76,6 +94,14 @@ fn dispatch(arguments: &[OsString]) -> Result<Exit> {
         Ok(Command::Relax(args)) => relax::run(args),
         Ok(Command::Convert(args)) => convert::run(args),
         Ok(Command::Sdp(args)) => sdp::run(args),
+        Ok(Command::Example(args)) => example::run(args),
+        Ok(Command::Options { word }) => {
+            match settings::options_with(&word.unwrap_or_default()) {
+                help if help.is_empty() => Err(Error::invalid("no parameter fits this word")
+                    .with_help("`polysip options` lists them all")),
+                help => output::print(&help).map(|()| Exit::Decided),
+            }
+        }
         Err(usage) => {
             // There is nobody to tell if the help cannot be printed.
             usage.print().ok();

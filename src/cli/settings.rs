@@ -8,13 +8,16 @@ use itertools::Itertools;
 
 use super::input::assignment;
 use crate::base::error::{Error, Result};
-use crate::base::settings::{Method, Settings, Subsolver};
+use crate::base::settings::{Method, OptionHelp, Settings, Subsolver};
 use crate::engines::sdp::Backend;
+
+/// The heading of the flags that few solves need.
+const METHODS: &str = "Choice of method";
 
 #[derive(clap::Args)]
 pub(super) struct SettingsArgs {
     /// The solution method
-    #[arg(long, default_value = "auto", value_parser = PossibleValuesParser::new(Method::ALL.iter().map(|m| m.name())).try_map(|name| name.parse::<Method>()))]
+    #[arg(long, help_heading = METHODS, default_value = "auto", value_parser = PossibleValuesParser::new(Method::ALL.iter().map(|m| m.name())).try_map(|name| name.parse::<Method>()))]
     method: Method,
 
     /// Optimal once |objective - bound| <= GAP * max(1, |objective|) [default: 1e-4]
@@ -38,23 +41,23 @@ pub(super) struct SettingsArgs {
     threads: usize,
 
     /// The solver for semidefinite programs: auto, clarabel or schur
-    #[arg(long, value_name = "SOLVER", default_value = "auto", value_parser = backend)]
+    #[arg(long, help_heading = METHODS, value_name = "SOLVER", default_value = "auto", value_parser = backend)]
     sdp: Backend,
 
     /// The order of the moment relaxations [default: rising until the gap closes]
-    #[arg(long, value_name = "K")]
+    #[arg(long, help_heading = METHODS, value_name = "K")]
     order: Option<u32>,
 
     /// The global solver for subproblems: auto, moment or interval
-    #[arg(long, value_name = "SOLVER", default_value = "auto")]
+    #[arg(long, help_heading = METHODS, value_name = "SOLVER", default_value = "auto")]
     subsolver: Subsolver,
 
     /// The cuts of the bounding-focused methods: constant or affine
-    #[arg(long, value_name = "KIND")]
+    #[arg(long, help_heading = METHODS, value_name = "KIND")]
     cuts: Option<String>,
 
-    /// Set a parameter of a method; --help lists them
-    #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
+    /// Set a parameter of a method; `polysip options` lists them
+    #[arg(long, help_heading = METHODS, value_name = "NAME=VALUE", value_parser = assignment)]
     option: Vec<(String, String)>,
 }
 
@@ -132,10 +135,17 @@ pub(super) fn bytes(text: &str) -> Result<u64, String> {
         .ok_or("write a size such as 512M or 4G".into())
 }
 
-/// The parameters of the methods, as the end of the help.
+/// The parameters of all methods.
 pub(super) fn options_help() -> String {
-    let mut help = String::new();
-    for (group, options) in &Settings::options().into_iter().chunk_by(|option| option.group) {
+    options_with("")
+}
+
+/// The parameters whose family or name holds `word`.
+pub(super) fn options_with(word: &str) -> String {
+    let (mut help, word) = (String::new(), word.to_lowercase());
+    let fits =
+        |option: &OptionHelp| option.group.to_lowercase().contains(&word) || option.name.contains(&word);
+    for (group, options) in &Settings::options().into_iter().filter(fits).chunk_by(|option| option.group) {
         help += &format!("Parameters for --option ({group}):\n");
         help.extend(
             options

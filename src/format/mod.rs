@@ -1,13 +1,18 @@
 //! Readers and writers of model files and of results.
 
+mod gams;
+mod lp;
 pub(crate) mod nl;
 pub(crate) mod plot;
 mod poema;
+mod program;
 pub(crate) mod proof;
 pub(crate) mod report;
 mod sdpa;
 pub(crate) mod sip;
+mod table;
 pub(crate) mod text;
+mod words;
 
 use std::path::Path;
 
@@ -30,15 +35,15 @@ impl Model {
         Self::parse_with(text, &[])
     }
 
-    /// [`Model::parse`], with other values for scalar `param`s: `&[("n", "20"), ("radius", "3/2")]`.
+    /// [`Model::parse`], with other values for `param`s: `&[("n", "20"), ("radius", "3/2"), ("c", "[1, 2]")]`.
     ///
     /// # Errors
     /// As for [`Model::parse`], and if the model has no such `param`.
     pub fn parse_with(text: &str, parameters: &[(&str, &str)]) -> Result<Self> {
-        sip::parse(text::tidy(text).as_deref().unwrap_or(text), parameters)
+        sip::parse(text::tidy(text).as_deref().unwrap_or(text), parameters, None)
     }
 
-    /// Reads a file in the model language, AMPL's `.nl` format or POEMA's JSON, gzipped or not.
+    /// Reads a file in the model language, AMPL's `.nl`, scalar GAMS, LP, PIP or POEMA's JSON, gzipped or not.
     ///
     /// # Errors
     /// If the file cannot be read, is no model, or is past one of the [`limits`](crate::limits).
@@ -46,7 +51,7 @@ impl Model {
         Self::read_with(path, &[])
     }
 
-    /// [`Model::read`], with other values for scalar `param`s as in [`Model::parse_with`].
+    /// [`Model::read`], with other values for `param`s as in [`Model::parse_with`].
     ///
     /// # Errors
     /// As for [`Model::read`], and if the model has no such `param`.
@@ -65,25 +70,30 @@ impl Model {
     }
 }
 
-/// The model in `bytes`. They decide the format; `path` only helps where they are damaged.
+/// The model in `bytes`. They decide the format; `path` helps where they are damaged, and tells where
+/// names and tables are.
 pub(crate) fn from_bytes(bytes: Vec<u8>, path: &Path, parameters: &[(&str, &str)]) -> Result<Model> {
     let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
     let named = |extension| name.trim_end_matches(".gz").ends_with(extension);
     let bytes = text::unpack(bytes)?;
     let model = if nl::is_binary(&bytes) {
-        nl::parse(&bytes, &nl::Names::beside(path))?
+        nl::parse(bytes, path)?.0
     } else {
         let text = text::decode(bytes)?;
         if nl::is_text(&text) || named(".nl") {
-            nl::parse(text.trim_start().as_bytes(), &nl::Names::beside(path))?
+            nl::parse(text.into_bytes(), path)?.0
         } else if text.trim_start().starts_with('{') || named(".json") {
             poema::parse(&text)?
+        } else if named(".gms") || gams::is_text(&text) && !named(".sip") && !named(".dat-s") {
+            gams::parse(&text)?
+        } else if named(".lp") || named(".pip") || lp::is_text(&text) && !named(".sip") {
+            lp::parse(&text)?
         } else if named(".dat-s") {
             return Err(
                 Error::invalid("this is a semidefinite program").with_help("solve it with `polysip sdp`")
             );
         } else {
-            return sip::parse(&text, parameters);
+            return sip::parse(&text, parameters, path.parent());
         }
     };
     match parameters.first() {

@@ -23,8 +23,13 @@ pub(super) fn parse(text: &str) -> Result<Model> {
         None => return Err(Error::invalid("this is not a POEMA problem: it has no `type`")),
     }
     let mut model = Model::default();
-    for name in names(&file)? {
-        let index = model.push_variable(Variable::free(name))?;
+    let (names, types) = (names(&file)?, list(&file["vartypes"], "`vartypes`")?);
+    if !types.is_empty() && types.len() != names.len() {
+        return Err(Error::invalid("`vartypes` must have one entry for each variable"));
+    }
+    require_real(&file)?;
+    for (k, name) in names.into_iter().enumerate() {
+        let index = model.push_variable(variable(name, types.get(k))?)?;
         model.decisions.push(index);
     }
     let mut reader = Reader {
@@ -93,6 +98,49 @@ fn names(file: &Value) -> Result<Vec<String>> {
     }
 }
 
+/// Julia's types of real numbers that are not all integers, without a width or a parameter.
+const REAL_TYPES: [&str; 7] = ["float", "bigfloat", "abstractfloat", "double", "real", "rational", "number"];
+const INTEGER_TYPES: [&str; 3] = ["int", "bigint", "integer"];
+
+/// The name of a type, as in [`REAL_TYPES`].
+fn family(name: &Value) -> String {
+    let name = name.as_str().unwrap_or_default().trim().to_lowercase();
+    let (stem, parameter) = name.split_once('{').unwrap_or((&name, ""));
+    if parameter.is_empty() || stem == "rational" {
+        stem.trim_end_matches(char::is_numeric).into()
+    } else {
+        name
+    }
+}
+
+fn variable(name: String, kind: Option<&Value>) -> Result<Variable> {
+    let free = Variable::free(name);
+    let Some(kind) = kind else { return Ok(free) };
+    Ok(match &*family(kind) {
+        real if REAL_TYPES.contains(&real) => free,
+        whole if INTEGER_TYPES.contains(&whole) => Variable { integer: true, ..free },
+        "bool" => Variable { integer: true, low: Some(0.into()), high: Some(1.into()), ..free },
+        _ => {
+            return Err(Error::invalid(format!(
+                "variables of type {:.40} are not supported",
+                kind.to_string()
+            ))
+            .with_help("write \"Float64\", \"Int64\" or \"Bool\" in `vartypes`"));
+        }
+    })
+}
+
+/// Refuses coefficients that are complex, or from a finite field, which a number as type stands for.
+fn require_real(holder: &Value) -> Result<()> {
+    let (kind, name) = (&holder["coeftype"], family(&holder["coeftype"]));
+    if kind.is_null() || REAL_TYPES.iter().chain(&INTEGER_TYPES).chain(&["uint"]).any(|known| *known == name)
+    {
+        return Ok(());
+    }
+    Err(Error::invalid(format!("coefficients of type {:.40} are not real numbers", kind.to_string()))
+        .with_help("`coeftype` must be a type such as \"Float64\", \"Int64\" or \"Rational{Int64}\""))
+}
+
 /// The entries of an array, which may be left out.
 fn list<'a>(value: &'a Value, what: &str) -> Result<&'a [Value]> {
     match value {
@@ -155,12 +203,7 @@ impl Reader {
         let Some(terms) = polynomial["terms"].as_array() else {
             return Err(Error::invalid("`polynomial` with an array of `terms` is missing"));
         };
-        if let Some(kind) = polynomial["coeftype"]
-            .as_str()
-            .filter(|kind| kind.contains("Complex") || kind.to_lowercase().contains("mod"))
-        {
-            return Err(Error::invalid(format!("coefficients of type `{kind:.40}` are not real numbers")));
-        }
+        require_real(holder).and_then(|()| require_real(polynomial))?;
         let read = |(term, k)| self.term(term).map_err(|error| error.within(&format!("term {k}")));
         let terms: Vec<Expr> = terms.iter().zip(1..).map(read).collect::<Result<_>>()?;
         self.arithmetic.apply(&Op::Sum, &terms)

@@ -37,12 +37,15 @@ impl<'a> Numbers<'a> {
         start < bytes.len()
     }
 
-    /// Skips the rest of a header line if it is a remark, such as `mDIM`.
+    /// Skips the rest of a header line if it is a remark, such as `mDIM` or `2 by 2`, and not just numbers.
     fn skip_remark(&mut self) {
         let rest = self.text[self.span.end..].split('\n').next().unwrap_or("");
-        let first = rest.bytes().find(|&byte| !is_separator(byte));
-        if !first.is_some_and(|byte| byte.is_ascii_digit() || b"+-.".contains(&byte)) {
-            self.span.end += rest.len();
+        let mut words = Numbers { text: rest, span: 0..0 };
+        while words.advance() {
+            if words.value().is_none() {
+                self.span.end += rest.len();
+                return;
+            }
         }
     }
 
@@ -114,13 +117,19 @@ impl<'a> Numbers<'a> {
 /// Mixed-integer solvers extend the format by sections that look like comments. Without them the
 /// file would state another problem.
 fn refuse_extensions(text: &str) -> Result<()> {
-    for section in ["\n*INTEGER", "\n*RANK1"] {
-        let is_section = |&(at, _): &(usize, &str)| {
-            text[at + section.len()..].trim_start_matches(['*', ' ']).starts_with('\n')
+    let comment =
+        |line: &'_ str| Some(line.trim().strip_prefix('*')?.trim_matches(['*', ' ', '\t']).to_uppercase());
+    let mut lines = text.lines().filter(|line| !line.trim().is_empty()).peekable();
+    while let Some(line) = lines.next() {
+        let Some(title) = comment(line) else { continue };
+        let Some(remark) = ["INTEGER", "RANK1"].iter().find_map(|name| title.strip_prefix(name)) else {
+            continue;
         };
-        if let Some((at, _)) = text.match_indices(section).find(is_section) {
+        let first = lines.peek().and_then(|next| comment(next)).unwrap_or_default();
+        if remark.is_empty() || first.starts_with(|c: char| c.is_ascii_digit()) {
+            let at = line.as_ptr() as usize - text.as_ptr() as usize;
             return Err(Error::invalid("integer and rank constraints are not supported")
-                .at(text, at + 1..at + section.len())
+                .at(text, at..at + line.len())
                 .with_help("delete this section to solve the relaxation"));
         }
     }

@@ -643,3 +643,31 @@ fn the_commands_write_check_and_show_a_certificate() {
     expect("solve ray.sip --certificate none.json", 0, "no certificate");
     assert!(!folder.join("none.json").exists());
 }
+
+#[test]
+fn no_double_lies_between_a_model_and_the_checker() {
+    // In doubles the product underflows and is rounded up, which makes this constant 0 and not -1.
+    let constant = "((1 - 2^-53)*2^-1022*2^1022 - 1)*2^53";
+    let proof = certified("var x in [0, 1]; minimize x").certificate.unwrap();
+    for constant in [constant, "((1 - 2^-53)/2^1022*2^1022 - 1)*2^53", "((2^53 - 1)/2^1075*2^1075 - 2^53)"] {
+        let model = format!("var x in [0, 1]; minimize x + {constant}");
+        assert_eq!(Model::parse(&model).unwrap().to_string(), "var x in [0, 1]\n\nminimize x - 1\n");
+        assert!(matches!(verdict(&model, &proof), Verdict::Fails(_)));
+    }
+    let mut builder = Model::builder();
+    let (x, two) = (builder.var_in("x", 0, 1), polysip::Expr::from(2));
+    builder.minimize(x + ((1 - two.powi(-53)) * two.powi(-1022) * two.powi(1022) - 1) * two.powi(53));
+    assert!(matches!(builder.build().unwrap().verify(&proof).unwrap(), Verdict::Fails(_)));
+}
+
+#[test]
+fn an_infinite_side_does_not_excuse_what_is_undefined() {
+    let plain = "var x in [-1, 1]; minimize x";
+    let proof = certified(plain).certificate.unwrap();
+    holds(&format!("{plain}; x^2 <= inf"), &proof);
+    for (constraint, optimum) in [("sqrt(x) <= inf", 0.0), ("-inf <= sqrt(x - 1/2)", 0.5)] {
+        let model = Model::parse(&format!("{plain}; {constraint}")).unwrap();
+        assert!(!matches!(model.verify(&proof), Ok(Verdict::Holds(_))));
+        assert!((model.solve(&Settings::default()).unwrap().objective.unwrap() - optimum).abs() < 1e-4);
+    }
+}

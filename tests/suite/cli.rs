@@ -197,9 +197,29 @@ fn check_tells_the_structure_that_the_method_will_use() {
 }
 
 #[test]
-fn the_help_lists_every_option() {
+fn the_help_is_short_and_the_options_come_on_request() {
     let help = run(&["solve", "--help"], "").1;
-    assert!(polysip::Settings::options().iter().all(|option| help.contains(&option.name)));
+    assert!(
+        help.lines().count() < 60 && help.contains("Examples:") && help.contains("polysip options"),
+        "{help}"
+    );
+    let (all, some) = (run(&["options"], "").1, run(&["options", "Reduction"], "").1);
+    assert!(polysip::Settings::options().iter().all(|option| all.contains(&option.name)));
+    assert!(!some.is_empty() && some.len() < all.len() && run(&["options", "colour"], "").0 == 2);
+}
+
+#[test]
+fn every_example_model_comes_with_the_program() {
+    let list = run(&["example"], "").1;
+    let files = fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/examples"))
+        .unwrap()
+        .map(|file| file.unwrap().path());
+    for path in files.filter(|path| path.extension().is_some_and(|extension| extension == "sip")) {
+        let name = path.file_stem().unwrap().to_str().unwrap();
+        let (code, text, _) = run(&["example", name], "");
+        assert!(code == 0 && list.contains(name) && text == fs::read_to_string(&path).unwrap(), "{name}");
+        assert_eq!(run(&["check", "-"], &text).2, "", "{name}");
+    }
 }
 
 #[test]

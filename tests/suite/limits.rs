@@ -27,6 +27,19 @@ fn the_reader_names_the_limit() {
         ("var y[1..10^10]".into(), "array size"),
         ("var y[1..10^5, 1..10^5]".into(), "array size"),
         ("for i in 1..10^6, j in 1..10^6 { }".into(), "expansion"),
+        // The body would be an error, so these are refused before it is evaluated once.
+        ("minimize sum(i in 1..10^6, sum(j in 1..10^6, unknown))".into(), "expansion"),
+        ("for i in 1..10^6 { 2*sum(j in 1..i, unknown) <= 1 }".into(), "expansion"),
+        ("minimize trace(eye(10^5))".into(), "array size"),
+        ("var y[1..3]; minimize sum(y[1..10^10])".into(), "array size"),
+        ("minimize trace(ones(1000, 1000)^2)".into(), "expansion"),
+        ("minimize trace(eye(2)^(10^9))".into(), "exponents"),
+        ("minimize factorial(10^6)".into(), "expansion"),
+        (
+            (1..2000).fold("let f0(a) = a".into(), |text, k| format!("{text}; let f{k}(a) = f{}(a)", k - 1)),
+            "nesting",
+        ),
+        (format!("minimize {}x{}", "max u { ".repeat(900), "}".repeat(900)), "nesting"),
     ] {
         refused(Model::parse(&format!("var x; {text}")), limit);
     }
@@ -40,6 +53,9 @@ fn nesting_just_below_the_limit_fits_a_small_stack() {
         format!("minimize {}x{}", "sin(".repeat(depth), ")".repeat(depth)),
         format!("minimize {}x{}", "(".repeat(depth), ")".repeat(depth)),
         format!("minimize {}x", "x^".repeat(depth)),
+        format!("minimize {}x{}", "[".repeat(depth), "]".repeat(depth)),
+        (1..450).fold("let f0(a) = a".into(), |text, k| format!("{text}; let f{k}(a) = f{}(a)", k - 1))
+            + "; minimize f449(x)",
         format!("{loops} x >= 0 {}", "}".repeat(depth)),
     ] {
         let model = Model::parse(&format!("var x; {text}")).unwrap();

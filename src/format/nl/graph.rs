@@ -3,142 +3,114 @@
 //! The reader keeps its own stack, and merges sums inside sums, so a long chain of additions costs
 //! no depth.
 
-use super::scanner::Scanner;
-use super::unsupported;
+use super::operators::{self, MINUS, PLUS, SUM};
+use super::{Reader, scanner, unsupported};
 use crate::base::error::{Error, Result};
 use crate::base::limits;
-use crate::model::{Arithmetic, Expr, Function, Op};
-
-const PLUS: usize = 0;
-const MINUS: usize = 1;
-const LESS: usize = 6;
-const LOG10: usize = 42;
-const SUM: usize = 54;
-const SQUARE: usize = 77;
-
-/// The operators of the format that the model language lacks.
-#[rustfmt::skip]
-const LACKING: [(usize, &str); 40] = [
-    (4, "mod"), (13, "floor"), (14, "ceil"), (20, "or"), (21, "and"), (22, "<"), (23, "<="), (24, "=="),
-    (28, ">="), (29, ">"), (30, "!="), (34, "not"), (35, "if"), (47, "atanh"), (48, "atan2"), (50, "asinh"),
-    (51, "asin"), (52, "acosh"), (53, "acos"), (55, "div"), (56, "precision"), (57, "round"), (58, "trunc"),
-    (59, "count"), (60, "numberof"), (61, "numberof"), (62, "atleast"), (63, "atmost"), (64, "piecewise-linear"),
-    (65, "if"), (66, "exactly"), (67, "!atleast"), (68, "!atmost"), (69, "!exactly"), (70, "forall"),
-    (71, "exists"), (72, "==>"), (73, "<==>"), (74, "alldiff"), (75, "!alldiff"),
-];
+use crate::model::Expr;
 
 /// An operator that waits for its operands.
 struct Pending {
     code: usize,
-    op: Op,
     operands: Vec<Expr>,
     /// For each operand still to come, the next one last: whether it is subtracted.
     awaited: Vec<bool>,
 }
 
-/// Reads one graph. `variables` holds the variables, then those defined so far.
-pub(super) fn read(
-    scanner: &mut Scanner<'_>,
-    variables: &[Option<Expr>],
-    arithmetic: &mut Arithmetic,
-) -> Result<Expr> {
-    let mut stack: Vec<Pending> = Vec::new();
-    loop {
-        let mut value = match scanner.letter()? {
-            kind @ (b'n' | b'l' | b's') => Some(scanner.number(kind)?),
-            b'v' => Some(variable(scanner, variables)?),
-            b'o' => push(&mut stack, operator(scanner, arithmetic)?).map(|()| None)?,
-            b'f' | b'h' => return Err(unsupported("an imported function")),
-            other => {
-                return Err(Error::invalid(format!(
-                    "expected an expression, found `{}`",
-                    other.escape_ascii()
-                )));
-            }
-        };
+/// What a graph is read for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Use {
+    Number,
+    Truth,
+    /// The value of a defined variable.
+    Definition,
+}
+
+impl Reader<'_> {
+    pub(super) fn graph(&mut self, purpose: Use) -> Result<Expr> {
+        let mut stack: Vec<Pending> = Vec::new();
         loop {
-            let Some(top) = stack.last_mut() else { return value.ok_or_else(super::scanner::cut_short) };
-            if let Some(operand) = value.take() {
-                top.operands.push(if top.awaited.pop() == Some(true) {
-                    arithmetic.negative(operand)?
-                } else {
-                    operand
+            let mut is_truth = false;
+            let mut value = match self.scanner.letter()? {
+                kind @ (b'n' | b'l' | b's') => Some(self.number(kind)?),
+                b'v' => Some(self.variable()?),
+                b'o' => push(&mut stack, self.operator()?).map(|()| None)?,
+                b'f' | b'h' => return Err(unsupported("an imported function")),
+                other => {
+                    return Err(Error::invalid(format!(
+                        "expected an expression, found `{}`",
+                        other.escape_ascii()
+                    )));
+                }
+            };
+            loop {
+                let wants_truth = stack.last().map_or(purpose == Use::Truth, |top| {
+                    operators::takes_truth(top.code, top.operands.len())
                 });
+                if let Some(number) = value.take_if(|_| wants_truth && !is_truth) {
+                    let number = self.evaluated_in(&stack, &number, purpose)?;
+                    value = Some(operators::differ(&number, &0.into(), &mut self.program)?);
+                }
+                let Some(top) = stack.last_mut() else { return value.ok_or_else(scanner::cut_short) };
+                if let Some(operand) = value.take() {
+                    let is_subtracted = top.awaited.pop() == Some(true);
+                    top.operands.push(if is_subtracted {
+                        self.program.arithmetic.negative(operand)?
+                    } else {
+                        operand
+                    });
+                }
+                let Some(mut complete) = stack.pop_if(|top| top.awaited.is_empty()) else { break };
+                for operand in complete.operands.iter_mut().filter(|_| operators::jumps(complete.code)) {
+                    *operand = self.evaluated_in(&stack, operand, purpose)?;
+                }
+                if self.has_partial_jump && operators::takes_truth(complete.code, 0) {
+                    return Err(unsupported(
+                        "a condition, beside a jump of a defined variable that can be undefined,",
+                    ));
+                }
+                is_truth = operators::gives_truth(complete.code);
+                value = Some(operators::apply(complete.code, &complete.operands, &mut self.program)?);
             }
-            let Some(complete) = stack.pop_if(|top| top.awaited.is_empty()) else { break };
-            value = Some(complete.value(arithmetic)?);
         }
+    }
+
+    /// The operand of a jump, made defined where the operators on `stack` do not evaluate it.
+    fn evaluated_in(&mut self, stack: &[Pending], operand: &Expr, purpose: Use) -> Result<Expr> {
+        if operand.is_total() {
+            return Ok(operand.clone());
+        }
+        self.has_partial_jump |= purpose == Use::Definition && !operand.is_constant();
+        self.program.arithmetic.charge(stack.len())?;
+        let conditions =
+            stack.iter().filter_map(|pending| operators::condition(pending.code, &pending.operands));
+        self.program.guarded(operand, &conditions.product())
+    }
+
+    pub(super) fn variable(&mut self) -> Result<Expr> {
+        let index = self.scanner.index(self.variables.len(), "variable")?;
+        self.variables[index]
+            .clone()
+            .ok_or_else(|| Error::invalid(format!("variable {index} is used before its definition")))
+    }
+
+    fn operator(&mut self) -> Result<Pending> {
+        let code = self.scanner.count()?;
+        let arity = operators::arity(code, || self.scanner.count())?;
+        self.program.arithmetic.charge(arity)?;
+        let awaited = if code == MINUS { vec![true, false] } else { vec![false; arity] };
+        Ok(Pending { code, operands: Vec::new(), awaited })
     }
 }
 
-pub(super) fn variable(scanner: &mut Scanner<'_>, variables: &[Option<Expr>]) -> Result<Expr> {
-    let index = scanner.index(variables.len(), "variable")?;
-    variables[index]
-        .clone()
-        .ok_or_else(|| Error::invalid(format!("variable {index} is used before its definition")))
-}
-
 fn push(stack: &mut Vec<Pending>, next: Pending) -> Result<()> {
+    let is_sum = |code| matches!(code, PLUS | MINUS | SUM);
     match stack.last_mut() {
-        Some(top) if top.op == Op::Sum && matches!(next.code, PLUS | MINUS | SUM) => {
+        Some(top) if is_sum(top.code) && is_sum(next.code) => {
             let subtracted = top.awaited.pop() == Some(true);
             top.awaited.extend(next.awaited.iter().map(|sign| sign ^ subtracted));
         }
         _ => stack.push(next),
     }
     limits::NESTING.check(stack.len())
-}
-
-fn operator(scanner: &mut Scanner<'_>, arithmetic: &mut Arithmetic) -> Result<Pending> {
-    let code = scanner.count()?;
-    let (op, arity) = match code {
-        PLUS | MINUS | LESS => (Op::Sum, 2),
-        2 => (Op::Mul, 2),
-        3 => (Op::Div, 2),
-        // The codes 76 and 78 only tell which operand is constant.
-        5 | 76 | 78 => (Op::Pow, 2),
-        SQUARE => (Op::Powi(2), 1),
-        11 => (Op::Min, scanner.count()?),
-        12 => (Op::Max, scanner.count()?),
-        16 => (Op::Neg, 1),
-        SUM => (Op::Sum, scanner.count()?),
-        _ => (Op::Call(function(code)?), 1),
-    };
-    arithmetic.charge(arity)?;
-    let awaited = if matches!(code, MINUS | LESS) { vec![true, false] } else { vec![false; arity] };
-    Ok(Pending { code, op, operands: Vec::new(), awaited })
-}
-
-fn function(code: usize) -> Result<Function> {
-    Ok(match code {
-        15 => Function::Abs,
-        37 => Function::Tanh,
-        38 => Function::Tan,
-        39 => Function::Sqrt,
-        40 => Function::Sinh,
-        41 => Function::Sin,
-        LOG10 | 43 => Function::Log,
-        44 => Function::Exp,
-        45 => Function::Cosh,
-        46 => Function::Cos,
-        49 => Function::Atan,
-        _ => {
-            let name = LACKING.iter().find(|pair| pair.0 == code).map_or("unknown", |pair| pair.1);
-            return Err(unsupported(&format!("the operator `{name}` (o{code})")));
-        }
-    })
-}
-
-impl Pending {
-    fn value(self, arithmetic: &mut Arithmetic) -> Result<Expr> {
-        if matches!(self.op, Op::Min | Op::Max) {
-            return arithmetic.chain(&self.op, &self.operands);
-        }
-        let value = arithmetic.apply(&self.op, &self.operands)?;
-        match self.code {
-            LESS => arithmetic.apply(&Op::Max, &[value, 0.into()]),
-            LOG10 => arithmetic.apply(&Op::Div, &[value, Expr::from(10).call(Function::Log)]),
-            _ => Ok(value),
-        }
-    }
 }

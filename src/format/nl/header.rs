@@ -1,7 +1,6 @@
 //! The ten lines of counts that open an `.nl` file.
 
 use super::scanner::{Scanner, count, cut_short};
-use super::unsupported;
 use crate::base::error::{Error, Result};
 use crate::base::limits;
 
@@ -11,8 +10,10 @@ pub(super) struct Header {
     pub variables: usize,
     pub constraints: usize,
     pub objectives: usize,
-    /// The entries of all `J` and `G` segments.
-    pub nonzeros: usize,
+    pub logical: usize,
+    /// The entries of all `J` segments, and of all `G` segments.
+    pub jacobian: usize,
+    pub gradient: usize,
     /// The number of `V` segments.
     pub defined: usize,
     /// The format tells integer variables only by their place.
@@ -27,12 +28,9 @@ impl Header {
             return Err(Error::invalid("this is not an .nl file: it does not start with `g` or `b`"));
         }
         let [variables, constraints, objectives, _, _, logical] = counts(scanner, 3)?;
-        [variables, constraints, objectives]
+        [variables, constraints, objectives, logical]
             .into_iter()
             .try_for_each(|size| limits::ARRAY_SIZE.check(size))?;
-        if logical > 0 {
-            return Err(unsupported("a logical constraint"));
-        }
         counts::<2>(scanner, 2)?;
         counts::<2>(scanner, 2)?;
         let [in_constraints, in_objectives, in_both] = counts(scanner, 2)?;
@@ -56,7 +54,7 @@ impl Header {
             linear,
         ];
 
-        let nonzeros = counts::<2>(scanner, 2)?.into_iter().fold(0, usize::saturating_add);
+        let [jacobian, gradient] = counts(scanner, 2)?;
         counts::<2>(scanner, 2)?;
         let defined = counts::<5>(scanner, 5)?.into_iter().fold(0, usize::saturating_add);
         limits::ARRAY_SIZE.check(defined)?;
@@ -66,7 +64,18 @@ impl Header {
                 .with_help("write it as text: `write gstub;`"));
         }
         let options = first.join(" ")[1..].split_whitespace().map(String::from).collect();
-        Ok(Self { options, variables, constraints, objectives, nonzeros, defined, integers, binaries })
+        Ok(Self {
+            options,
+            variables,
+            constraints,
+            objectives,
+            logical,
+            jacobian,
+            gradient,
+            defined,
+            integers,
+            binaries,
+        })
     }
 }
 

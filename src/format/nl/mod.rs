@@ -1,20 +1,22 @@
 //! AMPL's `.nl` files, text and binary, and the `.sol` file that answers one.
-//!
-//! After the header come segments in any order, each opened by a letter. The body of a constraint
-//! or objective is its nonlinear graph (`C`, `O`) plus its linear part (`J`, `G`).
 
+pub(crate) mod duals;
 mod graph;
 mod header;
+mod operators;
 mod scanner;
+mod segments;
 pub(crate) mod sol;
 
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use header::Header;
 use scanner::Scanner;
 
+use super::program::{Origins, Program, Row, unbounded};
 use crate::base::error::{Error, Result};
-use crate::model::{Arithmetic, Constraint, Expr, Model, Op, Variable};
+use crate::model::{Expr, Model, Op, Variable};
 
 /// Whether `bytes` start like the binary form.
 pub(super) fn is_binary(bytes: &[u8]) -> bool {
@@ -33,14 +35,14 @@ fn starts_header(bytes: &[u8], letter: u8) -> bool {
 
 /// The names of the variables and constraints, which a modelling tool writes on request.
 #[derive(Default)]
-pub(super) struct Names {
+struct Names {
     columns: Vec<String>,
     rows: Vec<String>,
 }
 
 impl Names {
     /// Those in the `.col` and `.row` files beside `path`, if there are any.
-    pub fn beside(path: &Path) -> Self {
+    fn beside(path: &Path) -> Self {
         let lines = |extension| {
             let text = path.extension().and_then(|_| super::text::read(&path.with_extension(extension)).ok());
             text.unwrap_or_default()
@@ -53,30 +55,48 @@ impl Names {
     }
 }
 
-/// A constraint or an objective, as far as it has been read.
+/// The body of a constraint or an objective, as far as it has been read.
 #[derive(Clone, Default)]
-struct Row {
+struct Body {
     graph: Option<Expr>,
     linear: Option<Vec<Expr>>,
 }
 
-struct Reader<'a> {
-    scanner: Scanner<'a>,
-    arithmetic: Arithmetic,
-    /// The variables, then the defined variables.
-    variables: Vec<Option<Expr>>,
-    constraints: Vec<Row>,
-    objectives: Vec<Row>,
-    /// The ranges of the constraints and of the variables.
-    sides: Vec<[Expr; 2]>,
-    ranges: Vec<[Expr; 2]>,
-    nonzeros: usize,
-    model: Model,
+/// What is asked of the body of a constraint.
+enum Sides {
+    Between([Expr; 2]),
+    /// It complements a variable, at those ends of its range that are marked.
+    Complement {
+        variable: usize,
+        ends: [bool; 2],
+    },
 }
 
-/// The model in `bytes`.
-pub(super) fn parse(bytes: &[u8], names: &Names) -> Result<Model> {
-    let mut scanner = Scanner::new(bytes);
+#[derive(Default)]
+struct Reader<'a> {
+    scanner: Scanner<'a>,
+    program: Program,
+    /// The variables, then the defined variables.
+    variables: Vec<Option<Expr>>,
+    constraints: Vec<Body>,
+    objectives: Vec<Body>,
+    maximize: bool,
+    logical: usize,
+    sides: Vec<Sides>,
+    ranges: Vec<[Expr; 2]>,
+    has_column_counts: bool,
+    /// Whether a defined variable has a jump of something that can be undefined. Its constraints would
+    /// hold even where a condition keeps it from being evaluated.
+    has_partial_jump: bool,
+    /// By variable, its special ordered set, negative for one of type 2; and its place there.
+    set_numbers: BTreeMap<usize, f64>,
+    set_weights: BTreeMap<usize, f64>,
+}
+
+/// The model in `bytes`, the contents of the file at `path`.
+pub(crate) fn parse(bytes: Vec<u8>, path: &Path) -> Result<(Model, Origins)> {
+    let (bytes, names) = (plain(bytes)?, Names::beside(path));
+    let mut scanner = Scanner::new(&bytes);
     let header = Header::read(&mut scanner).map_err(|error| scanner.locate(error))?;
     // Each of them takes at least a byte, so a false header cannot claim much memory.
     if header.variables + header.constraints + header.objectives + header.defined > bytes.len() {
@@ -84,176 +104,100 @@ pub(super) fn parse(bytes: &[u8], names: &Names) -> Result<Model> {
     }
     let mut reader = Reader {
         scanner,
-        arithmetic: Arithmetic::default(),
         variables: (0..header.variables + header.defined)
             .map(|i| (i < header.variables).then(|| Expr::var(i)))
             .collect(),
-        constraints: vec![Row::default(); header.constraints],
-        objectives: vec![Row::default(); header.objectives],
-        sides: Vec::new(),
-        ranges: Vec::new(),
-        nonzeros: 0,
-        model: Model::default(),
+        constraints: vec![Body::default(); header.constraints],
+        objectives: vec![Body::default(); header.objectives],
+        ..Reader::default()
     };
     for i in 0..header.variables {
         let given = names.columns.get(i).filter(|_| names.columns.len() == header.variables);
         let name = given.cloned().unwrap_or_else(|| format!("x{}", i + 1));
         let integer = header.integers.iter().any(|group| group.contains(&i));
-        reader.model.push_variable(Variable { integer, ..Variable::free(name) })?;
-        reader.model.decisions.push(i);
+        reader.program.variable(Variable { integer, ..Variable::free(name) })?;
     }
     while !reader.scanner.at_end() {
         reader.segment(&header).map_err(|error| reader.scanner.locate(error))?;
     }
-    reader.assemble(&header, names)
+    reader.check_complete(&header)?;
+    reader.assemble(&header, &names)
+}
+
+/// A binary file as it is, and a text in UTF-8.
+fn plain(bytes: Vec<u8>) -> Result<Vec<u8>> {
+    if is_binary(&bytes) { Ok(bytes) } else { super::text::decode(bytes).map(String::into_bytes) }
 }
 
 impl Reader<'_> {
-    fn segment(&mut self, header: &Header) -> Result<()> {
-        match self.scanner.letter()? {
-            b'C' => {
-                let (i, graph) = (self.scanner.index(header.constraints, "constraint")?, self.graph()?);
-                once(&mut self.constraints[i].graph, graph)
-            }
-            b'O' => {
-                let i = self.scanner.index(header.objectives, "objective")?;
-                let (maximize, graph) = (self.scanner.count()? != 0, self.graph()?);
-                self.model.maximize |= maximize && i == 0;
-                once(&mut self.objectives[i].graph, graph)
-            }
-            letter @ (b'J' | b'G') => {
-                let (length, what) = if letter == b'J' {
-                    (header.constraints, "constraint")
-                } else {
-                    (header.objectives, "objective")
-                };
-                let (i, count) = (self.scanner.index(length, what)?, self.scanner.count()?);
-                let terms = self.linear(count)?;
-                self.nonzeros += count;
-                once(
-                    &mut if letter == b'J' { &mut self.constraints } else { &mut self.objectives }[i].linear,
-                    terms,
-                )
-            }
-            b'V' => {
-                let (i, count) =
-                    (self.scanner.index(self.variables.len(), "variable")?, self.scanner.count()?);
-                self.scanner.count()?;
-                let row = Row { linear: Some(self.linear(count)?), graph: Some(self.graph()?) };
-                let value = self.body(row)?;
-                once(&mut self.variables[i], value)
-            }
-            b'r' => {
-                (0..header.constraints).try_for_each(|_| self.range().map(|range| self.sides.push(range)))
-            }
-            b'b' => (0..header.variables).try_for_each(|_| self.range().map(|range| self.ranges.push(range))),
-            b'x' => (0..self.scanner.count()?).try_for_each(|_| {
-                let i = self.scanner.index(header.variables, "variable")?;
-                self.model.variables[i].start =
-                    Some(self.scanner.number(b'n')?.value(&[])).filter(|x| x.is_finite());
-                Ok(())
-            }),
-            b'k' => (0..self.scanner.count()?).try_for_each(|_| self.scanner.count().map(drop)),
-            b'd' => self.scanner.count().and_then(|count| self.skip_pairs(count, b'n')),
-            b'S' => self.suffix(),
-            b'F' => {
-                (0..2).try_for_each(|_| self.scanner.count().map(drop))?;
-                self.scanner.number(b'l')?;
-                Err(unsupported(&format!("the imported function `{:.40}`", self.scanner.name()?)))
-            }
-            b'L' => Err(unsupported("a logical constraint")),
-            other => Err(Error::invalid(format!(
-                "expected the letter of a segment, found `{}`",
-                other.escape_ascii()
-            ))),
-        }
+    fn value(&mut self, body: Body) -> Result<Expr> {
+        let mut terms = vec![body.graph.ok_or_else(|| incomplete("a `C` or `O` segment"))?];
+        terms.extend(body.linear.unwrap_or_default());
+        self.program.arithmetic.apply(&Op::Sum, &terms)
     }
 
-    fn graph(&mut self) -> Result<Expr> {
-        graph::read(&mut self.scanner, &self.variables, &mut self.arithmetic)
-    }
-
-    fn linear(&mut self, count: usize) -> Result<Vec<Expr>> {
-        let term = |_| {
-            let variable = graph::variable(&mut self.scanner, &self.variables)?;
-            self.arithmetic.apply(&Op::Mul, &[self.scanner.number(b'n')?, variable])
-        };
-        (0..count).map(term).collect()
-    }
-
-    fn range(&mut self) -> Result<[Expr; 2]> {
-        let kind = self.scanner.letter()?;
-        let mut end = || self.scanner.number(b'n');
-        Ok(match kind {
-            b'0' => [end()?, end()?],
-            b'1' => [Expr::over_zero(-1.0), end()?],
-            b'2' => [end()?, Expr::over_zero(1.0)],
-            b'3' => [Expr::over_zero(-1.0), Expr::over_zero(1.0)],
-            b'4' => end().map(|value| [value.clone(), value])?,
-            b'5' => return Err(unsupported("a complementarity constraint")),
-            _ => return Err(Error::invalid("expected a kind of range, from 0 to 4")),
-        })
-    }
-
-    /// Suffixes are hints, except those that declare special ordered sets.
-    fn suffix(&mut self) -> Result<()> {
-        const REAL: usize = 4;
-        let (kind, count, name) = (self.scanner.count()?, self.scanner.count()?, self.scanner.name()?);
-        if matches!(name, "sos" | "sosno") && count > 0 {
-            return Err(unsupported(&format!("a special ordered set (the suffix `{name}`)")));
-        }
-        self.skip_pairs(count, if kind & REAL == 0 { b'l' } else { b'n' })
-    }
-
-    fn skip_pairs(&mut self, count: usize, kind: u8) -> Result<()> {
-        (0..count).try_for_each(|_| self.scanner.count().and_then(|_| self.scanner.number(kind)).map(drop))
-    }
-
-    fn body(&mut self, row: Row) -> Result<Expr> {
-        let mut terms = vec![row.graph.ok_or_else(|| incomplete("a `C` or `O` segment"))?];
-        terms.extend(row.linear.unwrap_or_default());
-        self.arithmetic.apply(&Op::Sum, &terms)
-    }
-
-    fn assemble(mut self, header: &Header, names: &Names) -> Result<Model> {
+    fn check_complete(&self, header: &Header) -> Result<()> {
         if self.ranges.len() != header.variables || self.sides.len() != header.constraints {
             return Err(incomplete("its one `b` or `r` segment"));
         }
-        if self.nonzeros < header.nonzeros {
-            return Err(incomplete("a `J` or `G` segment"));
+        let entries =
+            |bodies: &[Body]| bodies.iter().flat_map(|body| &body.linear).map(Vec::len).sum::<usize>();
+        let (mut jacobian, gradient) = (entries(&self.constraints), entries(&self.objectives));
+        if jacobian < header.jacobian && !self.has_column_counts {
+            // SCIP writes no `k` segment, and counts the variables of a graph without listing them.
+            let graphs = self.constraints.iter().flat_map(|body| &body.graph);
+            let mut memo = Default::default();
+            let leaves = |e: &Expr, parts: &[usize]| {
+                parts
+                    .iter()
+                    .fold(usize::from(matches!(e.op(), Op::Var(_))), |sum, part| sum.saturating_add(*part))
+            };
+            jacobian = graphs
+                .fold(jacobian, |sum, e| sum.saturating_add(e.fold(&mut memo, &|_| None, &mut &leaves)));
         }
-        for (i, [mut low, mut high]) in std::mem::take(&mut self.ranges).into_iter().enumerate() {
-            if header.binaries.contains(&i) {
-                low = if low.value(&[]) > 0.0 { low } else { 0.into() };
-                high = if high.value(&[]) < 1.0 { high } else { 1.into() };
-            }
-            self.model.variables[i].set_range(low, high)?;
+        if jacobian < header.jacobian || gradient < header.gradient || self.logical < header.logical {
+            return Err(incomplete("a `J`, `G` or `L` segment"));
         }
+        Ok(())
+    }
+
+    fn assemble(mut self, header: &Header, names: &Names) -> Result<(Model, Origins)> {
+        for (i, [low, high]) in std::mem::take(&mut self.ranges).into_iter().enumerate() {
+            self.program.model.variables[i].set_range(low, high)?;
+        }
+        header.binaries.clone().for_each(|i| self.program.make_binary(i));
+        let has_labels = names.rows.len() == header.constraints + header.logical + header.objectives;
         let rows = std::mem::take(&mut self.constraints).into_iter().zip(std::mem::take(&mut self.sides));
-        for (i, (row, [low, high])) in rows.enumerate() {
-            let label =
-                names.rows.get(i).filter(|_| names.rows.len() == header.constraints + header.objectives);
-            let body = self.body(row)?;
-            let sides = self.arithmetic.between(low, body, high)?;
-            self.model
-                .constraints
-                .extend(sides.into_iter().map(|side| Constraint { label: label.cloned(), ..side }));
+        for (i, (body, sides)) in rows.enumerate() {
+            let body = self.value(body)?;
+            let sides = match sides {
+                Sides::Between(sides) => sides,
+                Sides::Complement { variable, ends } => {
+                    let (own, open) = (self.program.range(variable), unbounded());
+                    let range = [0, 1].map(|k| if ends[k] { &own } else { &open }[k].clone());
+                    self.program.complement(body.clone(), variable, range).map(|()| open)?
+                }
+            };
+            self.program.rows.push(Row { label: has_labels.then(|| names.rows[i].clone()), sides, body });
         }
-        if let Some(row) = std::mem::take(&mut self.objectives).into_iter().next() {
-            let value = self.body(row)?;
-            self.model.objective = if self.model.maximize { self.arithmetic.negative(value)? } else { value };
+        let mut sets: BTreeMap<i64, Vec<_>> = BTreeMap::new();
+        for (i, &number) in self.set_numbers.iter().filter(|(_, number)| **number != 0.0) {
+            sets.entry(number as i64)
+                .or_default()
+                .push((*i, self.set_weights.get(i).copied().unwrap_or(0.0)));
+        }
+        for (number, members) in sets {
+            self.program.ordered_set(members, if number < 0 { 2 } else { 1 })?;
+        }
+        if let Some(body) = std::mem::take(&mut self.objectives).into_iter().next() {
+            self.value(body).and_then(|value| self.program.set_objective(self.maximize, value))?;
         }
         if header.objectives > 1 {
-            self.model
-                .warnings
-                .push(format!("the file has {} objectives, and only the first counts", header.objectives));
+            let warning = format!("the file has {} objectives, and only the first counts", header.objectives);
+            self.program.model.warnings.push(warning);
         }
-        self.model.finish()
+        self.program.finish()
     }
-}
-
-fn once<T>(slot: &mut Option<T>, value: T) -> Result<()> {
-    slot.replace(value).map_or(Ok(()), |_| Err(Error::invalid("this segment comes twice")))
 }
 
 fn incomplete(what: &str) -> Error {

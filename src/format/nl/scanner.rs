@@ -1,9 +1,10 @@
 //! The fields of an `.nl` file, in its text or its binary form.
 
-use crate::base::error::{Error, Result};
-use crate::format::number;
-use crate::model::Expr;
+use std::borrow::Cow;
 
+use crate::base::error::{Error, Result};
+
+#[derive(Default)]
 pub(super) struct Scanner<'a> {
     bytes: &'a [u8],
     at: usize,
@@ -92,13 +93,19 @@ impl<'a> Scanner<'a> {
     }
 
     /// A number of the given `kind`: `n` for a real, `l` and `s` for a long and a short integer.
-    pub fn number(&mut self, kind: u8) -> Result<Expr> {
+    pub fn literal(&mut self, kind: u8) -> Result<Cow<'a, str>> {
         Ok(match kind {
-            _ if !self.binary => number::extended(self.word()?)?,
-            b's' => i32::from(i16::from_le_bytes(self.fixed()?)).into(),
-            b'l' => i32::from_le_bytes(self.fixed()?).into(),
-            _ => number::extended(&format!("{:e}", f64::from_le_bytes(self.fixed()?)))?,
+            _ if !self.binary => self.word()?.into(),
+            b's' => i16::from_le_bytes(self.fixed()?).to_string().into(),
+            b'l' => i32::from_le_bytes(self.fixed()?).to_string().into(),
+            _ => format!("{:e}", f64::from_le_bytes(self.fixed()?)).into(),
         })
+    }
+
+    /// A number that is only a hint, and may be NaN.
+    pub fn double(&mut self, kind: u8) -> Result<f64> {
+        let literal = self.literal(kind)?;
+        literal.parse().map_err(|_| Error::invalid(format!("`{literal:.40}` is not a number")))
     }
 
     pub fn name(&mut self) -> Result<&'a str> {

@@ -6,7 +6,6 @@ use super::header::Header;
 use super::scanner::Scanner;
 use crate::base::error::Result;
 use crate::base::outcome::{Outcome, Status, Stop};
-use crate::format::text;
 
 /// The value of `solve_result_num`, of which AMPL and Pyomo read the hundreds.
 fn code(outcome: &Outcome) -> u32 {
@@ -25,7 +24,11 @@ fn code(outcome: &Outcome) -> u32 {
 pub(crate) fn message(outcome: &Outcome) -> String {
     let parts = [
         Some(format!("polysip {}: {}", env!("CARGO_PKG_VERSION"), outcome.status)),
-        outcome.stopped_by.map(|stop| format!("stopped by {stop}")),
+        outcome.stopped_by.map(|stop| match (stop, &outcome.point) {
+            // JuMP takes the point only if it finds these words.
+            (Stop::Time, Some(_)) => "stopped by time limit, feasible solution".into(),
+            _ => format!("stopped by {stop}"),
+        }),
         outcome.objective.map(|objective| format!("objective {objective:?}")),
         outcome.bound.map(|bound| format!("bound {bound:?}")),
     ];
@@ -37,22 +40,24 @@ pub(crate) struct Form(Header);
 
 impl Form {
     pub fn of(problem: &[u8]) -> Result<Self> {
-        if super::is_binary(problem) {
-            return Header::read(&mut Scanner::new(problem)).map(Self);
-        }
-        Header::read(&mut Scanner::new(text::decode(problem.to_vec())?.as_bytes())).map(Self)
+        Header::read(&mut Scanner::new(&super::plain(problem.to_vec())?)).map(Self)
     }
 
-    /// The answer. It has no dual values: a global optimum need not have any.
-    pub fn fill(&self, outcome: &Outcome) -> String {
+    /// The answer, with a dual value for each constraint or for none.
+    pub fn fill(&self, outcome: &Outcome, duals: &[f64]) -> String {
         let header = &self.0;
         let count: usize = header.options.first().and_then(|count| count.parse().ok()).unwrap_or(0);
         let options = header.options.get(1..=count).unwrap_or_default();
         // A second option of 3 announces a tolerance, which goes back after the sizes and counts as two.
         let tolerance =
             options.get(1).filter(|option| *option == "3").and_then(|_| header.options.get(count + 1));
-        let values: Vec<String> =
-            outcome.point.iter().flat_map(|point| point.iter()).map(|(_, x)| format!("{x:?}")).collect();
+        let values: Vec<String> = outcome
+            .point
+            .iter()
+            .flat_map(|point| point.iter())
+            .take(header.variables)
+            .map(|(_, x)| format!("{x:?}"))
+            .collect();
 
         let mut lines = vec![message(outcome), String::new()];
         if !options.is_empty() {
@@ -61,14 +66,16 @@ impl Form {
                 (options.len() + 2 * usize::from(tolerance.is_some())).to_string(),
             ]);
             lines.extend_from_slice(options);
-            lines
-                .extend([header.constraints, 0, header.variables, values.len()].map(|size| size.to_string()));
+            lines.extend(
+                [header.constraints, duals.len(), header.variables, values.len()]
+                    .map(|size| size.to_string()),
+            );
             lines.extend(tolerance.cloned());
-        } else if !values.is_empty() {
+        } else if !values.is_empty() && duals.is_empty() {
             // Without the sizes, a reader expects a dual value for every constraint.
             lines.extend(std::iter::repeat_n("0".into(), header.constraints));
         }
-        lines.extend(values);
+        lines.extend(duals.iter().map(|dual| format!("{dual:?}")).chain(values));
         lines.push(format!("objno 0 {}\n", code(outcome)));
         lines.join("\n")
     }

@@ -1,12 +1,15 @@
 //! From statements as written to a model: what may stand where, and what it means there.
 
+use super::constraints::Label;
 use super::cursor::decimal_comma;
-use super::evaluate::{Evaluator, each};
+use super::evaluate::Evaluator;
 use super::lexer::Span;
-use super::scope::{Index, display_name, key};
-use super::syntax::{Comparison, Declared, Form, Quantified, Statement, Term};
+use super::loops::{Nest, each};
+use super::scope::{Index, key};
+use super::syntax::{Chain, Comparison, Declared, Form, Quantified, Shape, Statement, Term};
+use super::value::Value;
 use crate::base::error::{Error, Result};
-use crate::model::{Constraint, Exists, Expr, Follower, Forall, Model, Relation, Set};
+use crate::model::{Constraint, Exists, Expr, Follower, Forall, Model, Set};
 
 /// Where a statement stands.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -33,8 +36,8 @@ struct Assembler<'a> {
     has_objective: bool,
     /// The steps of the enclosing `for` loops, which tell the copies of a label apart.
     steps: Index,
-    /// Values that replace those of scalar `param`s, and the names of all that could be replaced.
-    overrides: &'a [(&'a str, Expr)],
+    /// Values that replace those of `param`s, and the names of all that could be replaced.
+    overrides: &'a [(&'a str, Value)],
     parameters: Vec<&'a str>,
 }
 
@@ -44,18 +47,23 @@ impl<'a> AsMut<Evaluator<'a>> for Assembler<'a> {
     }
 }
 
-/// The model that `statements`, parsed from `text`, state.
-pub(super) fn assemble(text: &str, statements: &[Statement], overrides: &[(&str, Expr)]) -> Result<Model> {
+/// The model that `statements`, parsed from the text of `evaluator`, state.
+pub(super) fn assemble<'a>(
+    evaluator: Evaluator<'a>,
+    statements: &[Statement],
+    overrides: &'a [(&str, Value)],
+) -> Result<Model> {
     let mut assembler = Assembler {
-        evaluator: Evaluator::new(text),
+        evaluator,
         model: Model::default(),
         has_objective: false,
         steps: Index::new(),
         overrides,
         parameters: Vec::new(),
     };
-    assembler.model.constraints = assembler.body(statements, Place::Top)?.constraints;
-    let Assembler { model, parameters, has_objective, .. } = assembler;
+    let constraints = assembler.body(statements, Place::Top)?.constraints;
+    let Assembler { mut model, parameters, has_objective, evaluator, .. } = assembler;
+    (model.constraints, model.warnings) = (constraints, evaluator.warnings.lines(evaluator.text));
     if let Some((name, _)) =
         overrides.iter().find(|(name, _)| parameters.iter().all(|known| key(known) != key(name)))
     {
@@ -64,7 +72,7 @@ pub(super) fn assemble(text: &str, statements: &[Statement], overrides: &[(&str,
         } else {
             parameters[..parameters.len().min(20)].join(", ")
         };
-        return Err(Error::invalid(format!("there is no scalar `param {name}` to set"))
+        return Err(Error::invalid(format!("there is no `param {name}` to set"))
             .with_help(format!("the model has: {known}")));
     }
     if model.variables.is_empty() && model.constraints.is_empty() && !has_objective {
@@ -75,16 +83,19 @@ pub(super) fn assemble(text: &str, statements: &[Statement], overrides: &[(&str,
     model.finish()
 }
 
-impl Assembler<'_> {
+impl<'a> Assembler<'a> {
     fn body(&mut self, statements: &[Statement], place: Place) -> Result<Body> {
         let mut body = Body::default();
         self.run(statements, place, &mut body).map(|()| body)
     }
 
     fn run(&mut self, statements: &[Statement], place: Place, body: &mut Body) -> Result<()> {
-        for statement in statements {
+        for (k, statement) in statements.iter().enumerate() {
             let done = match &statement.form {
                 Form::For(loops, inner) => {
+                    if self.evaluator.loops == 0 {
+                        self.evaluator.foresee(&Nest::of_statements(loops, inner))?;
+                    }
                     each(self, loops, &mut self.steps.clone(), &mut |this: &mut Self, steps| {
                         let outer = std::mem::replace(&mut this.steps, steps.clone());
                         this.run(inner, place, body).map(|()| this.steps = outer)
@@ -94,6 +105,9 @@ impl Assembler<'_> {
             };
             let counted = done.and_then(|()| self.evaluator.arithmetic.charge(1));
             counted.map_err(|error| error.at(self.evaluator.text, statement.span.range()))?;
+            if k > 0 {
+                self.evaluator.doubt_pair([&statements[k - 1], statement]);
+            }
         }
         Ok(())
     }
@@ -103,22 +117,37 @@ impl Assembler<'_> {
     fn statement(&mut self, statement: &Statement, place: Place, body: &mut Body) -> Result<()> {
         match (&statement.form, place) {
             (Form::Param(name, value), _) => self.parameter(name, value)?,
-            (Form::Let(name, value), _) => self.evaluator.define(name, value, false)?,
-            (Form::Constraint { label, first, chain }, Place::Top | Place::Forall | Place::Constraints) => {
-                self.comparisons(label, first, chain, &mut body.constraints)?;
+            (Form::Let(name, value), _) => self.evaluator.define(name, value, false, None)?,
+            (Form::Function(name, formula), _) => {
+                self.evaluator.scope.define(self.evaluator.source(*name), formula, self.evaluator.text)?
+            }
+            (Form::Constraint { label, alternatives }, Place::Top | Place::Forall | Place::Constraints) => {
+                let (label, mut set) = (self.label(label)?, Set::default());
+                if let (Place::Top, [Chain { first, links }]) = (place, &alternatives[..])
+                    && let [(comparison @ (Comparison::AtMost | Comparison::AtLeast), second)] = &links[..]
+                {
+                    self.worst_cases(first, *comparison == Comparison::AtMost, &mut set)?;
+                    self.worst_cases(second, *comparison == Comparison::AtLeast, &mut set)?;
+                }
+                if set.variables.is_empty() {
+                    body.constraints.extend(self.evaluator.constraints(alternatives, label.as_ref())?);
+                } else {
+                    let (label, body) =
+                        (label.map(|label| label.text(&[])), self.evaluator.constraints(alternatives, None)?);
+                    self.model.foralls.push(Forall { label, set, body, exists: Vec::new() });
+                }
             }
             (Form::Var(binders), Place::Top) => {
-                let variables = self.evaluator.bind(&mut self.model, binders)?;
-                self.model.decisions.extend(variables);
+                let set = self.evaluator.bind(&mut self.model, binders)?;
+                self.model.decisions.extend(set.variables);
+                body.constraints.extend(set.constraints);
             }
             (Form::Objective { maximize, value }, Place::Top) => {
-                let value = self.evaluator.value(value)?;
+                let mut set = Set::default();
+                self.worst_cases(value, !*maximize, &mut set)?;
+                let value = self.evaluator.real(value)?;
                 self.objective(*maximize, value)?;
-            }
-            (Form::WorstCase { maximize, block }, Place::Top) => {
-                let (set, inner) = self.scoped(block, Place::Objective)?;
-                self.model.worst_case = Some(set);
-                self.objective(*maximize, inner.value.ok_or_else(no_objective)?)?;
+                self.model.worst_case = Some(set).filter(|set| !set.variables.is_empty());
             }
             (Form::Follower { maximize, block }, Place::Top) if self.model.follower.is_none() => {
                 let (set, inner) = self.block(block, Place::Objective)?;
@@ -126,15 +155,19 @@ impl Assembler<'_> {
                 self.model.follower = Some(Follower { set, objective, maximize: *maximize });
             }
             (Form::Forall { label, block }, Place::Top) => {
-                let (label, (set, inner)) = (self.label(label)?, self.scoped(block, Place::Forall)?);
+                let (label, (set, inner)) =
+                    (self.label(label)?.map(|label| label.text(&[])), self.scoped(block, Place::Forall)?);
                 self.model.foralls.push(Forall { label, set, body: inner.constraints, exists: inner.exists });
             }
             (Form::Exists { label, block }, Place::Forall) => {
-                let (label, (set, inner)) = (self.label(label)?, self.scoped(block, Place::Constraints)?);
+                let (label, (set, inner)) = (
+                    self.label(label)?.map(|label| label.text(&[])),
+                    self.scoped(block, Place::Constraints)?,
+                );
                 body.exists.push(Exists { label, set, body: inner.constraints });
             }
             (Form::Value(term), Place::Objective) if body.value.is_none() => {
-                body.value = Some(self.evaluator.value(term)?)
+                body.value = Some(self.evaluator.real(term)?)
             }
             (Form::Value(term), _) => return Err(self.stray_value(term, statement.span, place)),
             (form, _) => return Err(misplaced(form, place)),
@@ -144,13 +177,10 @@ impl Assembler<'_> {
 
     fn parameter(&mut self, declared: &Declared, value: &Term) -> Result<()> {
         let name = self.evaluator.source(declared.name);
-        if declared.indices.is_empty() && !value.is_list() && self.steps.is_empty() {
-            self.parameters.push(name);
-            if let Some((_, value)) = self.overrides.iter().rfind(|(given, _)| key(given) == key(name)) {
-                return self.evaluator.declare(declared.name, Index::new(), value.clone());
-            }
-        }
-        self.evaluator.define(declared, value, true)
+        self.parameters.extend(self.steps.is_empty().then_some(name));
+        let given =
+            self.overrides.iter().rfind(|(given, _)| self.steps.is_empty() && key(given) == key(name));
+        self.evaluator.define(declared, value, true, given.map(|pair| pair.1.clone()))
     }
 
     fn minimized(&mut self, maximize: bool, value: Expr) -> Result<Expr> {
@@ -166,32 +196,41 @@ impl Assembler<'_> {
         Ok(())
     }
 
-    fn comparisons(
-        &mut self,
-        label: &Option<Declared>,
-        first: &Term,
-        chain: &[(Comparison, Term)],
-        out: &mut Vec<Constraint>,
-    ) -> Result<()> {
-        let (label, mut left) = (self.label(label)?, self.evaluator.value(first)?);
-        for (comparison, term) in chain {
-            let right = self.evaluator.value(term)?;
-            let smaller = std::mem::replace(&mut left, right.clone());
-            let (larger, smaller) =
-                if *comparison == Comparison::AtMost { (right, smaller) } else { (smaller, right) };
-            let relation =
-                if *comparison == Comparison::Equals { Relation::Zero } else { Relation::Nonnegative };
-            if relation == Relation::Zero
-                || larger.infinity() != Some(1.0) && smaller.infinity() != Some(-1.0)
-            {
-                let body = self.evaluator.arithmetic.difference(larger, smaller)?;
-                out.push(Constraint { body, relation, label: label.clone() });
+    /// Evaluates the worst cases that make the problem harder in `term`, which either `should_be_small`
+    /// or large, and joins their sets to `set`. The evaluator refuses any other.
+    fn worst_cases(&mut self, term: &Term, should_be_small: bool, set: &mut Set) -> Result<()> {
+        match &term.shape {
+            Shape::WorstCase { maximize, block } if *maximize == should_be_small => {
+                let (own, inner) = self.scoped(block, Place::Objective)?;
+                self.evaluator.worst_cases.insert(term.span.start, inner.value.ok_or_else(no_objective)?);
+                set.variables.extend(own.variables);
+                set.constraints.extend(own.constraints);
             }
+            Shape::Negative(inner) => self.worst_cases(inner, !should_be_small, set)?,
+            Shape::Sum(terms) => {
+                terms.iter().try_for_each(|term| self.worst_cases(term, should_be_small, set))?
+            }
+            // Only a block has a brace, or an exponent as in TeX.
+            Shape::Product(factors) if self.evaluator.source(term.span).contains('{') => {
+                let has_block = |term: &Term| self.evaluator.source(term.span).contains('{');
+                let (blocks, weights): (Vec<_>, Vec<_>) =
+                    factors.iter().partition(|factor| has_block(&factor.1));
+                let [(operator, block)] = blocks[..] else { return Ok(()) };
+                let mut is_small = Some(should_be_small).filter(|_| !operator.divides);
+                for (_, weight) in weights {
+                    let value =
+                        self.evaluator.real(weight).ok().filter(Expr::is_constant).map(|e| e.range(&[]));
+                    let sign = value.filter(|range| !range.contains(0.0));
+                    is_small = is_small.zip(sign).map(|(is_small, range)| is_small == (range.lo > 0.0));
+                }
+                is_small.map_or(Ok(()), |is_small| self.worst_cases(block, is_small, set))?;
+            }
+            _ => {}
         }
         Ok(())
     }
 
-    fn label(&mut self, label: &Option<Declared>) -> Result<Option<String>> {
+    fn label(&mut self, label: &Option<Declared>) -> Result<Option<Label<'a>>> {
         let Some(Declared { name, indices }) = label else { return Ok(None) };
         let written: Index =
             indices.iter().map(|range| self.evaluator.integer(&range.first)).collect::<Result<_>>()?;
@@ -202,20 +241,20 @@ impl Assembler<'_> {
                 "write `for i in 1..n { name: … }`",
             ));
         }
-        Ok(Some(display_name(
+        Ok(Some(Label(
             self.evaluator.source(*name),
-            if written.is_empty() { &self.steps } else { &written },
+            if written.is_empty() { self.steps.clone() } else { written },
         )))
     }
 
     /// A block whose names stay in scope.
     fn block(&mut self, block: &Quantified, place: Place) -> Result<(Set, Body)> {
-        let variables = self.evaluator.bind(&mut self.model, &block.binders)?;
-        if variables.is_empty() {
+        let mut set = self.evaluator.bind(&mut self.model, &block.binders)?;
+        if set.variables.is_empty() {
             return Err(Error::invalid("this block binds no variable").with_help("check its index ranges"));
         }
-        let constraints = self.body(&block.conditions, Place::Constraints)?.constraints;
-        Ok((Set { variables, constraints }, self.body(&block.body, place)?))
+        set.constraints.extend(self.body(&block.conditions, Place::Constraints)?.constraints);
+        Ok((set, self.body(&block.body, place)?))
     }
 
     /// A block whose names live inside it.

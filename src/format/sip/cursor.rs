@@ -1,9 +1,15 @@
 //! A position among the tokens, and the errors that say what to write there.
 
+use rustc_hash::FxHashSet;
+
+use super::calls::builtin;
 use super::lexer::{Kind, Span, Token, spelling};
 use super::syntax::Term;
+use super::warnings::Warnings;
 use crate::base::error::{Error, Result};
 use crate::base::limits;
+
+pub(super) const RANGE_FORM: &str = "write the name first, and then its range: `var x in [0, 1]`";
 
 /// The state of the recursive-descent parser.
 pub(super) struct Cursor<'a> {
@@ -11,11 +17,44 @@ pub(super) struct Cursor<'a> {
     tokens: Vec<Token>,
     at: usize,
     depth: usize,
+    /// The depth in brackets at which blanks part the entries of a list.
+    pub spaced: Option<u16>,
+    /// The words that were declared so far, in whatever scope, and those of them that are functions.
+    names: FxHashSet<&'a str>,
+    pub functions: FxHashSet<&'a str>,
+    pub warnings: Warnings,
 }
 
 impl<'a> Cursor<'a> {
     pub fn new(text: &'a str, tokens: Vec<Token>) -> Self {
-        Self { text, tokens, at: 0, depth: 0 }
+        let (names, functions, warnings) = Default::default();
+        Self { text, tokens, at: 0, depth: 0, spaced: None, names, functions, warnings }
+    }
+
+    /// How many tokens were taken.
+    pub fn at(&self) -> usize {
+        self.at
+    }
+
+    /// The tokens that were taken since [`Cursor::at`] was `first`.
+    pub fn tokens_from(&self, first: usize) -> &[Token] {
+        &self.tokens[first..self.at]
+    }
+
+    /// The blanks and comments before the token `count` places ahead.
+    pub fn gap(&self, count: usize) -> &'a str {
+        let before = if count == 0 { self.previous() } else { self.ahead(count - 1) };
+        self.text.get(before.span.end as usize..self.ahead(count).span.start as usize).unwrap_or_default()
+    }
+
+    /// Takes a name that is being declared.
+    pub fn name(&mut self, wanted: &str) -> Result<Span> {
+        self.expect(Kind::Word, wanted).inspect(|&span| _ = self.names.insert(self.source(span)))
+    }
+
+    pub fn is_function(&self, word: Span) -> bool {
+        let word = self.source(word);
+        self.functions.contains(word) || !self.names.contains(word) && builtin(word).is_some()
     }
 
     pub fn ahead(&self, count: usize) -> Token {
@@ -89,10 +128,14 @@ impl<'a> Cursor<'a> {
 
     /// Runs `parse` one level deeper, for the recursion that no bracket accounts for.
     pub fn nested<T>(&mut self, parse: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        self.depth += 1;
+        self.nested_by(1, parse)
+    }
+
+    pub fn nested_by<T>(&mut self, levels: usize, parse: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        self.depth += levels;
         limits::NESTING.check(self.depth).map_err(|error| self.locate(error, self.span()))?;
         let parsed = parse(self);
-        self.depth -= 1;
+        self.depth -= levels;
         parsed
     }
 
@@ -116,18 +159,17 @@ impl<'a> Cursor<'a> {
         {
             return error;
         }
-        let (before, found) = (self.source(last.span), self.source(here.span));
-        let ends_value =
-            matches!(last.kind, Kind::Word | Kind::Number | Kind::Superscript | Kind::Close(b')' | b']'));
-        let starts_value = matches!(here.kind, Kind::Word | Kind::Number | Kind::Open(b'('));
-        let is_keyword = self.is_word(0, &["where", "for", "forall", "in", "and", "subject", "s.t."]);
-        if self.at > 0 && ends_value && starts_value && !is_keyword && !wanted.starts_with('`') {
+        let found = self.source(here.span);
+        if let (Some(before), Some(found)) = (self.factor(last, true), self.factor(here, false))
+            && self.at > 0
+            && !wanted.starts_with('`')
+        {
             let (message, help) = if last.kind == Kind::Number && here.kind == Kind::Number {
                 (
                     "two numbers stand side by side",
                     "write a number in one piece, and an operator between two".into(),
                 )
-            } else if super::evaluate::function(before).is_some() {
+            } else if self.is_function(last.span) {
                 ("a function needs brackets", format!("write `{before}({found:.30})`"))
             } else {
                 ("an operator is missing", format!("write `{before:.30}*{found:.30}` for a product"))
@@ -140,13 +182,32 @@ impl<'a> Cursor<'a> {
             _ => format!("`{found:.30}`"),
         };
         let error = self.locate(Error::invalid(format!("expected {wanted}, found {found}")), here.span);
-        if self.is_word(0, &["and"]) {
+        if here.kind == Kind::Prime {
+            error.with_help("`'` transposes what stands before it; a text is in double quotes")
+        } else if self.is_word(0, &["and"]) {
             error.with_help("separate constraints by commas or new lines")
         } else if self.is_word(0, &["for", "forall"]) {
             error
                 .with_help("the quantifier comes first: `forall u in [0, 1] { … }`, or `for i in 1..n { … }`")
         } else {
             error
+        }
+    }
+
+    /// How a hint writes `token`, if it can end or begin a factor.
+    fn factor(&self, token: Token, is_last: bool) -> Option<&'a str> {
+        let word = self.source(token.span);
+        match token.kind {
+            Kind::Word
+                if self.names.contains(word) || ["pi", "π"].contains(&word) || builtin(word).is_some() =>
+            {
+                Some(word)
+            }
+            Kind::Number => Some(word),
+            Kind::Close(b')') if is_last => Some("(…)"),
+            Kind::Close(b']') | Kind::Superscript | Kind::Prime if is_last => Some("…"),
+            Kind::Open(b'(') if !is_last => Some("(…)"),
+            _ => None,
         }
     }
 }

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use crate::base::error::{Error, Result};
 use crate::base::limits;
+use crate::format::number;
 
 /// A stretch of the source text, in bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,6 +32,9 @@ pub(super) enum Kind {
     Number,
     /// An exponent in raised digits, as in `x²`.
     Superscript,
+    /// Anything between double quotes.
+    Text,
+    Prime,
     Plus,
     Minus,
     Times,
@@ -39,6 +43,9 @@ pub(super) enum Kind {
     AtMost,
     AtLeast,
     Equals,
+    Less,
+    Greater,
+    Differs,
     Comma,
     Colon,
     Dots,
@@ -55,6 +62,10 @@ pub(super) enum Kind {
 pub(super) struct Token {
     pub kind: Kind,
     pub span: Span,
+    /// How many brackets are open before it.
+    pub depth: u16,
+    /// Whether this is a bracket with a comma directly inside.
+    pub has_comma: bool,
 }
 
 const RAISED_DIGITS: &str = "⁰¹²³⁴⁵⁶⁷⁸⁹";
@@ -118,7 +129,7 @@ fn is_line_end(c: char) -> bool {
 pub(super) fn tokenize(text: &str) -> Result<Vec<Token>> {
     limits::FILE_SIZE.check(text.len())?;
     let mut tokens: Vec<Token> = Vec::new();
-    let mut open: Vec<Token> = Vec::new();
+    let mut open: Vec<usize> = Vec::new();
     let is_where = |token: &Token| text[token.span.range()].eq_ignore_ascii_case("where");
     let mut at = 0;
     while let Some(c) = text[at..].chars().next() {
@@ -126,54 +137,62 @@ pub(super) fn tokenize(text: &str) -> Result<Vec<Token>> {
         let span = Span { start: at as u32, end: (at + length) as u32 };
         at += length;
         let Some(kind) = kind else { continue };
-        let token = Token { kind, span };
+        let token = Token { kind, span, depth: open.len() as u16, has_comma: false };
         if is_line_end(c) {
-            let in_brackets = open.last().is_some_and(|bracket| bracket.kind != Kind::Open(b'{'));
+            let in_brackets = open.last().is_some_and(|&bracket| tokens[bracket].kind != Kind::Open(b'{'));
             if in_brackets || tokens.last().is_none_or(|last| awaits_more(last.kind) || is_where(last)) {
                 continue;
             }
         } else if kind == Kind::Open(b'{') || is_where(&token) {
             tokens.pop_if(|last| last.kind == Kind::Break);
         }
-        balance(text, &mut open, token)
+        balance(text, &mut tokens, &mut open, token)
             .and_then(|()| limits::EXPANSION.check(tokens.len()))
             .map_err(|error| error.at(text, span.range()))?;
         tokens.push(token);
     }
     if let Some(&bracket) = open.last() {
-        return Err(unclosed(text, bracket));
+        return Err(unclosed(text, tokens[bracket]));
     }
     let end = tokens
         .last()
         .map_or(0, |last| if last.kind == Kind::Break { last.span.start } else { last.span.end });
-    tokens.push(Token { kind: Kind::End, span: Span { start: end, end } });
+    tokens.push(Token { kind: Kind::End, span: Span { start: end, end }, depth: 0, has_comma: false });
     Ok(tokens)
 }
 
 fn awaits_more(kind: Kind) -> bool {
-    !matches!(kind, Kind::Word | Kind::Number | Kind::Superscript | Kind::Close(_))
+    !matches!(kind, Kind::Word | Kind::Number | Kind::Superscript | Kind::Prime | Kind::Text | Kind::Close(_))
 }
 
-/// Keeps `open` the stack of brackets that are open after `token`.
-fn balance(text: &str, open: &mut Vec<Token>, token: Token) -> Result<()> {
-    match token.kind {
+/// Keeps `open` the places in `tokens` of the brackets that are open after `token`, which comes next.
+fn balance(text: &str, tokens: &mut [Token], open: &mut Vec<usize>, token: Token) -> Result<()> {
+    let close = match token.kind {
+        Kind::Close(close) => close,
         Kind::Open(_) => {
-            open.push(token);
-            limits::NESTING.check(open.len())
+            open.push(tokens.len());
+            return limits::NESTING.check(open.len());
         }
-        Kind::Close(close) => match open.pop() {
-            None => Err(Error::invalid(format!("this `{}` closes nothing", char::from(close)))),
-            Some(bracket) => match (bracket.kind, close) {
-                (Kind::Open(b'('), b')') | (Kind::Open(b'['), b']') | (Kind::Open(b'{'), b'}') => Ok(()),
-                (Kind::Open(b'['), b')') | (Kind::Open(b'('), b']') => Err(unclosed(text, bracket)
-                    .with_help(
-                        "brackets must match; a range is always written `[low, high]`, also with `inf`",
-                    )),
-                _ => Err(unclosed(text, bracket)),
-            },
-        },
-        _ => Ok(()),
+        kind => {
+            open.last().into_iter().for_each(|&bracket| tokens[bracket].has_comma |= kind == Kind::Comma);
+            return Ok(());
+        }
+    };
+    let first =
+        open.pop().ok_or_else(|| Error::invalid(format!("this `{}` closes nothing", char::from(close))))?;
+    let is_infinite = |at: usize| tokens.get(at).is_some_and(|token| is_infinity(&text[token.span.range()]));
+    match (tokens[first].kind, close) {
+        (Kind::Open(b'('), b')') | (Kind::Open(b'['), b']') | (Kind::Open(b'{'), b'}') => Ok(()),
+        (Kind::Open(b'['), b')') if is_infinite(tokens.len() - 1) => Ok(()),
+        (Kind::Open(b'('), b']') if is_infinite(first + 2) => Ok(()),
+        (Kind::Open(b'['), b')') | (Kind::Open(b'('), b']') => Err(unclosed(text, tokens[first])
+            .with_help("brackets must match; a range holds its finite ends, and is written `[low, high]`")),
+        _ => Err(unclosed(text, tokens[first])),
     }
+}
+
+pub(super) fn is_infinity(word: &str) -> bool {
+    ["inf", "infinity"].iter().any(|own| spelling(word).eq_ignore_ascii_case(own))
 }
 
 fn unclosed(text: &str, bracket: Token) -> Error {
@@ -191,7 +210,17 @@ fn scan(rest: &str, c: char) -> Result<(Option<Kind>, usize)> {
         _ if is_line_end(c) => (Kind::Break, one),
         _ if is_blank(c) => return Ok((None, one)),
         ('#', _) => return Ok((None, run(|c| !is_line_end(c)))),
-        ('0'..='9', _) | ('.', '0'..='9') => (Kind::Number, number_length(rest.as_bytes())),
+        ('0'..='9', _) | ('.', '0'..='9') => match rest.split_at(number::length(rest)) {
+            // The dot of `2.^x` belongs to the operator.
+            (digits, after)
+                if digits.ends_with('.')
+                    && after.starts_with(['*', '/', '^'])
+                    && !after.starts_with("**") =>
+            {
+                (Kind::Number, digits.len() - 1)
+            }
+            (digits, _) => (Kind::Number, digits.len()),
+        },
         ('s' | 'S', '.') if rest.get(..4).is_some_and(|word| word.eq_ignore_ascii_case("s.t.")) => {
             (Kind::Word, 4)
         }
@@ -205,20 +234,22 @@ fn scan(rest: &str, c: char) -> Result<(Option<Kind>, usize)> {
                 );
             }
         },
+        ('"' | '“', _) => {
+            match rest[one..].char_indices().find(|&(_, c)| matches!(c, '"' | '”') || c.is_control()) {
+                Some((length, quote)) if !quote.is_control() => (Kind::Text, one + length + quote.len_utf8()),
+                _ => return refuse("this text is never closed", "write it between double quotes"),
+            }
+        }
+        ('\'' | '′' | '’', _) => (Kind::Prime, one),
         ('<', '=') => (Kind::AtMost, 2),
         ('>', '=') => (Kind::AtLeast, 2),
         ('=', '<') => return refuse("`=<` is not a comparison", "write `<=`"),
         ('=', '>') => return refuse("`=>` is not a comparison", "write `>=`"),
         ('=', '=') => (Kind::Equals, 2),
-        ('!' | '~', '=') | ('<', '>') | ('≠', _) => {
-            return refuse("\"not equal\" is not supported", "write a margin, as in `abs(a - b) >= 1e-3`");
-        }
-        ('<', _) => {
-            return refuse("strict inequalities are not supported", "write `<=`, with a margin if need be");
-        }
-        ('>', _) => {
-            return refuse("strict inequalities are not supported", "write `>=`, with a margin if need be");
-        }
+        ('!' | '~', '=') | ('<', '>') => (Kind::Differs, 2),
+        ('≠', _) => (Kind::Differs, one),
+        ('<', _) => (Kind::Less, one),
+        ('>', _) => (Kind::Greater, one),
         ('%', _) | ('/', '/' | '*') => return refuse("this is not an operator", "start a comment with `#`"),
         ('|', _) => {
             return refuse(
@@ -259,21 +290,4 @@ fn scan(rest: &str, c: char) -> Result<(Option<Kind>, usize)> {
 
 fn is_raised(c: char) -> bool {
     RAISED_DIGITS.contains(c) || matches!(c, '⁻' | '⁺')
-}
-
-/// The length of the literal that `bytes` begins with. The dots of `1..n` are not part of it.
-fn number_length(bytes: &[u8]) -> usize {
-    let digits_end =
-        |from: usize| from + bytes[from..].iter().take_while(|byte| byte.is_ascii_digit()).count();
-    let mut end = digits_end(0);
-    if bytes[end..].starts_with(b".") && !bytes[end..].starts_with(b"..") {
-        end = digits_end(end + 1);
-    }
-    match bytes[end..] {
-        [b'e' | b'E', b'0'..=b'9', ..] => digits_end(end + 1),
-        [b'e' | b'E', b'+' | b'-', b'0'..=b'9', ..] => digits_end(end + 2),
-        // The typographic minus, U+2212.
-        [b'e' | b'E', 0xe2, 0x88, 0x92, b'0'..=b'9', ..] => digits_end(end + 4),
-        _ => end,
-    }
 }

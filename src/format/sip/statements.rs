@@ -3,17 +3,26 @@
 //! A keyword counts as one only where a name could not stand, so few names are reserved, and it
 //! may be written in any case.
 
+use std::rc::Rc;
+
 use super::cursor::Cursor;
 use super::lexer::{Kind, tokenize};
-use super::syntax::{Binder, Comparison, Declared, Form, Quantified, Statement, Term};
+use super::syntax::{Chain, Comparison, Declared, Form, Formula, Statement, Term};
+use super::warnings::Warnings;
 use crate::base::error::{Error, Result};
 
-const MINIMIZE: [&str; 2] = ["minimize", "minimise"];
-const MAXIMIZE: [&str; 2] = ["maximize", "maximise"];
+/// Whether `word` asks for a maximum, if it is the long keyword of an objective.
+pub(super) fn sense(word: &str) -> Option<bool> {
+    let place = ["minimize", "minimise", "maximize", "maximise"]
+        .iter()
+        .position(|own| own.eq_ignore_ascii_case(word));
+    place.map(|place| place >= 2)
+}
 
 /// The statements of `text`.
-pub(super) fn parse(text: &str) -> Result<Vec<Statement>> {
-    Cursor::new(text, tokenize(text)?).statements(Kind::End)
+pub(super) fn parse(text: &str) -> Result<(Vec<Statement>, Warnings)> {
+    let mut cursor = Cursor::new(text, tokenize(text)?);
+    Ok((cursor.statements(Kind::End)?, cursor.warnings))
 }
 
 impl Cursor<'_> {
@@ -26,7 +35,7 @@ impl Cursor<'_> {
                 return Ok(statements);
             }
             let statement = self.statement()?;
-            let is_objective = matches!(statement.form, Form::Objective { .. } | Form::WorstCase { .. });
+            let is_objective = matches!(statement.form, Form::Objective { .. });
             statements.push(statement);
             let ended = self.kind() == end
                 || self.accept(Kind::Break)
@@ -40,43 +49,79 @@ impl Cursor<'_> {
         }
     }
 
-    fn accept_subject_to(&mut self) -> bool {
-        let long = self.is_word(0, &["subject"]) && self.is_word(1, &["to"]) && self.accept(Kind::Word);
-        let found = self.accept_word(if long { &["to"] } else { &["s.t."] });
+    /// The number of words in the `subject to` that stands `count` places ahead; zero if none does.
+    pub fn subject_to(&self, count: usize) -> usize {
+        let is_long = |[a, b]: [&str; 2]| self.is_word(count, &[a]) && self.is_word(count + 1, &[b]);
+        if is_long(["subject", "to"]) || is_long(["such", "that"]) {
+            2
+        } else {
+            self.is_word(count, &["s.t."]).into()
+        }
+    }
+
+    pub fn accept_subject_to(&mut self) -> bool {
+        let found = (0..self.subject_to(0)).map(|_| self.take()).fold(false, |_, _| true);
         if found {
             self.accept(Kind::Colon);
         }
         found
     }
 
-    fn statement(&mut self) -> Result<Statement> {
+    pub fn statement(&mut self) -> Result<Statement> {
         let span = self.span();
-        let form = if self.is_word(0, &MINIMIZE) || self.is_word(0, &MAXIMIZE) {
-            self.objective()?
-        } else if self.keyword(&["param"]) {
-            let (name, value) = self.definition()?;
-            Form::Param(name, value)
-        } else if self.keyword(&["let"]) {
-            let (name, value) = self.definition()?;
-            Form::Let(name, value)
-        } else if self.keyword(&["var"]) {
-            Form::Var(self.separated(Self::binder)?)
-        } else if self.keyword(&["argmin"]) {
-            Form::Follower { maximize: false, block: self.quantified()? }
-        } else if self.keyword(&["argmax"]) {
-            Form::Follower { maximize: true, block: self.quantified()? }
-        } else if self.is_word(0, &["min", "max"])
-            && matches!(self.ahead(1).kind, Kind::Word | Kind::Number | Kind::Minus)
-        {
-            return Err(self.error(
-                span,
-                "this is not a statement",
-                "write `minimize` or `maximize` before an objective",
-            ));
+        let is_loop = self.is_word(0, &["for"]) && (!self.is_word(1, &["all"]) || self.is_word(2, &["in"]));
+        let form = if is_loop && self.keyword(&["for"]) {
+            Form::For(self.loops()?, self.braced()?)
         } else {
-            self.labelled()?
+            self.form()?
         };
         Ok(Statement { span, form })
+    }
+
+    // Kept out of line, so that nested loops recurse through small stack frames.
+    #[inline(never)]
+    fn form(&mut self) -> Result<Form> {
+        if let Some(maximize) = sense(self.source(self.span())).or_else(|| self.short_sense()) {
+            self.take();
+            self.accept(Kind::Colon);
+            self.label()?;
+            Ok(Form::Objective { maximize, value: self.term()? })
+        } else if self.keyword(&["param"]) {
+            Ok(Form::Param(self.declared()?, self.definiens()?))
+        } else if self.keyword(&["let"]) {
+            match self.ahead(1).kind {
+                Kind::Open(b'(') => self.function(),
+                _ => Ok(Form::Let(self.declared()?, self.definiens()?)),
+            }
+        } else if self.keyword(&["var"]) {
+            self.separated(Self::binder).map(Form::Var)
+        } else if self.keyword(&["argmin", "argmax"]) {
+            let maximize = self.source(self.previous().span).eq_ignore_ascii_case("argmax");
+            Ok(Form::Follower { maximize, block: self.quantified()? })
+        } else {
+            self.labelled()
+        }
+    }
+
+    /// Whether this is `max`, if it is that or `min` before an objective.
+    fn short_sense(&self) -> Option<bool> {
+        if !self.is_word(0, &["min", "max"]) || self.opens_worst_case() {
+            return None;
+        }
+        let is_objective = match self.ahead(1).kind {
+            Kind::Word | Kind::Number | Kind::Minus => true,
+            // `min (x - 1)^2` is one, and `min (x, y) >= 1` is not.
+            Kind::Open(b'(') if self.ahead(0).depth == 0 => {
+                let ends = |&k: &usize| {
+                    matches!(self.ahead(k).kind, Kind::Break | Kind::End) || self.subject_to(k) > 0
+                };
+                let compares =
+                    |&k: &usize| self.ahead(k).depth == 0 && comparison(self.ahead(k).kind).is_some();
+                (1..).find(|k| ends(k) || compares(k)).is_some_and(|k| ends(&k))
+            }
+            _ => false,
+        };
+        is_objective.then(|| self.is_word(0, &["max"]))
     }
 
     /// Takes one of `words` if a name follows it.
@@ -84,26 +129,22 @@ impl Cursor<'_> {
         self.ahead(1).kind == Kind::Word && self.accept_word(words)
     }
 
-    fn objective(&mut self) -> Result<Form> {
-        let maximize = self.is_word(0, &MAXIMIZE);
-        self.take();
-        self.accept(Kind::Colon);
-        self.label()?;
-        if self.keyword(&[if maximize { "min" } else { "max" }]) {
-            return Ok(Form::WorstCase { maximize, block: self.quantified()? });
-        }
-        if self.keyword(&["min", "max"]) {
-            let help =
-                "write `minimize max` or `maximize min`; for two levels of one sense, declare all with `var`";
-            return Err(self.error(self.previous().span, "both levels have the same sense", help));
-        }
-        Ok(Form::Objective { maximize, value: self.term()? })
+    fn definiens(&mut self) -> Result<Term> {
+        self.expect(Kind::Equals, "`=` and a value")?;
+        self.term()
     }
 
-    fn definition(&mut self) -> Result<(Declared, Term)> {
-        let name = self.declared()?;
-        self.expect(Kind::Equals, "`=` and a value")?;
-        Ok((name, self.term()?))
+    /// `f(a, b) = term`
+    fn function(&mut self) -> Result<Form> {
+        let name = self.name("a name")?;
+        self.functions.insert(self.source(name));
+        self.take();
+        let parameters = self.separated(|cursor| cursor.name("the name of an argument"))?;
+        self.expect(Kind::Close(b')'), "`,` or `)`")?;
+        let (first, body) = (self.at(), self.definiens()?);
+        let words =
+            self.tokens_from(first).iter().filter(|token| token.kind == Kind::Word).map(|token| token.span);
+        Ok(Form::Function(name, Rc::new(Formula { parameters, body, words: words.collect() })))
     }
 
     fn label(&mut self) -> Result<Option<Declared>> {
@@ -116,7 +157,7 @@ impl Cursor<'_> {
         Ok(Some(label))
     }
 
-    /// A constraint, a quantifier, a loop of them, or a bare expression.
+    /// A constraint, a quantifier, or a bare expression.
     fn labelled(&mut self) -> Result<Form> {
         let label = self.label()?;
         let in_two_words =
@@ -127,22 +168,54 @@ impl Cursor<'_> {
         if self.keyword(&["exists"]) {
             return Ok(Form::Exists { label, block: self.quantified()? });
         }
-        if label.is_none() && self.keyword(&["for"]) {
-            return Ok(Form::For(self.separated(Self::index_loop)?, self.braced()?));
-        }
         let first = self.term()?;
-        let mut chain = Vec::with_capacity(1);
-        loop {
-            let comparison = match self.kind() {
-                Kind::AtMost => Comparison::AtMost,
-                Kind::AtLeast => Comparison::AtLeast,
-                Kind::Equals => Comparison::Equals,
-                _ if chain.is_empty() => return self.value(first),
-                _ => return Ok(Form::Constraint { label, first, chain }),
-            };
-            self.take();
-            chain.push((comparison, self.term()?));
+        if comparison(self.kind()).is_none() {
+            return self.value(first);
         }
+        let mut alternatives = vec![self.links(first, false)?];
+        while self.accept_word(&["or"]) {
+            self.accept(Kind::Break);
+            alternatives.push(self.chain(false)?);
+        }
+        Ok(Form::Constraint { label, alternatives })
+    }
+
+    /// Terms with comparisons between them. Only those of a filter may be strict.
+    pub fn chain(&mut self, is_filter: bool) -> Result<Chain> {
+        let first = self.term()?;
+        if comparison(self.kind()).is_none() {
+            Err(self.unexpected("a comparison"))
+        } else {
+            self.links(first, is_filter)
+        }
+    }
+
+    fn links(&mut self, first: Term, is_filter: bool) -> Result<Chain> {
+        let mut links = Vec::with_capacity(1);
+        while let Some(comparison) = comparison(self.kind()) {
+            if let Some(error) = self.unsupported_comparison().filter(|_| !is_filter) {
+                return Err(error);
+            }
+            self.take();
+            links.push((comparison, self.term()?));
+        }
+        Ok(Chain { first, links })
+    }
+
+    /// The error for the next token, if it is a comparison that no constraint may have.
+    pub fn unsupported_comparison(&self) -> Option<Error> {
+        let strict = "strict inequalities are not supported";
+        let (message, help) = match self.kind() {
+            Kind::Less | Kind::Greater if self.ahead(1).kind == self.kind() => (
+                "matrix inequalities are not supported",
+                "write `forall v[1..n] where norm(v) == 1 { v'*A*v >= 0 }`",
+            ),
+            Kind::Less => (strict, "write `<=`, with a margin if need be"),
+            Kind::Greater => (strict, "write `>=`, with a margin if need be"),
+            Kind::Differs => ("\"not equal\" is not supported", "write a margin, as in `abs(a - b) >= 1e-3`"),
+            _ => return None,
+        };
+        Some(self.error(self.span(), message, help))
     }
 
     /// An expression that no comparison follows.
@@ -151,6 +224,13 @@ impl Cursor<'_> {
         if self.kind() == Kind::Word && ["variable", "variables", "vars", "real", "int"].contains(&&*word) {
             return Err(self.error(term.span, "this is not a statement", "declare variables with `var`"));
         }
+        if self.kind() == Kind::Number && word == "var" {
+            return Err(self.error(
+                self.span(),
+                "a declaration begins with a name",
+                super::cursor::RANGE_FORM,
+            ));
+        }
         if self.is_word(0, &["in"]) {
             let help = "give the range where the name is declared, or write `low <= x <= high`";
             return Err(self.error(self.span(), "a range stands outside a declaration", help));
@@ -158,17 +238,7 @@ impl Cursor<'_> {
         Ok(Form::Value(term))
     }
 
-    fn quantified(&mut self) -> Result<Quantified> {
-        let binders = self.separated(Self::binder)?;
-        let conditions = if self.accept_word(&["where", "s.t."]) {
-            self.nested(|cursor| cursor.separated(Self::statement))?
-        } else {
-            Vec::new()
-        };
-        Ok(Quantified { binders, conditions, body: self.braced()? })
-    }
-
-    fn braced(&mut self) -> Result<Vec<Statement>> {
+    pub fn braced(&mut self) -> Result<Vec<Statement>> {
         if !self.accept(Kind::Open(b'{')) {
             let error = self.unexpected("a block");
             return Err(if error.help().is_some() {
@@ -179,65 +249,16 @@ impl Cursor<'_> {
         }
         self.statements(Kind::Close(b'}'))
     }
+}
 
-    fn binder(&mut self) -> Result<Binder> {
-        let mut binder =
-            Binder { names: self.separated(Self::declared)?, integer: false, range: None, start: None };
-        loop {
-            if !binder.integer && self.accept_word(&["integer"]) {
-                binder.integer = true;
-            } else if binder.range.is_none() && self.accept_word(&["in"]) {
-                binder.range = Some(self.range()?);
-            } else if binder.start.is_none() && self.accept_word(&["start"]) {
-                binder.start = Some(self.term()?);
-            } else {
-                return self.misdeclared(binder.start.is_some()).map_or(Ok(binder), Err);
-            }
-        }
-    }
-
-    /// The error for a declaration that goes on in the manner of another language.
-    fn misdeclared(&self, after_term: bool) -> Option<Error> {
-        let (message, help) = match self.kind() {
-            Kind::AtMost | Kind::AtLeast => {
-                ("a comparison stands in a declaration", "write a range: `x in [0, inf]`")
-            }
-            Kind::Equals => {
-                ("a variable has no fixed value", "write `param` for a constant, or `start` for a guess")
-            }
-            _ if self.is_word(0, &["binary", "bin"]) => {
-                ("`binary` is not a keyword", "write `integer in [0, 1]`")
-            }
-            Kind::Word if !after_term && !self.is_word(0, &["where", "s.t."]) => (
-                "expected a comma, `integer`, `in` or `start`",
-                "declare names as in `x, y in [0, 1]`, and put the body of a block in braces",
-            ),
-            _ => return None,
-        };
-        Some(self.error(self.span(), message, help))
-    }
-
-    fn range(&mut self) -> Result<[Term; 2]> {
-        let help = "write `[low, high]`, with `inf` for an open end; a name without a range is free";
-        let open = self.span();
-        if !self.accept(Kind::Open(b'[')) {
-            return Err(self.error(open, "expected a range in square brackets", help));
-        }
-        self.terms(b']')?.try_into().map_err(|ends: Vec<Term>| {
-            let comma = ends.iter().find_map(|end| self.decimal_comma_after(end));
-            comma.unwrap_or_else(|| self.error(open.to(self.previous().span), "a range has two ends", help))
-        })
-    }
-
-    fn declared(&mut self) -> Result<Declared> {
-        let name = self.expect(Kind::Word, "a name")?;
-        if !self.accept(Kind::Open(b'[')) {
-            return Ok(Declared { name, indices: Vec::new() });
-        }
-        let indices = self.separated(|cursor| {
-            if cursor.is_word(1, &["in"]) { cursor.index_loop() } else { cursor.index_range() }
-        })?;
-        self.expect(Kind::Close(b']'), "`]`")?;
-        Ok(Declared { name, indices })
-    }
+fn comparison(kind: Kind) -> Option<Comparison> {
+    Some(match kind {
+        Kind::AtMost => Comparison::AtMost,
+        Kind::AtLeast => Comparison::AtLeast,
+        Kind::Equals => Comparison::Equals,
+        Kind::Less => Comparison::Less,
+        Kind::Greater => Comparison::Greater,
+        Kind::Differs => Comparison::Differs,
+        _ => return None,
+    })
 }

@@ -2,14 +2,14 @@
 //!
 //! ```text
 //! term    = product { (+ | -) product }
-//! product = signed { (* | /) signed }
-//! signed  = { + | - } atom [superscript] [^ signed]
-//! atom    = number | name | name[terms] | name(terms) | name(loops, term) | (term) | [terms]
+//! product = signed { (* | / | .* | ./) signed }
+//! signed  = { + | - } atom { ' } [superscript] [(^ | .^) signed]
+//! atom    = number | name | name[subscripts] | name(terms) | name(loops, term) | (term) | [rows] | max block
 //! ```
 
 use super::cursor::Cursor;
 use super::lexer::{Kind, Span, lowered};
-use super::syntax::{Loop, Shape, Term};
+use super::syntax::{Operator, Shape, Term};
 use crate::base::error::Result;
 use crate::format::number;
 use crate::model::Expr;
@@ -17,13 +17,14 @@ use crate::model::Expr;
 impl Cursor<'_> {
     pub fn term(&mut self) -> Result<Term> {
         let first = self.product()?;
-        if !matches!(self.kind(), Kind::Plus | Kind::Minus) {
+        let continues = |this: &Self| matches!(this.kind(), Kind::Plus | Kind::Minus) && !this.opens_entry();
+        if !continues(self) {
             return Ok(first);
         }
         let start = first.span;
         let mut terms = vec![first];
-        while let sign @ (Kind::Plus | Kind::Minus) = self.kind() {
-            let at = self.take();
+        while continues(self) {
+            let (sign, at) = (self.kind(), self.take());
             let term = self.product()?;
             terms.push(if sign == Kind::Plus {
                 term
@@ -41,12 +42,18 @@ impl Cursor<'_> {
         }
         let start = first.span;
         let mut factors = Vec::with_capacity(2);
-        factors.push((false, first));
-        while let operator @ (Kind::Times | Kind::Divide) = self.kind() {
-            self.take();
-            factors.push((operator == Kind::Divide, self.signed()?));
+        factors.push((Operator::default(), first));
+        while let kind @ (Kind::Times | Kind::Divide) = self.kind() {
+            let operator = Operator { divides: kind == Kind::Divide, by_elements: self.take_operator() };
+            factors.push((operator, self.signed()?));
         }
         Ok(self.since(start, Shape::Product(factors)))
+    }
+
+    /// Takes an operator, and tells whether it has a dot.
+    fn take_operator(&mut self) -> bool {
+        let span = self.take();
+        self.source(span).starts_with('.')
     }
 
     fn signed(&mut self) -> Result<Term> {
@@ -57,15 +64,28 @@ impl Cursor<'_> {
         }
         let base = self.span();
         let mut term = self.atom()?;
-        if self.kind() == Kind::Superscript {
-            let exponent = self.literal(&lowered(self.source(self.span())))?;
-            term = self.since(base, Shape::Power(Box::new([term, exponent])));
+        if matches!(self.kind(), Kind::Prime | Kind::Superscript) {
+            term = self.raised(base, term)?;
         }
-        if self.accept(Kind::Caret) {
+        if self.kind() == Kind::Caret {
+            let by_elements = self.take_operator();
             let exponent = self.nested(Self::exponent)?;
-            term = self.since(base, Shape::Power(Box::new([term, exponent])));
+            term = self.since(base, Shape::Power { by_elements, pair: Box::new([term, exponent]) });
         }
         Ok(if negative { self.since(start, Shape::Negative(Box::new(term))) } else { term })
+    }
+
+    /// `term` with its primes and raised digits.
+    #[inline(never)]
+    fn raised(&mut self, base: Span, mut term: Term) -> Result<Term> {
+        if std::iter::from_fn(|| self.accept(Kind::Prime).then_some(())).count() % 2 == 1 {
+            term = self.since(base, Shape::Adjoint(Box::new(term)));
+        }
+        if self.kind() == Kind::Superscript {
+            let exponent = self.literal(&lowered(self.source(self.span())))?;
+            term = self.since(base, Shape::Power { by_elements: false, pair: Box::new([term, exponent]) });
+        }
+        Ok(term)
     }
 
     /// What follows `^`, which may stand in braces as in TeX.
@@ -81,44 +101,37 @@ impl Cursor<'_> {
 
     fn atom(&mut self) -> Result<Term> {
         let start = self.span();
-        if self.kind() == Kind::Number {
-            let literal = self.source(start);
-            return if literal.is_ascii() {
-                self.literal(literal)
-            } else {
-                self.literal(&literal.replace('−', "-"))
-            };
-        }
-        let shape = if self.accept(Kind::Open(b'(')) {
-            return self.enclosed(b')');
-        } else if self.accept(Kind::Open(b'[')) {
-            Shape::List(self.terms(b']')?)
-        } else if !self.accept(Kind::Word) {
-            return Err(self.unexpected("a number, a name or `(`"));
-        } else if self.accept(Kind::Open(b'[')) {
-            let mut indices = self.terms(b']')?;
-            while self.accept(Kind::Open(b'[')) {
-                indices.extend(self.terms(b']')?);
+        let shape = match self.kind() {
+            Kind::Number => return self.number(),
+            Kind::Open(b'(') => {
+                self.take();
+                return self.enclosed(b')');
             }
-            Shape::Element(start, indices)
-        } else if self.accept(Kind::Open(b'(')) {
-            self.call(start)?
-        } else {
-            Shape::Name
+            Kind::Open(b'[') => self.list()?,
+            Kind::Text => (self.take(), Shape::Text).1,
+            Kind::Word if self.opens_worst_case() => self.worst_case()?,
+            Kind::Word => match (self.take(), self.kind()).1 {
+                _ if self.opens_entry() => Shape::Name,
+                Kind::Open(b'[') => Shape::Element(start, self.subscripts()?),
+                Kind::Open(b'(') => self.call(start)?,
+                _ => Shape::Name,
+            },
+            _ => return Err(self.unexpected("a number, a name or `(`")),
         };
         Ok(self.since(start, shape))
     }
 
-    /// What follows `name(`. A fold may also be written as in Julia: `sum(x[i] for i in 1..n)`.
+    /// What follows the name of a function. A fold may also be written as in Julia: `sum(x[i] for i in 1..n)`.
     fn call(&mut self, name: Span) -> Result<Shape> {
+        self.take();
         let (mut loops, mut arguments) = (Vec::new(), Vec::new());
         while self.is_word(1, &["in"]) {
-            loops.push(self.index_loop()?);
+            self.push_loop(&mut loops)?;
             self.expect(Kind::Comma, "`,` and then the term, as in `sum(i in 1..n, x[i])`")?;
         }
         let first = self.term()?;
         if loops.is_empty() && self.accept_word(&["for"]) {
-            loops = self.separated(Self::index_loop)?;
+            loops = self.loops()?;
         }
         if !loops.is_empty() {
             self.expect(Kind::Close(b')'), "an operator or a closing bracket")?;
@@ -132,36 +145,19 @@ impl Cursor<'_> {
         Ok(Shape::Call(name, arguments))
     }
 
-    /// Terms between commas, up to and with the bracket `close`. A last comma is allowed.
-    pub fn terms(&mut self, close: u8) -> Result<Vec<Term>> {
-        let mut terms = vec![self.term()?];
-        while self.accept(Kind::Comma) && self.kind() != Kind::Close(close) {
-            terms.push(self.term()?);
+    #[inline(never)]
+    fn number(&mut self) -> Result<Term> {
+        let literal = self.source(self.span());
+        let term = if literal.is_ascii() {
+            self.literal(literal)
+        } else {
+            self.literal(&literal.replace('−', "-"))
+        }?;
+        if self.span().start > term.span.end || self.source(self.span()) != "i" {
+            return Ok(term);
         }
-        self.expect(Kind::Close(close), "an operator, a comma or a closing bracket")?;
-        Ok(terms)
-    }
-
-    /// `i in first..last`
-    pub fn index_loop(&mut self) -> Result<Loop> {
-        let index = self.expect(Kind::Word, "the name of an index")?;
-        if !self.accept_word(&["in"]) && !self.accept(Kind::Equals) {
-            return Err(self.unexpected("`in`, as in `i in 1..n`"));
-        }
-        let range = self.index_range()?;
-        if range.last.is_none() {
-            let help = "write `for i in 1..n`; for all real values write `forall u in [low, high]`";
-            return Err(self.error(range.first.span, "an index runs through a range of integers", help));
-        }
-        Ok(Loop { index: Some(index), ..range })
-    }
-
-    /// `first..last` (or `first:last`), or a single index.
-    pub fn index_range(&mut self) -> Result<Loop> {
-        let first = self.term()?;
-        let last =
-            if self.accept(Kind::Dots) || self.accept(Kind::Colon) { Some(self.term()?) } else { None };
-        Ok(Loop { index: None, first, last })
+        let size = Expr::rational(number::parse(&literal.replace('−', "-"))?);
+        Ok(Term { span: term.span.to(self.take()), shape: Shape::Imaginary(size) })
     }
 
     /// Takes the next token, a number that reads as `literal`.

@@ -1,6 +1,25 @@
 //! AMPL's and POEMA's files give the models that they state, with exact numbers.
 
-use polysip::Model;
+mod libraries;
+mod nl;
+
+use polysip::{Model, Settings, Status};
+
+/// Asserts the optimum of the model in `text`; `None` if it is infeasible.
+#[track_caller]
+fn has_optimum(text: &str, optimum: impl Into<Option<f64>>) {
+    let mut settings = Settings::default();
+    settings.time_limit = Some(std::time::Duration::from_secs(60));
+    let outcome = Model::from_bytes(text.as_bytes()).unwrap().solve(&settings).unwrap();
+    let Some(optimum) = optimum.into() else {
+        return assert_eq!(outcome.status, Status::Infeasible, "{text}");
+    };
+    assert_eq!(outcome.status, Status::Optimal, "{text}\n{outcome}");
+    assert!(
+        (outcome.objective.unwrap() - optimum).abs() <= 2e-4 * optimum.abs().max(1.0),
+        "{text}\n{outcome}"
+    );
+}
 
 #[track_caller]
 fn reads_as(bytes: impl AsRef<[u8]>, text: &str) {
@@ -54,9 +73,8 @@ fn a_binary_nl_file_is_read() {
 
 #[test]
 fn what_an_nl_file_may_say_and_a_model_may_not_is_refused_by_name() {
-    assert!(refusal(&NL.replace("o42", "o13")).contains("line 27, column 2: the operator `floor`"));
-    assert!(refusal(&NL.replace("priority", "sosno")).contains("special ordered set"));
-    assert!(refusal(&NL.replace("4 3\n", "5 1 1\n")).contains("complementarity"));
+    assert!(refusal(&NL.replace("o42", "o48")).contains("line 27, column 2: the operator `atan2`"));
+    assert!(refusal(&NL.replace("priority", "sos")).contains("`sos`"));
     assert!(refusal(&NL.replace("S0 1 priority\n0 7", "F0 1 -1 gamma")).contains("`gamma`"));
     assert!(refusal(&NL.replace("o5\nv0", "o5\nv5")).contains("before its definition"));
 }
@@ -109,4 +127,34 @@ fn integers_in_an_sdpa_file_are_not_taken_for_a_comment() {
     let error = polysip::sdp::Sdp::parse_sdpa(&format!("{plain}*INTEGER\n*1\n")).unwrap_err();
     assert_eq!(error.location().unwrap().line, 7);
     assert!(polysip::sdp::Sdp::parse_sdpa(&format!("{plain}*INTEGER data only\n")).is_ok());
+    for section in ["*INTEGER variables\n*1", " * integer\n\n* 1", "*RANK1 blocks\n*1", "*INTEGER"] {
+        assert!(polysip::sdp::Sdp::parse_sdpa(&format!("{plain}{section}")).is_err(), "{section}");
+    }
+}
+
+#[test]
+fn a_remark_in_an_sdpa_header_may_begin_with_a_digit() {
+    let read =
+        |header: &str| polysip::sdp::Sdp::parse_sdpa(&format!("{header}\n0 1 1 1 0.5\n1 1 1 1 1\n")).unwrap();
+    for header in ["1 (1 unknown)\n1 1x1 block\n2 (2 by 2)\n3 1st cost", "1 1 2 3", "1 1 = two counts\n2\n3"]
+    {
+        assert_eq!(read(header), read("1\n1\n2\n3"), "{header}");
+    }
+}
+
+#[test]
+fn the_types_of_a_poema_file_are_honoured_or_refused() {
+    let file = |variable: &str, coefficient: &str| {
+        format!(
+            r#"{{"type": "polynomial", "variables": ["k"], "vartypes": ["{variable}"], "objective":
+            {{"set": "inf", "polynomial": {{"coeftype": {coefficient}, "terms": [[1, [2]]]}}}}}}"#
+        )
+    };
+    reads_as(file("Int64", r#""Rational{BigInt}""#), "var k integer; minimize k^2");
+    reads_as(file("Bool", r#""Int32""#), "var k integer in [0, 1]; minimize k^2");
+    reads_as(file("Float64", "null"), "var k; minimize k^2");
+    assert!(refusal(&file("ComplexF64", "null")).contains("ComplexF64"));
+    for field in ["2", r#""GF(7)""#, r#""Complex{Float64}""#, r#"{"mod": 2}"#] {
+        assert!(refusal(&file("Float64", field)).contains("not real numbers"), "{field}");
+    }
 }

@@ -1,5 +1,7 @@
 //! The model language: what is read as meant, and what is refused with its place.
 
+mod toolkit;
+
 use polysip::{Class, Model};
 
 /// Asserts that two texts state the same model.
@@ -79,7 +81,15 @@ fn a_slip_is_refused_with_its_place_and_what_to_write() {
     for (line, column, advice) in [
         ("minimize 2x", 11, "`2*x`"),
         ("minimize x y", 12, "`x*y`"),
-        ("minimize 2(x + y)", 11, "`2*(`"),
+        ("minimize 2(x + y)", 11, "`2*(…)`"),
+        ("minimize (x)(y)", 13, "`(…)*(…)`"),
+        ("minimize x whenever y", 12, "found `whenever`"),
+        ("minimize sign(x)", 10, "`x/abs(x)`"),
+        ("minimize log(x, 2)", 10, "`log(x)/log(b)`"),
+        ("var 0 <= z <= 1", 5, "`var x in [0, 1]`"),
+        ("var -1 <= z <= 1", 1, "`var x in [0, 1]`"),
+        ("var low <= z <= 1", 14, "`var x in [0, 1]`"),
+        ("var z in [0, 1)", 10, "`[low, high]`"),
         ("minimize x(y + 1)", 10, "`x*(…)`"),
         ("minimize xy", 10, "`x*y`"),
         ("x < 1", 3, "`<=`"),
@@ -98,8 +108,6 @@ fn a_slip_is_refused_with_its_place_and_what_to_write() {
         ("minimize sinn(x)", 10, "`sin`"),
         ("minimize sin x", 14, "`sin(x)`"),
         ("minimize (x + y", 10, "never closed"),
-        ("min x", 1, "`minimize`"),
-        ("var z >= 0", 7, "[0, inf]"),
         ("var x", 5, "twice"),
         ("+ x", 3, "end that line"),
         ("minimize x/0", 10, "zero"),
@@ -126,6 +134,35 @@ fn what_is_odd_gets_a_warning() {
         "the integer range [0.2, 0.8] of `k` is empty",
     ];
     assert_eq!(model.warnings(), expected);
+}
+
+#[test]
+fn what_may_be_meant_otherwise_gets_a_warning() {
+    let warnings = |line: &str| {
+        Model::parse(&format!("var x in [-8, 8], y in [0, 1]; x <= y\n{line}")).unwrap().warnings().join("\n")
+    };
+    for (line, advice) in [
+        ("0 <= x, y <= 1", "line 2: `0 <= x, y <= 1` is two constraints"),
+        ("forall u, v where 1 >= u, v >= -1 { x <= u^2 + v^2 }", "two constraints"),
+        ("minimize x^(1/3)", "`cbrt`"),
+        ("minimize (y - 1)^0.4", "2/5"),
+        ("minimize max(u in 0..1, u*(x - u))", "integers only"),
+        ("param n = 5; minimize sum(i in n..1, i*x)", "5..1 is empty"),
+        ("for i in 1..2 { for j in 3..1 { x >= j } }", "3..1 is empty"),
+        ("param a = [1 -2, 3]", "`1 -2` is one entry"),
+        ("x <= 0 or log(x) >= 1", "undefined"),
+    ] {
+        assert!(warnings(line).contains(advice), "{line}: {}", warnings(line));
+    }
+    for line in [
+        "0 <= x, 0 <= y",
+        "0 <= x, x <= 1",
+        "0 <= x; y <= 1",
+        "minimize y^(1/3) + max(k in 0..3, k*x)",
+        "for i in 1..3, j in i+2..3 { x >= j }",
+    ] {
+        assert_eq!(warnings(line), "", "{line}");
+    }
 }
 
 #[test]
