@@ -10,9 +10,35 @@
 """
 
 from ._native import __version__
+from .arrays import ExprArray, array
+from .complexes import ComplexExpr
 from .errors import Interrupted, LimitError, ModelError, ModelWarning, UnsuitableMethodError
-from .expression import Constraint, Expr, ExprArray, Variable, pi
-from .functions import atan, cos, cosh, exp, log, maximum, minimum, sin, sinh, sqrt, tan, tanh
+from .expression import Constraint, Expr, Variable, pi
+from .functions import (
+    acos,
+    acosh,
+    asin,
+    asinh,
+    atan,
+    atanh,
+    cbrt,
+    cos,
+    cosh,
+    exp,
+    imag,
+    log,
+    log2,
+    log10,
+    maximum,
+    minimum,
+    norm,
+    real,
+    sin,
+    sinh,
+    sqrt,
+    tan,
+    tanh,
+)
 from .model import Exists, Model, exists
 from .relaxation import Relaxation, Squares
 from .result import Progress, Result, Verdict, WorstCase
@@ -20,6 +46,7 @@ from .sos import SosProgram, SosResult
 from .sweep import Finished, solve_many
 
 __all__ = [
+    "ComplexExpr",
     "Constraint",
     "Exists",
     "Expr",
@@ -41,15 +68,27 @@ __all__ = [
     "Verdict",
     "WorstCase",
     "__version__",
+    "acos",
+    "acosh",
+    "array",
+    "asin",
+    "asinh",
     "atan",
+    "atanh",
+    "cbrt",
     "cos",
     "cosh",
     "exists",
     "exp",
+    "imag",
     "log",
+    "log2",
+    "log10",
     "maximum",
     "minimum",
+    "norm",
     "pi",
+    "real",
     "sin",
     "sinh",
     "solve_many",

@@ -1,4 +1,4 @@
-"""Expressions and constraints, alone and in NumPy arrays."""
+"""Expressions and constraints."""
 
 from __future__ import annotations
 
@@ -7,12 +7,16 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any, TypeAlias
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, overload
 
 import numpy as np
 
 from . import _native
 from .errors import ModelError
+
+if TYPE_CHECKING:
+    from .arrays import ExprArray
 
 Operand: TypeAlias = Any
 """An `Expr`, a real number of any type, or a SymPy expression."""
@@ -20,18 +24,43 @@ Operand: TypeAlias = Any
 Owner: TypeAlias = "_native.Builder | None"
 
 
-def _operator(name: str, reflected: bool = False) -> Callable[[Expr, Operand], Any]:
-    def method(self: Expr, other: Operand) -> Any:
-        if not is_operand(other):
-            return NotImplemented
-        return apply(name, other, self) if reflected else apply(name, self, other)
+class _Operator(Protocol):
+    @overload
+    def __call__(self, other: np.ndarray[Any, Any], /) -> ExprArray: ...
+    @overload
+    def __call__(self, other: Expr | complex | Fraction | Decimal | np.number[Any], /) -> Expr: ...
 
-    return method
+
+class _Comparison(Protocol):
+    @overload
+    def __call__(self, other: np.ndarray[Any, Any], /) -> ExprArray: ...
+    @overload
+    def __call__(self, other: Expr | float | Fraction | Decimal | np.number[Any], /) -> Constraint: ...
+
+
+def _operator(name: str, reflected: bool = False) -> _Operator:
+    def method(self: Expr, other: Operand) -> Any:
+        return self._operate(name, other, reflected) if _is_scalar(other) else NotImplemented
+
+    return method  # type: ignore[return-value]
+
+
+def _comparison(is_at_least: bool) -> _Comparison:
+    def method(self: Expr, other: Operand) -> Any:
+        if not _is_scalar(other):
+            return NotImplemented
+        return Constraint(self._excess(other, reflected=not is_at_least))
+
+    return method  # type: ignore[return-value]
+
+
+def _is_scalar(value: object) -> bool:
+    return is_operand(value) or isinstance(value, numbers.Complex)
 
 
 def _function(name: str) -> Callable[[Expr], Expr]:
     def method(self: Expr) -> Expr:
-        return apply(name, self)
+        return self._function(name)  # type: ignore[no-any-return]
 
     return method
 
@@ -56,22 +85,52 @@ class Expr:
     exp, log, sqrt = _function("exp"), _function("log"), _function("sqrt")
     sin, cos, tan, arctan = _function("sin"), _function("cos"), _function("tan"), _function("atan")
     sinh, cosh, tanh = _function("sinh"), _function("cosh"), _function("tanh")
+    arcsin, arccos, cbrt = _function("asin"), _function("acos"), _function("cbrt")
+    arcsinh, arccosh, arctanh = _function("asinh"), _function("acosh"), _function("atanh")
+    log10, log2 = _function("log10"), _function("log2")
+
+    __ge__, __le__ = _comparison(is_at_least=True), _comparison(is_at_least=False)
+
+    # Complex expressions and norms override these five.
+    def _operate(self, name: str, other: Operand, reflected: bool) -> Any:
+        if name != "^" and (hasattr(other, "_parts") or not is_operand(other)):
+            from .complexes import ComplexExpr
+
+            return ComplexExpr(self, 0)._operate(name, other, reflected)
+        return apply(name, other, self) if reflected else apply(name, self, other)
+
+    def _function(self, name: str) -> Any:
+        return apply(name, self)
+
+    def _excess(self, other: Operand, reflected: bool) -> Any:
+        """Something with the sign of the difference."""
+        return self._operate("-", other, reflected)
+
+    def _equation(self) -> Any:
+        return Constraint(self, equation=True)
+
+    def _real_node(self) -> _native.Node:
+        return self._node
 
     def __pos__(self) -> Expr:
         return self
+
+    @property
+    def real(self) -> Expr:
+        """The real part."""
+        return self
+
+    @property
+    def imag(self) -> Expr:
+        """The imaginary part."""
+        return apply("+")
 
     def conjugate(self) -> Expr:
         """The expression itself, which is real."""
         return self
 
-    def __ge__(self, other: Operand) -> Any:
-        return Constraint(self - other) if is_operand(other) else NotImplemented
-
-    def __le__(self, other: Operand) -> Any:
-        return Constraint(apply("-", other, self)) if is_operand(other) else NotImplemented
-
     def __eq__(self, other: Operand) -> Any:
-        return Constraint(self - other, equation=True) if is_operand(other) else NotImplemented
+        return self._excess(other, reflected=False)._equation() if _is_scalar(other) else NotImplemented
 
     def __lt__(self, other: Operand) -> Any:
         raise TypeError("only <=, >= and == make a constraint; for min and max use polysip.minimum and maximum")
@@ -92,7 +151,9 @@ class Expr:
         raise sys.modules["sympy"].SympifyError(self)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        return _elementwise(ufunc, method, inputs, options)
+        from .arrays import elementwise
+
+        return elementwise(ufunc, method, inputs, options)
 
     def __reduce__(self) -> Any:
         raise TypeError("an expression does not pickle apart from its model: pickle that, and use model[name]")
@@ -106,6 +167,18 @@ class Expr:
     def value(self, point: Mapping[str, float]) -> float:
         """The value where each variable has the one that `point` gives its name; NaN if undefined."""
         return self._builder().evaluate(self._node, point)
+
+    def values(self, grid: Mapping[str, Any]) -> Any:
+        """The values, as an array, where each variable has those that `grid` gives its name. They broadcast."""
+        from .export import to_numpy
+
+        return to_numpy(self, grid)
+
+    def to_sympy(self) -> Any:
+        """The expression in SymPy, with exact numbers. `sympy.latex` then gives its LaTeX."""
+        from .export import to_sympy
+
+        return to_sympy(self)
 
     def subs(self, values: Mapping[str, Operand]) -> Expr:
         """The expression with numbers or expressions in place of the variables of these names."""
@@ -140,45 +213,26 @@ class Constraint:
     equation: bool = False
 
     def __bool__(self) -> bool:
-        raise TypeError("a constraint is neither true nor false: write a <= x <= b as two, a <= x and x <= b")
+        raise TypeError(
+            "a constraint is neither true nor false: write a <= x <= b as two, a <= x and x <= b; "
+            "(p) | (q) for p or q; and polysip.array for an np.array of expressions"
+        )
+
+    def __or__(self, other: Constraint) -> Constraint:
+        """The constraint that one of the two holds. Both must be defined."""
+        return Constraint(apply("max", *(-abs(c.body) if c.equation else c.body for c in (self, other))))
+
+    def to_sympy(self) -> Any:
+        """The constraint as a relation of SymPy."""
+        body = self.body.to_sympy()
+        return getattr(sys.modules["sympy"], "Eq" if self.equation else "Ge")(body, 0)
 
     def __repr__(self) -> str:
         return f"{self.body!r} {'==' if self.equation else '>='} 0"
 
 
-class ExprArray(np.ndarray[Any, np.dtype[np.object_]]):
-    """A NumPy array of expressions, whose comparisons give arrays of constraints."""
-
-    __array_priority__ = 100
-
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        return _elementwise(ufunc, method, inputs, options)
-
-
 pi = Expr(_native.Node("pi", []), None)
 """The number π itself, where `math.pi` is a decimal near it."""
-
-# NumPy would cast the result of a comparison to bool, and decide a minimum by comparing.
-_SUBSTITUTES: dict[np.ufunc, Any] = {
-    np.less_equal: np.frompyfunc(lambda a, b: a <= b, 2, 1),
-    np.greater_equal: np.frompyfunc(lambda a, b: a >= b, 2, 1),
-    np.equal: np.frompyfunc(lambda a, b: a == b, 2, 1),
-    np.minimum: np.frompyfunc(lambda a, b: apply("min", a, b), 2, 1),
-    np.maximum: np.frompyfunc(lambda a, b: apply("max", a, b), 2, 1),
-}
-
-
-def _elementwise(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[str, Any]) -> Any:
-    if "out" in options:
-        options["out"] = tuple(np.asarray(out) for out in options["out"])
-    if ufunc in _SUBSTITUTES and method == "reduce" and options.get("axis", 0) is None:
-        inputs, options["axis"] = (np.ravel(inputs[0]),), 0
-    result = getattr(_SUBSTITUTES.get(ufunc, ufunc), method)(*map(_objects, inputs), **options)
-    return result.view(ExprArray) if isinstance(result, np.ndarray) else result
-
-
-def _objects(value: Any) -> Any:
-    return np.asarray(value).astype(object, copy=False)
 
 
 def is_sympy(value: object) -> bool:
@@ -204,7 +258,7 @@ def node(value: Operand, owner: Owner) -> _native.Node:
     """`value` for the extension module. A float is the decimal that it prints as: 0.1 is 1/10."""
     if isinstance(value, Expr):
         owner_of((value,), owner)
-        return value._node
+        return value._real_node()
     if isinstance(value, float | np.floating | Decimal):
         return _native.Node.number(str(value))
     if is_sympy(value):

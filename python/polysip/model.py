@@ -6,17 +6,25 @@ import html
 import math
 import os
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
 from . import _native
+from .arrays import ExprArray, array, gather
+from .complexes import ComplexExpr
 from .errors import Interrupted, ModelError, ModelWarning
-from .expression import Constraint, Expr, ExprArray, Operand, Variable, flatten, is_sympy, node
+from .expression import Constraint, Expr, Operand, Variable, flatten, is_sympy, node
 from .relaxation import Relaxation
 from .result import Progress, Result, Verdict
+from .settings import Settings, as_text
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+    from .arrays import Variables
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,12 +55,12 @@ class Model:
 
     @classmethod
     def parse(cls, text: str, /, **parameters: object) -> Model:
-        """Reads the model language. Keywords give other values to scalar `param`s."""
+        """Reads the model language. Keywords give other values to `param`s: numbers, lists or arrays."""
         return cls._of(_warn(_native.Model.parse(text, as_text(parameters))))
 
     @classmethod
     def read(cls, path: str | os.PathLike[str], /, **parameters: object) -> Model:
-        """Reads a `.sip`, `.nl` or POEMA `.json` file. Keywords are as for `parse`."""
+        """Reads a model file of any format. Keywords are as for `parse`."""
         return cls._of(_warn(_native.Model.read(os.fspath(path), as_text(parameters))))
 
     @classmethod
@@ -89,6 +97,21 @@ class Model:
         ends = node(-math.inf if low is None else low, builder), node(math.inf if high is None else high, builder)
         return Variable(builder.declare(str(name), *ends, integer, start), builder, str(name))
 
+    @overload
+    def vars(
+        self, name: str, shape: int, low: Operand = ..., high: Operand = ..., *, integer: bool = ..., start: Any = ...
+    ) -> Variables: ...
+    @overload
+    def vars(
+        self,
+        name: str,
+        shape: tuple[int, ...],
+        low: Operand = ...,
+        high: Operand = ...,
+        *,
+        integer: bool = ...,
+        start: Any = ...,
+    ) -> ExprArray: ...
     def vars(
         self,
         name: str,
@@ -100,21 +123,28 @@ class Model:
         start: Any = None,
     ) -> ExprArray:
         """An array of new variables `name[0]`, `name[1]`, …. The ends and starting values broadcast."""
-        shape = tuple(np.atleast_1d(np.asarray(shape, dtype=object)))
-        _native.check_array_size(math.prod(map(float, shape)))
-        array = np.empty(shape, dtype=object)
-        lows, highs, starts = (_broadcast(a, shape) for a in (low, high, start))
-        for i in np.ndindex(shape):
-            element = f"{name}[{','.join(map(str, i))}]"
-            array[i] = self.var(element, lows[i], highs[i], integer=integer, start=starts[i])
-        return array.view(ExprArray)
+        names = _elements(name, shape)
+        entries = zip(names.flat, *(_broadcast(a, names.shape).flat for a in (low, high, start)), strict=True)
+        variables = [self.var(own, a, b, integer=integer, start=first) for own, a, b, first in entries]
+        return array(np.array(variables, dtype=object).reshape(names.shape))
 
-    def __getitem__(self, name: str) -> Variable:
-        """The variable called `name`, such as "x" or "x[2]"."""
-        found = self._builder().variable(name)
-        if found is None:
-            raise KeyError(name)
-        return Variable(found, self._builder(), name)
+    def complex_var(self, name: str) -> ComplexExpr:
+        """A new complex variable, which is the two real ones `re(name)` and `im(name)`."""
+        return ComplexExpr(self.var(f"re({name})"), self.var(f"im({name})"))
+
+    def complex_vars(self, name: str, shape: int | tuple[int, ...]) -> ExprArray:
+        """An array of new complex variables."""
+        return array(np.frompyfunc(self.complex_var, 1, 1)(_elements(name, shape)))
+
+    def __getitem__(self, name: str) -> Any:
+        """The variable called `name`, such as "x" or "x[2]"; or the array of that name, counted from 0."""
+        builder = self._builder()
+        if (found := builder.variable(name)) is not None:
+            return Variable(found, builder, name)
+        if builder.variable(f"re({name})") is not None:
+            return ComplexExpr(self[f"re({name})"], self[f"im({name})"])
+        names = (own[3:-1] if own.startswith("re(") else own for own in builder.names())
+        return array(np.frompyfunc(self.__getitem__, 1, 1)(gather(names, name)))
 
     def expression(self, value: Operand) -> Expr:
         """A SymPy expression or a number as an expression of this model."""
@@ -164,7 +194,8 @@ class Model:
         return node(value, self._builder())
 
     def _domain(self, variables: Any, where: Any, label: str | None = None) -> _native.Domain:
-        return [self._node(variable) for variable in flatten(variables)], self._rows(where), label
+        reals = flatten([v._parts if isinstance(v, ComplexExpr) else v for v in flatten(variables)])
+        return [self._node(variable) for variable in reals], self._rows(where), label
 
     def _rows(self, constraints: Any) -> list[_native.Row]:
         rows = []
@@ -190,15 +221,18 @@ class Model:
         self,
         *,
         certify: bool = False,
+        certificate: str | os.PathLike[str] | None = None,
+        plot: str | os.PathLike[str] | None = None,
         callback: Callable[[Progress], bool | None] | None = None,
         log: Callable[[str], object] | None = None,
-        **settings: object,
+        **settings: Unpack[Settings],
     ) -> Result:
         """Solves the model, while other Python threads run.
 
         The `settings` are the flags of `polysip solve` and the parameters of the methods, as in
         `method="disjunctive", gap=1e-6, time_limit=10`. With `certify`, the result has a certificate
-        where one is found. `callback` sees each step, and ends the solve by returning True; `log`
+        where one is found; `certificate` and `plot` are files to write it and the picture to.
+        `callback` sees each step, and ends the solve by returning True; `log`
         gets the lines of the verbose log. Ctrl-C raises `Interrupted`, which holds the best result.
         """
 
@@ -209,10 +243,17 @@ class Model:
                 log(event)
             return False
 
-        return self._solve(as_text(settings), certify, observe)
+        proof, picture = (None if path is None else os.fspath(path) for path in (certificate, plot))
+        return self._solve(as_text(settings), certify, observe, (proof, picture))
 
-    def _solve(self, settings: list[tuple[str, str]], certify: bool, observe: _native.Observer) -> Result:
-        report, certificate, raised = self._model().solve(settings, certify, observe)
+    def _solve(
+        self,
+        settings: list[tuple[str, str]],
+        certify: bool,
+        observe: _native.Observer,
+        files: tuple[str | None, str | None] = (None, None),
+    ) -> Result:
+        report, certificate, raised = self._model().solve(settings, certify, files, observe)
         result = Result._from_json(report, certificate)
         if isinstance(raised, KeyboardInterrupt):
             raise Interrupted(result) from None
@@ -248,6 +289,13 @@ class Model:
         self._statements, self._checked = None, _native.Model.parse(text, [])
 
 
+def _elements(name: str, shape: int | tuple[int, ...]) -> Any:
+    """The names of the elements of a new array."""
+    lengths = tuple(np.atleast_1d(np.asarray(shape, dtype=object)))
+    _native.check_array_size(math.prod(map(float, lengths)))
+    return np.array([f"{name}[{','.join(map(str, i))}]" for i in np.ndindex(lengths)], dtype=object).reshape(lengths)
+
+
 def _broadcast(values: Any, shape: tuple[int, ...]) -> Any:
     return np.broadcast_to(np.asarray(values, dtype=object), shape)
 
@@ -256,8 +304,3 @@ def _warn(checked: _native.Model) -> _native.Model:
     for warning in checked.warnings():
         warnings.warn(warning, ModelWarning, stacklevel=3)
     return checked
-
-
-def as_text(settings: Mapping[str, object]) -> list[tuple[str, str]]:
-    """Keywords as the command line would give them. `None` leaves the default."""
-    return [(k, str(v).lower() if isinstance(v, bool) else str(v)) for k, v in settings.items() if v is not None]

@@ -12,10 +12,12 @@ from typing import Any, Literal
 import numpy as np
 
 from . import _native
+from .arrays import ExprArray
 from .errors import ModelError
-from .expression import Expr, ExprArray, Operand, Variable, apply, flatten
-from .model import Model, as_text
+from .expression import Expr, Operand, Variable, apply, flatten
+from .model import Model
 from .relaxation import Squares
+from .settings import as_text
 
 
 @dataclass(frozen=True, eq=False)

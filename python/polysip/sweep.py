@@ -7,10 +7,14 @@ import threading
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-from .model import Model, as_text
+from .model import Model
 from .result import Result
+from .settings import Settings, as_text
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 Source: TypeAlias = Model | str | os.PathLike[str]
 
@@ -29,7 +33,7 @@ def solve_many(
     executor: Executor | Any = None,
     *,
     certify: bool = False,
-    **settings: object,
+    **settings: Unpack[Settings],
 ) -> Iterator[Finished]:
     """Solves `models` on `executor`, and yields each as it finishes. One failure loses no other.
 
@@ -39,7 +43,7 @@ def solve_many(
     result is asked for, and leaving the loop cancels what has not begun.
     """
     sources: Iterable[tuple[Hashable, Source]] = models.items() if isinstance(models, Mapping) else enumerate(models)
-    options = as_text({"threads": 1} | settings)
+    options = as_text({"threads": 1, **settings})
     own = ThreadPoolExecutor(os.cpu_count()) if executor is None else None
     # Only threads of this process can be told to give up a solve that has begun.
     abandoned = threading.Event() if own else None

@@ -13,6 +13,7 @@ from .expression import Constraint, Expr, Owner, node
 _OPERATIONS = {"Add": "+", "Mul": "*", "Pow": "^", "Abs": "abs", "Min": "min", "Max": "max", "Pi": "pi"} | {
     name: name for name in ("exp", "log", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh")
 }
+_OPERATIONS |= {name: name for name in ("asin", "acos", "asinh", "acosh", "atanh")}
 
 
 def from_sympy(expression: Any, owner: Owner) -> Node:

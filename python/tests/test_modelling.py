@@ -3,6 +3,7 @@ import pickle
 from decimal import Decimal
 from fractions import Fraction
 
+import mypy.api
 import numpy as np
 import polysip
 import pytest
@@ -98,3 +99,19 @@ def test_a_file_can_be_read_extended_pickled_and_written(tmp_path):
     m.subject_to(m["x[1]"] <= 0.5)
     m.write(tmp_path / "out.sip")
     states(Model.read(tmp_path / "out.sip"), "var x[1..2] in [0, 1]; maximize x[1] + x[2]; x[1] <= 0.5")
+
+
+def test_a_variable_that_one_of_two_blocks_uses_is_used():
+    model = polysip.Model()
+    t, u = model.var("t"), model.vars("u", 2, 0, 1)
+    model.minimize(t)
+    model.forall(u, t >= u[0])
+    model.forall(u, t >= 2 * u[1])
+    assert model.solve().objective == pytest.approx(2, abs=1e-3)
+
+
+def test_a_type_checker_knows_elements_and_settings(tmp_path):
+    lines = ["import polysip", "m = polysip.Model()", "x = m.vars('x', 2)", "reveal_type(2 * x[0] <= 1)"]
+    (tmp_path / "use.py").write_text("\n".join([*lines, "m.solve(time_limt=1)", "m.solve(time_limit='ten')"]))
+    report = mypy.api.run([str(tmp_path / "use.py"), "--cache-dir", str(tmp_path)])[0]
+    assert "Constraint" in report and "use.py:5: error" in report and "use.py:6: error" in report

@@ -1,6 +1,7 @@
 import pyomo.environ as pyo
 import pytest
 from pyomo.common.errors import ApplicationError
+from pyomo.mpec import Complementarity, complements
 
 
 def solve(model, **options):
@@ -67,8 +68,70 @@ def test_a_time_limit_returns_the_best_point():
     assert pyo.value(m.cost) < 0
 
 
-def test_an_operator_that_is_lacking_is_refused_by_name(m, caplog):
-    m.cost = pyo.Objective(expr=pyo.floor(m.x))
-    with pytest.raises(ApplicationError):
-        solve(m)
-    assert "`floor`" in caplog.text
+def test_a_side_that_pyomo_folded_keeps_its_integer():
+    m = pyo.ConcreteModel()
+    m.k = pyo.Var(within=pyo.Integers, bounds=(0, 200))
+    m.cost = pyo.Objective(expr=m.k)
+    m.met = pyo.Constraint(expr=m.k / 3 + 5.3 == 8.3)
+    assert (condition(m), m.k.value) == ("optimal", 9)
+
+
+def test_a_piecewise_function(m):
+    m.y = pyo.Var()
+    m.shape = pyo.Piecewise(m.y, m.x, pw_pts=[-2, -1, 1, 2], f_rule=[0, 3, 2, -1], pw_constr_type="EQ")
+    m.cost = pyo.Objective(expr=m.y + 2 * m.x**2)
+    assert condition(m, gap=1e-6) == "optimal"
+    assert [m.x.value, m.y.value] == pytest.approx([1 / 8, 2.5 - 1 / 16], abs=1e-3)
+
+
+def test_a_complementarity(m):
+    m.y = pyo.Var(bounds=(-2, 2))
+    m.either = Complementarity(expr=complements(m.x >= 0, m.y >= 0))
+    m.cost = pyo.Objective(expr=(m.x - 1) ** 2 + (m.y - 1.5) ** 2)
+    pyo.TransformationFactory("mpec.nl").apply_to(m)
+    assert condition(m, gap=1e-6) == "optimal"
+    assert [m.x.value, m.y.value] == pytest.approx([0, 1.5], abs=1e-3)
+
+
+def test_jumps_and_branches(m):
+    m.cost = pyo.Objective(expr=pyo.Expr_if(m.x >= 1, pyo.log(m.x) - 3, pyo.asin(m.x / 2)) + pyo.ceil(m.x) / 10)
+    assert condition(m) == "optimal"
+    assert m.x.value == pytest.approx(1, abs=1e-6)
+    assert pyo.value(m.cost) == pytest.approx(-2.9, abs=1e-4)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_duals_are_the_rates_at_which_the_optimum_changes(m, sign):
+    m.y, m.z = pyo.Var(), pyo.Var()
+    m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    m.cost = pyo.Objective(expr=sign * (m.x**2 + m.y**2 + m.z**2), sense=sign)
+    m.above = pyo.Constraint(expr=m.x >= 1)
+    m.between = pyo.Constraint(expr=(-5, m.y, -2))
+    m.equal = pyo.Constraint(expr=m.z == 3)
+    m.loose = pyo.Constraint(expr=m.x + m.y <= 9)
+    assert condition(m) == "optimal"
+    duals = [sign * m.dual[row] for row in (m.above, m.between, m.equal, m.loose)]
+    assert duals == pytest.approx([2, -4, 6, 0], abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    {
+        "method": "interval",
+        "gap": 1e-5,
+        "feasibility": 0,
+        "time_limit": 60,
+        "memory_limit": "512 MB",
+        "threads": 1,
+        "sdp": "schur",
+        "order": 2,
+        "subsolver": "moment",
+        "outlev": 1,
+    }.items(),
+)
+def test_each_option_is_taken_and_a_bad_value_is_refused(m, name, value):
+    m.cost = pyo.Objective(expr=(m.x - 1) ** 2)
+    assert condition(m, **{name: value}) == "optimal"
+    if name != "outlev":
+        with pytest.raises(ApplicationError):
+            solve(m, **{name: "nonsense"})

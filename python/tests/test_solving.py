@@ -86,3 +86,12 @@ def test_the_package_has_the_command():
     command = [sys.executable, "-m", "polysip", "solve", "-"]
     done = subprocess.run(command, input="var x in [1, 2]; minimize x", capture_output=True, text=True)
     assert (done.returncode, done.stdout.split()[:4]) == (0, ["status", "optimal", "objective", "1"])
+
+
+def test_a_solve_writes_its_certificate_and_its_plot(tmp_path):
+    model = polysip.Model.parse("var x in [0, 2]; minimize x; forall u in [0, 1] { x >= u*(1 - u) }")
+    model.solve(certificate=tmp_path / "proof.json", plot=tmp_path / "plot.svg", options={"cuts": "affine"})
+    assert model.verify((tmp_path / "proof.json").read_text())
+    assert (tmp_path / "plot.svg").read_text().startswith("<svg")
+    with pytest.raises(OSError, match="cannot write"):
+        model.solve(plot=tmp_path / "no" / "folder.svg")

@@ -7,7 +7,7 @@ use super::model::{Model, Pairs, settings};
 use super::moment::{Condition, Solved, solve_sos};
 use crate::base::error::{Error, Result};
 use crate::format::{number, sip};
-use crate::model::{self, Arithmetic, Block, Constraint, Domain, Expr, Function, Op, Var};
+use crate::model::{self, Arithmetic, Block, Constraint, Domain, Expr, Op, Var};
 
 /// An expression in the handles of some builder.
 #[pyclass(frozen, from_py_object, module = "polysip._native")]
@@ -36,7 +36,7 @@ impl Node {
             }
             ("/", [a, b]) => Some(a / b),
             ("^", [a, b]) => Some(crate::base::limits::NESTING.check(b.depth()).map(|()| a.pow(b))?),
-            (_, [a]) => Function::ALL.into_iter().find(|f| f.name() == name).map(|f| a.call(f)),
+            (_, [a]) => a.call_named(name),
             _ => None,
         };
         Ok(Self(
@@ -48,6 +48,26 @@ impl Node {
 
     fn has_variables(&self) -> bool {
         !self.0.is_constant()
+    }
+
+    /// The `count` sums of `factors[k] * operands[columns[k]]`, where term `k` belongs to sum `rows[k]`.
+    #[staticmethod]
+    fn combinations(
+        count: usize,
+        rows: Vec<usize>,
+        columns: Vec<usize>,
+        factors: Vec<f64>,
+        operands: Vec<Node>,
+    ) -> PyResult<Vec<Node>> {
+        // What can be undefined must not vanish with a column of zeros.
+        let partial = operands.iter().filter(|operand| !operand.0.is_total());
+        let mut sums = vec![partial.map(|operand| 0 * &operand.0).sum::<Expr>(); count];
+        for (row, column, factor) in itertools::izip!(rows, columns, factors) {
+            let place = sums.get_mut(row).zip(operands.get(column));
+            let (sum, operand) = place.ok_or_else(|| Error::invalid("an entry lies outside its matrix"))?;
+            *sum += factor * &operand.0;
+        }
+        Ok(sums.into_iter().map(Self).collect())
     }
 
     #[staticmethod]
@@ -120,6 +140,10 @@ impl Builder {
         self.named.get(name).map(|handle| Node(handle.into()))
     }
 
+    fn names(&self) -> Vec<&str> {
+        self.inner.names().map(|pair| pair.0).collect()
+    }
+
     fn objective(&mut self, maximize: bool, over: Option<Parts>, value: Node) -> PyResult<()> {
         self.inner.objective(maximize, over.map(domain).transpose()?, value.0);
         Ok(())
@@ -152,6 +176,34 @@ impl Builder {
             Ok((model, _)) => sip::objective_text(&model),
             Err(error) => format!("<{error}>"),
         }
+    }
+
+    fn vanishes(&self, node: Node) -> PyResult<bool> {
+        Ok(self.inner.isolate(&node.0)?.0.objective.vanishes())
+    }
+
+    /// The steps that compute `node`: each an operation, a name or a number, and the earlier steps that it takes.
+    fn steps(&self, node: Node) -> PyResult<Vec<(&'static str, String, Vec<usize>)>> {
+        let ((model, _), mut steps) = (self.inner.isolate(&node.0)?, Vec::new());
+        model.objective.reduce(|e, args: &[usize]| {
+            let (name, text) = match e.op() {
+                Op::Var(i) => ("variable", model.variables[*i].name.clone()),
+                Op::Powi(n) => ("power", n.to_string()),
+                Op::Call(f) => (f.name(), String::new()),
+                Op::Pi => ("pi", String::new()),
+                Op::Sum => ("+", String::new()),
+                Op::Neg => ("-", String::new()),
+                Op::Mul => ("*", String::new()),
+                Op::Div => ("/", String::new()),
+                Op::Pow => ("^", String::new()),
+                Op::Min => ("min", String::new()),
+                Op::Max => ("max", String::new()),
+                _ => ("number", e.literal().map_or_else(|| e.value(&[]).to_string(), |q| q.to_string())),
+            };
+            steps.push((name, text, args.to_vec()));
+            steps.len() - 1
+        });
+        Ok(steps)
     }
 
     fn evaluate(&self, node: Node, point: &Bound<'_, PyAny>) -> PyResult<f64> {

@@ -1,15 +1,19 @@
 //! A checked model, and what can be asked of it. Results cross over as JSON.
 
 use std::path::PathBuf;
+use std::sync::Mutex;
 
 use pyo3::exceptions::PyBaseException;
 use pyo3::prelude::*;
 
 use super::moment::{Relaxed, relax};
 use super::watch::watch;
+use crate::base::context::Event;
 use crate::base::error::Result;
 use crate::base::settings::Settings;
 use crate::certificate::check::Verdict;
+use crate::cli::output::Output;
+use crate::format::plot;
 
 /// Names and values, as the command line would give them.
 pub(super) type Pairs = Vec<(String, String)>;
@@ -55,19 +59,37 @@ impl Model {
         relax(py, &self.0, &settings(&options)?)
     }
 
-    /// The result, its certificate, and the exception that ended the solve early.
+    /// The result, its certificate, and the exception that ended the solve early. The `files` are for
+    /// the certificate and the plot.
     fn solve(
         &self,
         py: Python<'_>,
         options: Pairs,
         certify: bool,
+        files: (Option<PathBuf>, Option<PathBuf>),
         observer: Py<PyAny>,
     ) -> PyResult<(String, Option<String>, Option<Py<PyBaseException>>)> {
-        let settings = Settings { certify, ..settings(&options)? };
-        let (outcome, raised) =
-            watch(py, Some(&observer), |line| self.0.solve_with(&settings, |event| line.observe(event)))?;
+        let settings = Settings { certify: certify || files.0.is_some(), ..settings(&options)? };
+        let (proof_file, plot_file) =
+            (files.0.map(Output::new).transpose()?, files.1.map(Output::new).transpose()?);
+        let history = Mutex::new(Vec::new());
+        let (outcome, raised) = watch(py, Some(&observer), |line| -> Result<_> {
+            let outcome = self.0.solve_with(&settings, |event| {
+                if let (Event::Progress(step), Some(_), Ok(mut history)) = (event, &plot_file, history.lock())
+                {
+                    history.push(*step);
+                }
+                line.observe(event)
+            })?;
+            proof_file.iter().zip(&outcome.certificate).try_for_each(|(file, proof)| file.write(proof))?;
+            if let (Some(file), Ok(history)) = (&plot_file, history.lock()) {
+                file.write(plot::svg(&self.0, &outcome, &history, settings.time_limit)?)?;
+            }
+            Ok(outcome)
+        })?;
         let outcome = outcome?;
         let mut json = outcome.json();
+        json["warnings"] = self.0.warnings().into();
         json["_report"] = outcome.to_string().into();
         Ok((json.to_string(), outcome.certificate, raised.map(|error| error.into_value(py))))
     }
