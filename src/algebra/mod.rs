@@ -5,3 +5,4 @@ pub(crate) mod interval;
 pub(crate) mod linalg;
 pub mod poly;
 pub(crate) mod rational;
+pub(crate) mod sparse;

@@ -4,11 +4,13 @@
 //! They take turns by estimated cost, and share their points, ranges and bound.
 
 mod branch;
+mod convex;
 mod hierarchy;
 mod point;
 mod propagate;
 mod query;
 mod ray;
+mod reduced;
 mod state;
 #[cfg(test)]
 mod tests;
@@ -49,6 +51,15 @@ const FAVOUR: f64 = 4.0;
 const FIRST_STARTS: usize = 4;
 const MULTISTART_SHARE: f64 = 0.05;
 
+/// The part that they may take on a large problem, whose tree seldom ends.
+const LARGE_MULTISTART_SHARE: f64 = 0.25;
+
+/// With more variables, a sample rarely holds a good choice of the integers or of a box's corners.
+const MOST_SAMPLED: usize = 16;
+
+/// The least work of an annealing, for each operation of the problem, in estimated seconds.
+const ANNEALING: f64 = 3e-6;
+
 /// The work between two reports of progress, in estimated seconds.
 const REPORT_EVERY: f64 = 0.02;
 
@@ -65,6 +76,12 @@ pub(crate) fn resume(
     frontier: &mut Option<Frontier>,
     context: &Context,
 ) -> Enclosure {
+    let reduced = frontier.is_none().then(|| reduced::solve(problem, query, context)).flatten();
+    reduced.unwrap_or_else(|| search(problem, query, frontier, context))
+}
+
+/// [`resume`] on the problem as it stands.
+fn search(problem: &Problem, query: &Query, frontier: &mut Option<Frontier>, context: &Context) -> Enclosure {
     let nlp = Nlp::new(problem);
     let state = State {
         problem,
@@ -152,7 +169,7 @@ impl Portfolio<'_> {
         let subsolver = self.state.context.settings.subsolver;
         self.by_moments = self.state.prefers_moments() && self.hierarchy().is_some_and(|h| !h.is_loose);
         self.begin();
-        if !self.by_moments {
+        if !self.by_moments && (frontier.is_some() || !self.state.is_done()) {
             self.start_search(frontier);
         }
         let (mut steps, mut reported) = (0_usize, 0.0);
@@ -240,6 +257,10 @@ impl Portfolio<'_> {
             return;
         }
         let state = &mut self.state;
+        let is_analysed = state.nlp.is_worth_analysing() && !self.by_moments;
+        if is_analysed && state.nlp.is_large() && state.nlp.analysis().is_convex() {
+            convex::solve(state);
+        }
         let mut starts: Vec<_> = state.problem.starts.iter().map(|x| state.nlp.project(x)).collect();
         starts.sort_by_cached_key(|x| {
             let (value, violation) = state.nlp.measure(x);
@@ -253,11 +274,12 @@ impl Portfolio<'_> {
             }
         }
         // Moments yield their own points. Only a free variable needs one first, to get a range.
-        if starts.is_empty() && !(self.by_moments && state.ranges.iter().all(|range| range.is_bounded())) {
+        let is_pointless = starts.is_empty() && state.enclosure.best().is_none() && !state.is_done();
+        if is_pointless && !(self.by_moments && state.ranges.iter().all(|range| range.is_bounded())) {
             self.multistart(1);
         }
-        if self.state.enclosure.best().is_some() {
-            self.narrow();
+        if self.state.enclosure.best().is_some() && !self.state.is_done() && self.narrow() && is_analysed {
+            convex::bound_by_tangents(&mut self.state);
         }
     }
 
@@ -278,8 +300,29 @@ impl Portfolio<'_> {
     fn multistart(&mut self, count: usize) {
         let state = &mut self.state;
         self.seed += 1;
-        state.enclosure.effort += 1e-7 * (count * (30 + state.nlp.tape.size)) as f64;
-        for start in state.nlp.promising_starts(&state.ranges, count, self.seed) {
+        let nlp = state.nlp;
+        state.enclosure.effort += 1e-7 * (count * (30 + nlp.tape.size)) as f64;
+        let is_combinatorial = nlp.domains.len() > MOST_SAMPLED && !nlp.analysis().is_convex();
+        if is_combinatorial && nlp.suits_annealing(&state.ranges) && (nlp.plain > 0 || self.seed % 2 == 0) {
+            let seconds = (ANNEALING * nlp.tape.size as f64).max(0.3 * self.spent[Turn::Multistart as usize]);
+            state.enclosure.effort += seconds;
+            if let Some(x) = nlp.anneal(&state.ranges, seconds, self.seed, state.context) {
+                state.offer(&x);
+                state.polish(&x);
+                return;
+            }
+        }
+        let count = if nlp.is_large() { 1 } else { nlp.starts_needed(count) };
+        let starts = match state.enclosure.best().filter(|_| nlp.is_large() && self.seed % 3 != 0) {
+            Some(best) => vec![nlp.shaken(&best.x, &state.ranges, self.seed)],
+            None => nlp.promising_starts(&state.ranges, count, self.seed),
+        };
+        for mut start in starts {
+            if is_combinatorial && nlp.analysis().integers > 0 && !state.is_done() {
+                let (rounded, effort) = nlp.dive(&state.ranges, &start, self.seed, state.context);
+                state.enclosure.effort += effort;
+                start = rounded.unwrap_or(start);
+            }
             if !state.is_done() && state.context.stop().is_none() {
                 state.polish(&start);
             }
@@ -319,8 +362,13 @@ impl Portfolio<'_> {
             (None, None) => return Err(Stop::Numerical),
         };
         // The first bound often settles it; only after that is a wider search for points worth it.
-        let is_due = steps > usize::from(self.search.is_none())
-            && multistart <= MULTISTART_SHARE * (intervals + moments);
+        let share = match self.state.enclosure.best() {
+            _ if !self.state.nlp.is_large() => MULTISTART_SHARE,
+            Some(_) if self.state.nlp.analysis().is_convex() => 0.0,
+            Some(_) => LARGE_MULTISTART_SHARE,
+            None => 1.0,
+        };
+        let is_due = steps > usize::from(self.search.is_none()) && multistart < share * (intervals + moments);
         Ok(if is_due { Turn::Multistart } else { turn })
     }
 }

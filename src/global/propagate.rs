@@ -1,6 +1,9 @@
 //! Forward-backward propagation of ranges along a tape (HC4).
 
+use std::collections::VecDeque;
+
 use crate::algebra::interval::Interval;
+use crate::algebra::sparse::Rows;
 use crate::engines::nlp::Nlp;
 use crate::model::Relation;
 use crate::model::problem::Problem;
@@ -8,6 +11,10 @@ use crate::model::tape::{Affine, Curve, Node, Tape};
 
 /// Another round follows while a variable loses more than this part of its range.
 const PROGRESS: f64 = 0.1;
+
+/// The most nodes in a link of a chain, and the visits to each on average.
+const LONGEST_LINK: usize = 64;
+const CHAIN_VISITS: usize = 8;
 
 /// A node of the tape must lie in `range`.
 #[derive(Clone, Copy, Debug)]
@@ -49,6 +56,8 @@ pub(super) struct Propagator {
     /// The nodes that the demands depend on, which must therefore be defined.
     pub needed: Vec<bool>,
     narrowed: Vec<bool>,
+    /// Whether the last round made no progress.
+    is_settled: bool,
     suffixes: Vec<Interval>,
     /// The sweeps over the tape so far.
     pub sweeps: usize,
@@ -70,7 +79,9 @@ impl Propagator {
         self.values.resize(tape.nodes.len(), Interval::ENTIRE);
         for _ in 0..rounds {
             self.sweeps += 2;
-            if self.sweep(tape, demands).is_none() {
+            self.narrowed.clear();
+            self.narrowed.resize(tape.nodes.len(), false);
+            if self.sweep(tape, demands, tape.variables..tape.nodes.len()).is_none() {
                 return false;
             }
             let mut progress = false;
@@ -79,17 +90,47 @@ impl Propagator {
                 if new.is_empty() {
                     return false;
                 }
-                let moved = |from: f64, to: f64| {
-                    from != to && (from - to).abs() > PROGRESS * range.width().min(1.0 + to.abs())
-                };
-                progress |= moved(range.lo, new.lo) || moved(range.hi, new.hi);
+                progress |= has_moved(*range, new);
                 (*range, self.values[i]) = (new, new);
             }
+            self.is_settled = !progress;
             if !progress {
                 break;
             }
         }
         true
+    }
+
+    /// Goes on from [`Propagator::contract`] one short demand at a time, so that a range travels along
+    /// a chain of `n` rows in `n` steps and not in `n` sweeps. `None` if no point is left.
+    fn follow_chains(&mut self, tape: &Tape, demands: &[Demand], ranges: &mut [Interval]) -> Option<()> {
+        let nodes: Rows<()> = demands
+            .iter()
+            .map(|demand| short_subgraph(tape, demand.node).into_iter().map(|k| (k, ())))
+            .collect();
+        let readers = nodes.transposed(tape.nodes.len());
+        let (mut queue, mut is_queued): (VecDeque<usize>, _) =
+            ((0..demands.len()).collect(), vec![true; demands.len()]);
+        for _ in 0..CHAIN_VISITS * demands.len() {
+            let Some(next) = queue.pop_front() else { break };
+            let own = nodes[next].iter().map(|entry| entry.0);
+            own.clone().for_each(|k| self.narrowed[k] = false);
+            if !nodes[next].is_empty() {
+                self.sweep(tape, &demands[next..=next], own.clone().filter(|&k| k >= tape.variables))?;
+            }
+            for i in own.take_while(|&k| k < tape.variables) {
+                // A range that shrinks by a steady amount from link to link must still travel.
+                if ranges[i].width() - self.values[i].width() > 1e-3 * ranges[i].width()
+                    || has_moved(ranges[i], self.values[i])
+                {
+                    let waiting = readers[i].iter().map(|entry| entry.0);
+                    queue.extend(waiting.filter(|&other| !std::mem::replace(&mut is_queued[other], true)));
+                }
+                ranges[i] = self.values[i];
+            }
+            is_queued[next] = false;
+        }
+        Some(())
     }
 
     /// Intersects the value of `node` with `range`; `None` if nothing is left.
@@ -105,10 +146,15 @@ impl Propagator {
         (!self.values[node].is_empty()).then_some(())
     }
 
-    fn sweep(&mut self, tape: &Tape, demands: &[Demand]) -> Option<()> {
-        self.narrowed.clear();
-        self.narrowed.resize(tape.nodes.len(), false);
-        for (k, node) in tape.nodes.iter().enumerate().skip(tape.variables) {
+    /// Goes forwards and backwards over `nodes`, which include all that `demands` depend on.
+    fn sweep(
+        &mut self,
+        tape: &Tape,
+        demands: &[Demand],
+        nodes: impl DoubleEndedIterator<Item = usize> + Clone,
+    ) -> Option<()> {
+        let mut nodes = nodes.map(|k| (k, &tape.nodes[k]));
+        for (k, node) in nodes.clone() {
             let before = self.values[k];
             self.values[k] = node.value(&self.values, before);
             if self.needed[k] {
@@ -119,7 +165,7 @@ impl Propagator {
             (!demand.is_refuted(self.values[demand.node])).then_some(())?;
             self.narrow(demand.node, demand.range)?;
         }
-        for (k, node) in tape.nodes.iter().enumerate().skip(tape.variables).rev() {
+        for (k, node) in nodes.clone().rev() {
             let y = self.values[k];
             match *node {
                 Node::Unary(curve, a) if self.narrowed[k] => {
@@ -147,7 +193,7 @@ impl Propagator {
                 || !demand.is_refuted(tape.nodes[demand.node].value(&self.values, self.values[demand.node]))
         };
         let is_pole = |(k, node): (usize, &Node)| matches!(*node, Node::Unary(Curve::Powi(..0), a) if self.needed[k] && self.values[a] == Interval::ZERO);
-        (demands.iter().all(open) && !tape.nodes.iter().enumerate().any(is_pole)).then_some(())
+        (demands.iter().all(open) && !nodes.any(is_pole)).then_some(())
     }
 
     /// Narrows each term of `sum`, whose value is `y`, by the ranges of all others.
@@ -168,6 +214,26 @@ impl Propagator {
         }
         Some(())
     }
+}
+
+/// Whether an end of `old` has moved by much on the way to `new`.
+fn has_moved(old: Interval, new: Interval) -> bool {
+    let moved =
+        |from: f64, to: f64| from != to && (from - to).abs() > PROGRESS * old.width().min(1.0 + to.abs());
+    moved(old.lo, new.lo) || moved(old.hi, new.hi)
+}
+
+/// `root` and the nodes that it depends on, in order; none if they are many.
+fn short_subgraph(tape: &Tape, root: usize) -> Vec<usize> {
+    let (mut found, mut next) = (vec![root], 0);
+    while let Some(&k) = found.get(next) {
+        tape.nodes[k].for_arguments(|a| {
+            found.extend((found.len() <= LONGEST_LINK && !found.contains(&a)).then_some(a))
+        });
+        next += 1;
+    }
+    found.sort_unstable();
+    if found.len() > LONGEST_LINK { Vec::new() } else { found }
 }
 
 /// An enclosure of the members of `a` whose product with some member of `b` is in `y`.
@@ -205,9 +271,11 @@ impl Contractor {
 /// Shrinks `ranges` around the feasible points with an objective of at most `ceiling`, and returns
 /// the range of that objective; `None` if there is no such point.
 pub(super) fn contract(nlp: &Nlp, ranges: &mut [Interval], ceiling: f64) -> Option<Interval> {
-    const ROUNDS: usize = 20;
-    let mut propagator = Propagator::default();
-    propagator
-        .contract(nlp, &plain_demands(nlp, ceiling), ranges, ROUNDS)
-        .then(|| propagator.values[nlp.objective()])
+    let (mut propagator, demands) = (Propagator::default(), plain_demands(nlp, ceiling));
+    propagator.contract(nlp, &demands, ranges, if nlp.is_large() { 3 } else { 20 }).then_some(())?;
+    if !propagator.is_settled && nlp.is_large() {
+        propagator.follow_chains(&nlp.tape, &demands, ranges)?;
+        propagator.contract(nlp, &demands, ranges, 3).then_some(())?;
+    }
+    Some(propagator.values[nlp.objective()])
 }

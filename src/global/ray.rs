@@ -15,9 +15,6 @@ use crate::model::{Expr, Relation};
 /// A point this far out was probably found on the way to infinity.
 const FAR_OUT: f64 = 1e9;
 
-/// The most variables for which a direction is sought by a linear program.
-const MOST_VARIABLES: usize = 300;
-
 /// Whether some ray, from the best point or from the middle of the ranges, is provably feasible
 /// from some point on and lowers the objective without end. A linear program with a ray that
 /// rounding leaves in doubt is numerical trouble: no splitting will bound it.
@@ -64,7 +61,7 @@ fn recession(state: &mut State, x: &[f64], strictly: bool) -> Option<Vec<f64>> {
         Interval::new(-f64::from(range.lo.is_infinite()), f64::from(range.hi.is_infinite()))
     };
     let mut ranges: Vec<Interval> = state.problem.ranges().into_iter().map(open).collect();
-    (n <= MOST_VARIABLES && ranges.iter().any(|range| !range.is_point())).then_some(())?;
+    ranges.iter().any(|range| !range.is_point()).then_some(())?;
     ranges.push(Interval::new(0.0, 1.0));
     let (mut values, mut gradients) = (Vec::new(), Gradients::default());
     nlp.tape.evaluate(x, &mut values);

@@ -91,7 +91,8 @@ impl State<'_> {
         matches!(self.context.settings.subsolver, Subsolver::Moment | Subsolver::MomentFirst)
     }
 
-    fn keep(&mut self, candidate: Candidate) {
+    /// Adds a checked point to the enclosure.
+    pub fn keep(&mut self, candidate: Candidate) {
         let points = &mut self.enclosure.points;
         match points.iter().position(|known| known.is_near(&candidate)) {
             Some(twin) if points[twin].value <= candidate.value => return,

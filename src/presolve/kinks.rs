@@ -1,15 +1,20 @@
-//! Convex kinks lifted to their epigraph, where Newton steps would otherwise zigzag.
+//! New variables that make a problem smooth and sparse for a local solve.
 //!
 //! A term `max(a, b)` or `abs(a)` that the problem wants small becomes a new variable above its
-//! pieces. One that it wants large needs nothing: a minimizer does not lie on it.
+//! pieces, or Newton steps would zigzag. One that it wants large needs nothing: a minimizer does not
+//! lie on it. A long argument of a nonlinear operation becomes a variable that equals it, or the
+//! Hessian would be dense in all that it mentions.
 
 use crate::algebra::interval::Interval;
 use crate::model::problem::{Domain, Problem};
 use crate::model::tape::{Curve, Node, Tape};
-use crate::model::{Constraint, Expr, Function, Op, Relation};
+use crate::model::{Constraint, Expr, Function, Memo, Op, Relation};
 
 /// The most nodes that lifting visits. It walks the graph as a tree, which can be far larger.
 const MOST_VISITS: usize = 200_000;
+
+/// An argument in more variables than this is long.
+const LONGEST: usize = 250;
 
 struct Lifting {
     problem: Problem,
@@ -18,18 +23,29 @@ struct Lifting {
     visits: usize,
 }
 
-/// The lifted problem and what each added variable stands for, if there is a kink to lift.
+/// The lifted problem and what each added variable stands for, if there is anything to lift.
 pub(crate) fn lift(problem: &Problem, tape: &Tape) -> Option<(Problem, Vec<Expr>)> {
-    tape.nodes
-        .iter()
-        .find(|node| matches!(node, Node::Max(..) | Node::Unary(Curve::Call(Function::Abs), _)))?;
+    let is_kink = |node: &Node| matches!(node, Node::Max(..) | Node::Unary(Curve::Call(Function::Abs), _));
+    let is_long = |node: &Node| match *node {
+        Node::Unary(_, a) => tape.support(a).len() > LONGEST,
+        Node::Product(a, b) => tape.support(a).len().min(tape.support(b).len()) > LONGEST,
+        _ => false,
+    };
+    let has_kink = tape.nodes.iter().any(is_kink);
+    (has_kink || tape.variables > LONGEST && tape.nodes.iter().any(is_long)).then_some(())?;
     let mut lifting = Lifting { problem: problem.clone(), rows: Vec::new(), kinks: Vec::new(), visits: 0 };
-    lifting.problem.objective = lifting.term(&problem.objective, 1);
-    for (k, constraint) in
-        problem.constraints.iter().enumerate().filter(|(_, c)| c.relation != Relation::Zero)
-    {
-        lifting.problem.constraints[k].body = lifting.term(&constraint.body, -1);
-    }
+    let mut memo = Memo::default();
+    let mut lifted = |e: &Expr, sign: i32| match has_kink {
+        true if sign != 0 => lifting.term(e, sign),
+        true => e.clone(),
+        false => lifting.shortened(e, &mut memo),
+    };
+    let objective = lifted(&problem.objective, 1);
+    let row = |c: &Constraint| {
+        Constraint::new(lifted(&c.body, -i32::from(c.relation != Relation::Zero)), c.relation)
+    };
+    let constraints = problem.constraints.iter().map(row).collect();
+    (lifting.problem.objective, lifting.problem.constraints) = (objective, constraints);
     let Lifting { mut problem, rows, kinks, .. } = lifting;
     problem.constraints.extend(rows);
     (!kinks.is_empty()).then_some((problem, kinks))
@@ -53,6 +69,38 @@ impl Lifting {
             Op::Min if sign < 0 => self.epigraph(e, [args[0].clone(), args[1].clone()], sign),
             _ => e.clone(),
         }
+    }
+
+    /// `e` without long arguments.
+    fn shortened(&mut self, e: &Expr, memo: &mut Memo<(Expr, usize)>) -> Expr {
+        // With each expression goes a bound on the number of its variables.
+        let mut combine = |e: &Expr, args: &[(Expr, usize)]| {
+            let is_curved = match e.op() {
+                Op::Var(_) => return (e.clone(), 1),
+                Op::Sum | Op::Neg => false,
+                Op::Mul => args.iter().all(|a| a.1 > LONGEST),
+                Op::Div => args[1].1 > 0,
+                _ => true,
+            };
+            let short = |(a, count): &(Expr, usize)| {
+                let count = if is_curved && *count > LONGEST { a.variables().len() } else { *count };
+                if !is_curved || count <= LONGEST {
+                    return (a.clone(), count);
+                }
+                let range = a.range(&self.problem.ranges());
+                let t = self.problem.variable(Domain::real(if range.is_empty() {
+                    Interval::ENTIRE
+                } else {
+                    range
+                }));
+                self.kinks.push(a.clone());
+                self.rows.push(Constraint::zero(&t - a));
+                (t, 1)
+            };
+            let (args, counts): (Vec<Expr>, Vec<usize>) = args.iter().map(short).unzip();
+            (Expr::apply(e.op(), &args), counts.into_iter().fold(0, usize::saturating_add))
+        };
+        e.fold(memo, &|e| e.is_constant().then(|| (e.clone(), 0)), &mut combine).0
     }
 
     fn epigraph(&mut self, kink: &Expr, pieces: [Expr; 2], sign: i32) -> Expr {

@@ -4,8 +4,9 @@ use num_traits::{One, Signed, Zero};
 use proptest::prelude::*;
 
 use super::Interval;
-use super::system::Pivoting;
+use super::system::RightInverse;
 use crate::algebra::poly::Rational;
+use crate::algebra::sparse::Rows;
 use crate::model::Function;
 use crate::testing::seeded;
 
@@ -106,11 +107,23 @@ fn poles_and_edges() {
 
 #[test]
 fn a_verified_solution_encloses_the_exact_one() {
-    let rows = vec![vec![3.0, 1.0], vec![1.0, -2.0]];
-    let pivoting = Pivoting::new(rows.clone()).unwrap();
-    let z = pivoting.solve(|k, j| Interval::point(rows[k][j]), &[Interval::ONE, Interval::ZERO]).unwrap();
-    for (z, column) in z.into_iter().zip(pivoting.columns) {
+    let matrix =
+        |rows: [[f64; 2]; 2]| rows.map(|row| row.into_iter().enumerate()).into_iter().collect::<Rows<f64>>();
+    let rows = matrix([[3.0, 1.0], [1.0, -2.0]]);
+    let mut inverse = RightInverse::new(&rows, 2).unwrap();
+    let z = inverse.solve(&rows.map(|_, _, a| Interval::point(a)), &[Interval::ONE, Interval::ZERO]).unwrap();
+    for (z, column) in z.into_iter().zip(inverse.columns) {
         assert!(encloses(z, &Rational::new([2, 1][column].into(), 7.into())) && z.width() < 1e-14);
     }
-    assert!(Pivoting::new(vec![vec![1.0, 2.0], vec![2.0, 4.0]]).is_none());
+    assert!(RightInverse::new(&matrix([[1.0, 2.0], [2.0, 4.0]]), 2).is_none());
+}
+
+#[test]
+fn a_long_verified_solution_encloses_the_exact_one() {
+    // `2 z_k + z_(k+1) = 1` around a circle has the one solution 1/3.
+    let circle = |own: f64| (0..500).map(|k| [(k, own), ((k + 1) % 500, 1.0)]).collect::<Rows<f64>>();
+    let mut inverse = RightInverse::new(&circle(2.0), 500).unwrap();
+    let z = inverse.solve(&circle(2.0).map(|_, _, a| Interval::point(a)), &[Interval::ONE; 500]).unwrap();
+    assert!(z.iter().all(|&z| encloses(z, &Rational::new(1.into(), 3.into())) && z.width() < 1e-13));
+    assert!(RightInverse::new(&circle(1.0), 500).is_none());
 }

@@ -12,6 +12,7 @@ mod pattern;
 mod real;
 mod supernodal;
 mod team;
+mod triangle;
 
 pub(crate) use kernels::{Product, add_multiple, inner, vectorized};
 pub use matrix::Matrix;
@@ -19,6 +20,7 @@ pub(crate) use pattern::{Panel, Pattern};
 pub(crate) use real::{DoubleDouble, Real};
 pub(crate) use supernodal::Supernodal;
 pub(crate) use team::{Interrupted, Team};
+pub(crate) use triangle::Triangle;
 
 /// The inner product of two vectors.
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {

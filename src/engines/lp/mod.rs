@@ -1,41 +1,67 @@
-//! Linear programs with interval data, and bounds on them that rounding cannot spoil.
+//! Linear programs with interval data: scaled for a simplex method, and bounded rigorously.
 //!
-//! For any multipliers `y`, `c'z = y'(A z) + (c - A'y)'z`, and both parts have enclosures (Neumaier
-//! and Shcherbina, 2004). An unbounded variable needs its residual to vanish exactly, so there `y`
-//! is moved by a verified solution of a linear system.
+//! No LP crate serves, as those in pure Rust return neither multipliers nor Farkas rays.
 
-mod simplex;
+mod bound;
+mod dense;
+mod revised;
 #[cfg(test)]
 mod tests;
 
 use smallvec::SmallVec;
 
 use crate::algebra::interval::Interval;
-use crate::algebra::interval::system::Pivoting;
+use crate::algebra::sparse::merge;
 use crate::base::outcome::Guarantee;
 use crate::model::tape::Real;
-use simplex::{End, Simplex};
+pub(crate) use bound::Polyhedron;
+use dense::Dense;
+use revised::Revised;
 
-/// A residual below this part of its terms is taken for a rounding error, and is cancelled.
-const ROUNDING: f64 = 1e-11;
+/// Up to this many columns, an explicit inverse costs less than a sparse factorization.
+const MOST_DENSE: usize = 48;
 
 /// A residual below this part of its terms is dropped if it cannot be cancelled. The bound then
 /// holds for data that differ in the last digits, and counts as numerical.
 const LAST_DIGITS: f64 = 1e-14;
 
-/// A range this large is as bad as an infinite one for a residual of rounding size.
-const HUGE: f64 = 1e10;
-
 /// Coefficients by column.
 pub(crate) type Terms = SmallVec<[(usize, Interval); 4]>;
 
-/// `Σ terms · z` lies in `range`.
-#[derive(Clone, Debug)]
-struct Row {
-    terms: Terms,
-    range: Interval,
-    /// What the simplex method's copy was divided by.
-    size: f64,
+/// A simplex method for `min c'y` subject to ranges on the variables and on sparse rows. Nothing
+/// that it finds is trusted.
+trait Simplex {
+    /// Starts over with variables in `ranges`, each of which contains zero.
+    fn reset(&mut self, cost: Vec<f64>, ranges: Vec<[f64; 2]>);
+    fn add_row(&mut self, terms: &[(usize, f64)], range: [f64; 2]);
+    /// The dual method, until the cost passes `cutoff` or `halt` says so.
+    fn solve(&mut self, cutoff: f64, halt: &dyn Fn() -> bool) -> End;
+    /// The primal method for a new `cost`, from a feasible basis.
+    fn reoptimize(&mut self, cost: Vec<f64>, halt: &dyn Fn() -> bool);
+    fn value(&self, j: usize) -> f64;
+    /// By row, the multipliers of the cost, or a Farkas ray. They are positive at a lower end.
+    fn multipliers(&mut self, end: End) -> Vec<(usize, f64)>;
+    /// The multiplications since the last call.
+    fn take_work(&mut self) -> usize;
+}
+
+/// How a solve ended.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum End {
+    /// At an optimum, the cutoff or the cap on pivots.
+    Basis,
+    /// This row, on this side, contradicts the basis.
+    Contradiction(usize, f64),
+}
+
+/// Where a column or a row rests in a basis.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Place {
+    Basic,
+    Lower,
+    Upper,
+    /// Without an end, and held at its first guess.
+    Free,
 }
 
 /// A safe lower bound.
@@ -53,38 +79,48 @@ pub(crate) struct Bound {
 /// A linear program in the columns `z = origin + scale · y`.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Program {
-    pub ranges: Vec<Interval>,
+    pub set: Polyhedron,
     origin: Vec<f64>,
     scale: Vec<f64>,
-    rows: Vec<Row>,
+    /// By row, what the simplex method's copy was divided by.
+    sizes: Vec<f64>,
     cost: Terms,
     cost_size: f64,
-    simplex: Simplex,
+    dense: Dense,
+    revised: Option<Box<Revised>>,
+    work: usize,
 }
 
 impl Program {
     /// Starts over with columns in `ranges`, whose values are expected near `guess`.
     pub fn reset(&mut self, ranges: Vec<Interval>, guess: impl Iterator<Item = f64>, cost: Terms) {
-        self.origin = ranges
-            .iter()
-            .zip(guess)
-            .map(|(range, z)| range.clamp(if z.is_finite() { z } else { 0.0 }))
-            .collect();
+        let start = |(range, z): (&Interval, f64)| range.clamp(if z.is_finite() { z } else { 0.0 });
+        self.origin = ranges.iter().zip(guess).map(start).collect();
         self.scale =
             ranges.iter().zip(&self.origin).map(|(range, z)| range.width().min(10.0 + z.abs())).collect();
-        self.ranges = ranges;
-        self.rows.clear();
-        let cost = self.take_cost(cost);
         let scaled = |j: usize| {
-            [self.ranges[j].lo, self.ranges[j].hi]
-                .map(|end| (end - self.origin[j]) / self.scale[j].max(1e-300))
+            [ranges[j].lo, ranges[j].hi].map(|end| (end - self.origin[j]) / self.scale[j].max(1e-300))
         };
-        self.simplex.reset(cost, (0..self.ranges.len()).map(scaled));
+        let scaled = (0..ranges.len()).map(scaled).collect();
+        self.revised = (ranges.len() > MOST_DENSE).then(|| self.revised.take().unwrap_or_default());
+        self.set.ranges = ranges;
+        self.set.rows.clear();
+        self.set.sides.clear();
+        self.sizes.clear();
+        let cost = self.take_cost(cost);
+        self.simplex().reset(cost, scaled);
+    }
+
+    fn simplex(&mut self) -> &mut dyn Simplex {
+        match &mut self.revised {
+            Some(revised) => revised.as_mut(),
+            None => &mut self.dense,
+        }
     }
 
     /// Keeps `cost`, and returns it as the simplex method needs it.
     fn take_cost(&mut self, cost: Terms) -> Vec<f64> {
-        let mut dense = vec![0.0; self.ranges.len()];
+        let mut dense = vec![0.0; self.scale.len()];
         cost.iter().for_each(|&(j, c)| dense[j] += self.scale[j].scaled(c));
         self.cost_size = crate::algebra::linalg::max_norm(&dense).max(1e-300);
         self.cost = cost;
@@ -96,10 +132,13 @@ impl Program {
     }
 
     /// Adds the row `Σ terms · z ∈ range` and returns its number, unless it is of no numerical use.
-    pub fn add(&mut self, terms: Terms, range: Interval) -> Option<usize> {
-        let scaled = terms.iter().map(|&(j, a)| (j, self.scale[j].scaled(a)));
+    pub fn add(&mut self, mut terms: Terms, range: Interval) -> Option<usize> {
+        let count = merge(&mut terms);
+        terms.truncate(count);
+        let scaled = terms.iter().map(|&(j, a)| (j, self.scale[j].scaled(a))).filter(|term| term.1 != 0.0);
+        let mut scaled: SmallVec<[(usize, f64); 16]> = scaled.collect();
         let (size, shift) =
-            (scaled.clone().fold(0.0, |most, (_, a)| a.abs().max(most)), self.at_origin(&terms));
+            (scaled.iter().fold(0.0, |most, term| term.1.abs().max(most)), self.at_origin(&terms));
         if !(size > 0.0 && (size + shift).is_finite() && terms.iter().all(|t| t.1.is_bounded()))
             || range.is_empty()
         {
@@ -108,30 +147,43 @@ impl Program {
         // Slack for the rounding of the shift keeps a tiny box from looking infeasible.
         let noise = 4.0 * f64::EPSILON * shift.abs() * f64::from(!range.is_point());
         let ends = [(range.lo - shift - noise) / size, (range.hi - shift + noise) / size];
-        self.simplex.add_row(scaled.filter(|t| t.1 != 0.0).map(|(j, a)| (j, a / size)), ends);
-        self.rows.push(Row { terms, range, size });
-        Some(self.rows.len() - 1)
+        scaled.iter_mut().for_each(|term| term.1 /= size);
+        self.simplex().add_row(&scaled, ends);
+        self.set.rows.push(terms);
+        self.set.sides.push(range);
+        self.sizes.push(size);
+        Some(self.sizes.len() - 1)
     }
 
     /// The value of column `j` at the last solution.
     pub fn value(&self, j: usize) -> f64 {
-        self.ranges[j].clamp(self.origin[j] + self.scale[j] * self.simplex.y[j])
+        let y = self.revised.as_ref().map_or_else(|| self.dense.value(j), |revised| revised.value(j));
+        self.set.ranges[j].clamp(self.origin[j] + self.scale[j] * y)
     }
 
-    /// The coefficient of column `j` in `row`.
-    pub fn coefficient(&self, row: usize, j: usize) -> Interval {
-        self.rows[row].terms.iter().filter(|term| term.0 == j).map(|term| term.1).sum()
+    /// The place of each column and then of each row; `None` if the program is too small for its
+    /// basis to be worth keeping.
+    pub fn basis(&self) -> Option<impl Iterator<Item = Place>> {
+        let revised = self.revised.as_ref()?;
+        Some((0..self.scale.len() + self.sizes.len()).map(|variable| revised.place(variable)))
+    }
+
+    /// Starts the next solve from `places`, as [`Program::basis`] gives them. They need not be a basis.
+    pub fn start_from(&mut self, places: impl Iterator<Item = Place>) {
+        if let Some(revised) = &mut self.revised {
+            revised.places().iter_mut().zip(places).for_each(|(own, given)| *own = given);
+        }
     }
 
     /// The work since the last call, in estimated seconds.
     pub fn take_effort(&mut self) -> f64 {
-        5e-10 * std::mem::take(&mut self.simplex.work) as f64
+        5e-10 * (self.simplex().take_work() + std::mem::take(&mut self.work)) as f64
     }
 
     /// Bounds the cost from below, going on from the last solve, and no further than `cutoff`.
     pub fn solve(&mut self, cutoff: f64, halt: &dyn Fn() -> bool) -> Bound {
         let cutoff = (cutoff - self.at_origin(&self.cost)) / self.cost_size;
-        let end = self.simplex.solve(cutoff + 1e-8 * (1.0 + cutoff.abs()), halt);
+        let end = self.simplex().solve(cutoff + 1e-8 * (1.0 + cutoff.abs()), halt);
         if end != End::Basis {
             let ray = self.bound(end);
             if ray.value > 0.0 {
@@ -142,9 +194,9 @@ impl Program {
     }
 
     /// Bounds another `cost`, going on from a feasible solution.
-    pub fn resolve(&mut self, cost: Terms) -> Bound {
+    pub fn resolve(&mut self, cost: Terms, halt: &dyn Fn() -> bool) -> Bound {
         let cost = self.take_cost(cost);
-        self.simplex.reoptimize(cost);
+        self.simplex().reoptimize(cost, halt);
         self.bound(End::Basis)
     }
 
@@ -152,101 +204,53 @@ impl Program {
     ///
     /// It serves where residuals cannot be cancelled: if each `|z_j| <= b + ε max |z|` with `ε < 1`,
     /// then `max |z| <= b / (1 - ε)`.
-    pub fn radius(&mut self, columns: &[usize]) -> Option<f64> {
-        let free: Vec<usize> = columns.iter().copied().filter(|&j| !self.ranges[j].is_bounded()).collect();
+    pub fn radius(&mut self, columns: &[usize], halt: &dyn Fn() -> bool) -> Option<f64> {
+        let free: Vec<usize> =
+            columns.iter().copied().filter(|&j| !self.set.ranges[j].is_bounded()).collect();
         let mut radius = 0.0_f64;
         for (&j, sign) in itertools::iproduct!(&free, [1.0, -1.0]) {
-            let (mut least, mut epsilon) = ((self.ranges[j] * sign).lo, Interval::ZERO);
+            let (mut least, mut epsilon) = ((self.set.ranges[j] * sign).lo, Interval::ZERO);
             if !least.is_finite() {
-                let multipliers = self.resolve(smallvec::smallvec![(j, Interval::point(sign))]).multipliers;
-                let exact: Vec<_> = multipliers.iter().map(|&(r, y)| (r, Interval::point(y))).collect();
-                let residuals = self.lagrangian(&self.cost, &exact, &[]).1;
-                least = self.lagrangian(&self.cost, &exact, &free).0;
-                epsilon = free.iter().map(|&k| residuals[k].abs()).sum();
+                let found = self.resolve(smallvec::smallvec![(j, Interval::point(sign))], halt).multipliers;
+                let mut duals =
+                    self.set.with(&self.cost, found.iter().map(|&(r, y)| (r, Interval::point(y))).collect());
+                epsilon = free
+                    .iter()
+                    .map(|&k| std::mem::replace(&mut duals.reduced[k], Interval::ZERO).abs())
+                    .sum();
+                least = self.set.bound(&duals);
             }
-            (least.is_finite() && epsilon.hi <= 0.5).then_some(())?;
+            (least.is_finite() && epsilon.hi <= 0.5 && !halt()).then_some(())?;
             radius = radius.max(2.0 * -least);
         }
         (!free.is_empty()).then_some(radius)
     }
 
     fn bound(&mut self, end: End) -> Bound {
+        let found = self.simplex().multipliers(end);
         let (cost, size) = if end == End::Basis { (&self.cost[..], self.cost_size) } else { (&[][..], 1.0) };
-        let unscaled = |(r, y): (usize, f64)| (r, y * size / self.rows[r].size);
-        let usable = |&(r, y): &(usize, f64)| y.is_finite() && (self.rows[r].range * y).lo.is_finite();
-        let multipliers: Vec<(usize, f64)> =
-            self.simplex.multipliers(end).into_iter().map(unscaled).filter(usable).collect();
-        self.simplex.work += 40 * multipliers.iter().map(|&(r, _)| self.rows[r].terms.len()).sum::<usize>();
-        let exact: Vec<_> = multipliers.iter().map(|&(r, y)| (r, Interval::point(y))).collect();
-        let (mut value, mut reduced_costs) = self.lagrangian(cost, &exact, &[]);
-        let mut guarantee = Guarantee::Rigorous;
-        if self.ranges.iter().any(|range| range.magnitude() > HUGE) {
-            let mut sizes = vec![0.0; self.ranges.len()];
+        let unscaled = |(r, y): (usize, f64)| (r, y * size / self.sizes[r]);
+        let usable = |&(r, y): &(usize, f64)| y.is_finite() && (self.set.sides[r] * y).lo.is_finite();
+        let multipliers: Vec<(usize, f64)> = found.into_iter().map(unscaled).filter(usable).collect();
+        let mut duals = self.set.duals(cost, &multipliers);
+        self.work += duals.work;
+        let (mut value, mut guarantee) = (self.set.bound(&duals), Guarantee::Rigorous);
+        if value == f64::NEG_INFINITY {
+            let mut sizes = vec![0.0; self.scale.len()];
             for &(r, y) in &multipliers {
-                self.rows[r].terms.iter().for_each(|&(j, a)| sizes[j] += a.magnitude() * y.abs());
+                self.set.rows[r].iter().for_each(|&(j, a)| sizes[j] += a.magnitude() * y.abs());
             }
-            let is_small = |j: usize, part: f64| reduced_costs[j].magnitude() <= part * sizes[j];
-            let noisy =
-                |&j: &usize| self.ranges[j].magnitude() > HUGE && sizes[j] > 0.0 && is_small(j, ROUNDING);
-            let noisy: Vec<usize> = (0..sizes.len()).filter(noisy).collect();
-            if noisy.iter().any(|&j| reduced_costs[j] != Interval::ZERO) {
-                self.simplex.work += 30 * noisy.len().pow(3);
-                let optimistic = self.lagrangian(cost, &exact, &noisy).0;
-                let moved =
-                    optimistic.is_finite().then(|| self.cancel(&exact, &noisy, &reduced_costs)).flatten();
-                if let Some(better) =
-                    moved.map(|moved| self.lagrangian(cost, &moved, &noisy)).filter(|new| new.0 > value)
-                {
-                    (value, reduced_costs) = better;
-                } else if value == f64::NEG_INFINITY && noisy.iter().all(|&j| is_small(j, LAST_DIGITS)) {
-                    // A ray must clear zero by far more than what is being neglected.
-                    let neglected: f64 = noisy.iter().map(|&j| sizes[j] * (1.0 + self.value(j).abs())).sum();
-                    let part = if end == End::Basis { LAST_DIGITS } else { 1e-8 };
-                    (value, guarantee) = (optimistic - part * neglected, Guarantee::Numerical);
+            let mut neglected = 0.0;
+            for j in (0..sizes.len()).filter(|&j| !self.set.ranges[j].is_bounded()) {
+                if duals.reduced[j].magnitude() <= LAST_DIGITS * sizes[j] {
+                    duals.reduced[j] = Interval::ZERO;
+                    neglected += sizes[j] * (1.0 + self.value(j).abs());
                 }
             }
+            // A ray must clear zero by far more than what is being neglected.
+            value = self.set.bound(&duals) - neglected * if end == End::Basis { LAST_DIGITS } else { 1e-8 };
+            guarantee = if value.is_finite() { Guarantee::Numerical } else { guarantee };
         }
-        Bound { value, guarantee, multipliers, reduced_costs }
-    }
-
-    /// The bound for `multipliers`, and the reduced costs. Those of `cancelled` are known to be zero.
-    fn lagrangian(
-        &self,
-        cost: &[(usize, Interval)],
-        multipliers: &[(usize, Interval)],
-        cancelled: &[usize],
-    ) -> (f64, Vec<Interval>) {
-        let mut reduced = vec![Interval::ZERO; self.ranges.len()];
-        cost.iter().for_each(|&(j, c)| reduced[j] += c);
-        let mut total = Interval::ZERO;
-        for &(r, y) in multipliers {
-            total += self.rows[r].range.scaled(y);
-            self.rows[r].terms.iter().for_each(|&(j, a)| reduced[j] -= y.scaled(a));
-        }
-        cancelled.iter().for_each(|&j| reduced[j] = Interval::ZERO);
-        total += reduced.iter().zip(&self.ranges).map(|(&r, &z)| r * z).sum();
-        (if total.is_empty() { f64::NEG_INFINITY } else { total.lo }, reduced)
-    }
-
-    /// Enclosures of multipliers `y (1 + θ)` that leave no residual in `columns`.
-    fn cancel(
-        &self,
-        multipliers: &[(usize, Interval)],
-        columns: &[usize],
-        residuals: &[Interval],
-    ) -> Option<Vec<(usize, Interval)>> {
-        let mut matrix = vec![vec![Interval::ZERO; multipliers.len()]; columns.len()];
-        for (i, &(r, y)) in multipliers.iter().enumerate() {
-            for &(j, a) in &self.rows[r].terms {
-                columns.binary_search(&j).into_iter().for_each(|k| matrix[k][i] += a * y);
-            }
-        }
-        let pivoting =
-            Pivoting::new(matrix.iter().map(|row| row.iter().map(|a| a.mid()).collect()).collect())?;
-        let thetas = pivoting
-            .solve(|k, i| matrix[k][i], &columns.iter().map(|&j| residuals[j]).collect::<Vec<_>>())?;
-        let mut moved = multipliers.to_vec();
-        pivoting.columns.iter().zip(thetas).for_each(|(&i, theta)| moved[i].1 += multipliers[i].1 * theta);
-        Some(moved)
+        Bound { value, guarantee, multipliers, reduced_costs: duals.reduced }
     }
 }

@@ -1,7 +1,6 @@
-//! Local solves of a problem with convex kinks, through its smooth epigraph form.
+//! Local solves of a problem with convex kinks or long arguments, through a smooth and sparse form.
 
 use super::{Nlp, Solution};
-use crate::base::context::Context;
 use crate::model::Expr;
 use crate::model::problem::Problem;
 use crate::model::tape::Tape;
@@ -15,17 +14,16 @@ pub(super) struct Lifted {
 }
 
 impl Lifted {
-    /// The lifted problem, if there is a kink to lift.
+    /// The lifted problem, if there is anything to lift.
     pub fn new(problem: &Problem, tape: &Tape) -> Option<Box<Self>> {
         kinks::lift(problem, tape).map(|(problem, kinks)| Box::new(Self { nlp: Nlp::new(&problem), kinks }))
     }
 
-    /// Solves from the point `x` of `original`, and answers in its terms.
-    pub fn solve(&self, original: &Nlp, mut x: Vec<f64>, context: &Context) -> Solution {
-        let n = x.len();
-        let heights: Vec<f64> = self.kinks.iter().map(|kink| kink.value(&x)).collect();
-        x.extend(heights);
-        let mut solution = self.nlp.solve(&x, context);
+    /// Calls `solve` from the point `x` of `original`, and answers in its terms.
+    pub fn solve(&self, original: &Nlp, x: &[f64], solve: impl Fn(&Nlp, &[f64]) -> Solution) -> Solution {
+        let (n, mut start) = (x.len(), x.to_vec());
+        self.kinks.iter().for_each(|kink| start.push(kink.value(&start)));
+        let mut solution = solve(&self.nlp, &start);
         solution.x.truncate(n);
         solution.bound_multipliers.truncate(n);
         solution.multipliers.drain(original.plain..self.nlp.plain);

@@ -2,9 +2,9 @@
 
 use smallvec::smallvec;
 
-use super::Nlp;
 use super::qp::{self, Row, Step};
-use super::skyline::Skyline;
+use super::{MOST_DENSE, Nlp, projection};
+use crate::algebra::linalg::Triangle;
 use crate::model::Relation;
 use crate::model::tape::Gradients;
 
@@ -124,6 +124,9 @@ impl<'a> Linearization<'a> {
     /// The shortest step that satisfies `rows` and the ranges.
     pub fn shortest_step(&self, mut rows: Vec<Row>) -> Option<Step> {
         rows.extend(self.range_rows());
-        qp::minimize(&Skyline::identity(self.x.len()), &vec![0.0; self.x.len()], &rows)
+        if self.x.len() > MOST_DENSE {
+            return projection::shortest(self.x.len(), &rows);
+        }
+        qp::minimize(&Triangle::identity(self.x.len()), &vec![0.0; self.x.len()], &rows)
     }
 }

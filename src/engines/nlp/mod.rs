@@ -1,25 +1,24 @@
 //! Local solves with exact derivatives and multipliers.
 
-mod lagrangian;
+mod interior;
 mod lifted;
 pub(crate) mod linearize;
+mod projection;
 pub(crate) mod qp;
-mod skyline;
 mod sqp;
 
 use std::ops::Range;
 use std::sync::OnceLock;
 
-pub(crate) use skyline::Skyline;
-
+use crate::algebra::interval::Interval;
 use crate::base::context::Context;
 use crate::model::Relation;
 use crate::model::problem::{Domain, Problem};
 use crate::model::tape::Tape;
+use crate::presolve::analysis::Analysis;
 
-/// Above this many variables, the dense steps of SQP give way to banded Newton steps; sooner
-/// where there is no constraint.
-const MOST_DENSE: usize = 150;
+/// Above this many variables, dense steps cost more than sparse ones.
+pub(crate) const MOST_DENSE: usize = 60;
 
 /// A local solve that gets this far is running off to infinity.
 const FAR: f64 = 1e18;
@@ -58,6 +57,18 @@ pub(crate) struct Solution {
     pub effort: f64,
 }
 
+/// Where a local solve begins, and how far it may go.
+#[derive(Clone, Copy)]
+pub(crate) struct Start<'a> {
+    pub x: &'a [f64],
+    /// A box around `x`, within the domains. Integers move in it like all others.
+    pub ranges: &'a [Interval],
+    /// Those of a similar problem with the same first rows, or none.
+    pub multipliers: &'a [f64],
+    /// The most work, in estimated seconds.
+    pub budget: f64,
+}
+
 /// A finite problem, compiled for evaluation. Its rows are [`Problem::all_constraints`].
 pub(crate) struct Nlp {
     /// The objective, then the rows.
@@ -70,6 +81,7 @@ pub(crate) struct Nlp {
     pub disjunctions: Vec<Vec<Range<usize>>>,
     pub problem: Problem,
     lifted: OnceLock<Option<Box<lifted::Lifted>>>,
+    analysis: OnceLock<Analysis>,
 }
 
 impl Nlp {
@@ -92,7 +104,23 @@ impl Nlp {
                 .collect(),
             problem: problem.clone(),
             lifted: OnceLock::new(),
+            analysis: OnceLock::new(),
         }
+    }
+
+    /// What is linear and what is convex on the domains.
+    pub fn analysis(&self) -> &Analysis {
+        self.analysis.get_or_init(|| Analysis::new(&self.problem, &self.tape))
+    }
+
+    /// Whether [`Nlp::analysis`] is likely to save more than it costs.
+    pub fn is_worth_analysing(&self) -> bool {
+        self.domains.len() > 4
+    }
+
+    /// Whether sparse methods suit it better than dense ones.
+    pub fn is_large(&self) -> bool {
+        self.domains.len() > MOST_DENSE
     }
 
     /// The objective's node on the tape.
@@ -140,21 +168,54 @@ impl Nlp {
     /// A local minimizer near `start`. Integers stay at their rounded start, and each disjunction
     /// at the alternative that `start` violates least.
     pub fn solve(&self, start: &[f64], context: &Context) -> Solution {
+        self.solve_warm(start, &[], context)
+    }
+
+    /// [`Nlp::solve`], with the `multipliers` of a problem that had the same first rows.
+    pub fn solve_warm(&self, start: &[f64], multipliers: &[f64], context: &Context) -> Solution {
         let x = self.project(start);
-        if let Some(lifted) = self.lifted.get_or_init(|| lifted::Lifted::new(&self.problem, &self.tape)) {
-            return lifted.solve(self, x, context);
+        if self.is_large() {
+            let held = |(domain, &x): (&Domain, &f64)| {
+                if domain.integer { Interval::point(x) } else { domain.inner }
+            };
+            let ranges: Vec<Interval> = self.domains.iter().zip(&x).map(held).collect();
+            return self.solve_within(
+                &Start { x: &x, ranges: &ranges, multipliers, budget: f64::INFINITY },
+                context,
+            );
         }
+        match self.lifted() {
+            Some(lifted) => lifted.solve(self, &x, |nlp, x| nlp.solve(x, context)),
+            None => sqp::minimize(self, &self.rows_near(&x), x, context),
+        }
+    }
+
+    /// A local minimizer by the interior-point method.
+    pub fn solve_within(&self, start: &Start, context: &Context) -> Solution {
+        let Some(lifted) = self.lifted() else {
+            return interior::minimize(self, start, &self.rows_near(start.x), context);
+        };
+        lifted.solve(self, start.x, |nlp, x| {
+            let mut ranges = start.ranges.to_vec();
+            ranges.extend(nlp.domains[ranges.len()..].iter().map(|domain| domain.inner));
+            nlp.solve_within(&Start { x, ranges: &ranges, multipliers: &[], ..*start }, context)
+        })
+    }
+
+    fn lifted(&self) -> Option<&lifted::Lifted> {
+        self.lifted.get_or_init(|| lifted::Lifted::new(&self.problem, &self.tape)).as_deref()
+    }
+
+    /// The rows that a local solve from `x` is held to.
+    fn rows_near(&self, x: &[f64]) -> Vec<usize> {
         let mut values = Vec::new();
-        self.tape.evaluate(&x, &mut values);
+        if !self.disjunctions.is_empty() {
+            self.tape.evaluate(x, &mut values);
+        }
         // Among alternatives that hold, the one with most room hinders least.
-        let rows = self.rows_for(|row| match self.miss(row, values[self.node(row)]) {
+        self.rows_for(|row| match self.miss(row, values[self.node(row)]) {
             0.0 => -values[self.node(row)],
             miss => miss,
-        });
-        if x.len() > if rows.is_empty() { MOST_DENSE / 4 } else { MOST_DENSE } {
-            lagrangian::minimize(self, x, &rows, context)
-        } else {
-            sqp::minimize(self, x, &rows, context)
-        }
+        })
     }
 }

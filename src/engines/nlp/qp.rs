@@ -2,7 +2,7 @@
 //!
 //! With `H = L L'` and the active normals `N`, it keeps `J = L⁻ᵀ Q` and `R` from `L⁻¹ N = Q R`.
 
-use super::skyline::Skyline;
+use crate::algebra::linalg::Triangle;
 use crate::algebra::linalg::dot;
 
 /// A normal counts as dependent on the active ones if less than this part of it is left.
@@ -121,7 +121,7 @@ impl Factors {
 }
 
 /// Minimizes `g'd + d'Hd/2` subject to `rows`, given the factor of `H`. `None` if they contradict.
-pub(crate) fn minimize(factor: &Skyline, g: &[f64], rows: &[Row]) -> Option<Step> {
+pub(crate) fn minimize(factor: &Triangle, g: &[f64], rows: &[Row]) -> Option<Step> {
     let n = g.len();
     let mut d: Vec<f64> = g.iter().map(|g| -g).collect();
     factor.solve(&mut d);
@@ -131,7 +131,7 @@ pub(crate) fn minimize(factor: &Skyline, g: &[f64], rows: &[Row]) -> Option<Step
     let mut pivots = 0;
     while let Some(p) = most_violated(rows, &norms, &settled, &d) {
         if factors.j.is_empty() {
-            factors.j = factor.inverse_transpose();
+            factors.j = factor.inverse_root();
         }
         let sign = if rows[p].residual(&d) > 0.0 { -1.0 } else { 1.0 };
         let mut multiplier = 0.0;

@@ -5,8 +5,8 @@
 
 use super::linearize::Linearization;
 use super::qp::{self, Row, Step};
-use super::skyline::Skyline;
 use super::{FAR, Nlp, Solution};
+use crate::algebra::linalg::Triangle;
 use crate::algebra::linalg::{dot, max_norm};
 use crate::base::context::Context;
 
@@ -37,7 +37,7 @@ struct Sqp<'a> {
 }
 
 /// Minimizes from `x` subject to `rows`.
-pub(super) fn minimize(nlp: &Nlp, x: Vec<f64>, rows: &[usize], context: &Context) -> Solution {
+pub(super) fn minimize(nlp: &Nlp, rows: &[usize], x: Vec<f64>, context: &Context) -> Solution {
     let here = Linearization::new(nlp, x);
     let penalties = vec![0.0; rows.len()];
     let mut sqp = Sqp { nlp, rows, here, multipliers: Vec::new(), penalties, damping: 0.5, effort: 1e-6 };
@@ -120,9 +120,9 @@ impl Sqp<'_> {
     }
 
     /// The step of the quadratic subproblem, with the factor of its Hessian.
-    fn subproblem(&mut self, g: &[f64], rows: &[Row]) -> Option<(Step, Skyline)> {
+    fn subproblem(&mut self, g: &[f64], rows: &[Row]) -> Option<(Step, Triangle)> {
         let (nlp, n, scale) = (self.nlp, g.len(), &self.here.scale);
-        let mut hessian = Skyline::dense(n);
+        let mut hessian = Triangle::zeros(n);
         let weights = self.rows.iter().zip(&self.multipliers).map(|(&row, y)| (nlp.node(row), -y));
         let weights = weights.chain([(nlp.objective(), 1.0)]);
         nlp.tape
@@ -131,7 +131,7 @@ impl Sqp<'_> {
         let size = if slope + curvature > 0.0 { slope + curvature } else { 1.0 };
         (0..n).filter(|&i| scale[i] == 0.0).for_each(|i| *hessian.at(i, i) = size);
         // A Hessian that is definite by itself gives the Newton step.
-        let newton = |h: &Skyline| h.factor(-LEAST_DAMPING * slope);
+        let newton = |h: &Triangle| h.factor(-LEAST_DAMPING * slope);
         let mut g = g.to_vec();
         let mut factor = newton(&hessian);
         if factor.is_none() {
@@ -149,7 +149,7 @@ impl Sqp<'_> {
         let least = if slope > 0.0 { self.damping * slope } else { LEAST_DAMPING * size };
         let factor = match factor {
             Some(_) => hessian.factor(0.0)?,
-            None => hessian.factor_shifted(least)?.0,
+            None => hessian.factor_shifted(least)?,
         };
         let step = qp::minimize(&factor, &g, rows);
         let pivots = step.as_ref().map_or(n, |step| step.pivots) as f64;
@@ -160,7 +160,7 @@ impl Sqp<'_> {
     }
 
     /// Moves along `d` if the merit function falls within so many `tries`.
-    fn search(&mut self, g: &[f64], d: &[f64], rows: &[Row], factor: &Skyline, tries: usize) -> bool {
+    fn search(&mut self, g: &[f64], d: &[f64], rows: &[Row], factor: &Triangle, tries: usize) -> bool {
         for (mu, y) in self.penalties.iter_mut().zip(&self.multipliers) {
             *mu = (1.5 * y.abs()).max(0.5 * (*mu + y.abs()));
         }
@@ -199,7 +199,7 @@ impl Sqp<'_> {
     }
 
     /// The step `d` bent back onto the rows, whose curvature would otherwise reject it near a solution.
-    fn correct(&self, d: &[f64], rows: &[Row], values: &[f64], factor: &Skyline) -> Option<Vec<f64>> {
+    fn correct(&self, d: &[f64], rows: &[Row], values: &[f64], factor: &Triangle) -> Option<Vec<f64>> {
         let shifted = rows.iter().enumerate().map(|(k, row)| {
             let value = self.rows.get(k).map_or(row.residual(d), |&row| values[self.nlp.node(row)]);
             Row { bound: -value, equation: row.equation || self.multipliers[k] != 0.0, ..row.clone() }
@@ -218,7 +218,7 @@ impl Sqp<'_> {
                 1.0 / (row.terms.iter().map(|t| t.1 * t.1).sum::<f64>() + row.bound * row.bound + 1e-300)
             })
             .collect();
-        let (mut normal, mut g) = (Skyline::dense(n), vec![0.0; n]);
+        let (mut normal, mut g) = (Triangle::zeros(n), vec![0.0; n]);
         for (row, weight) in rows.iter().zip(&weights).filter(|(row, _)| row.equation || row.bound > 0.0) {
             for (count, &(i, a)) in row.terms.iter().enumerate() {
                 g[i] -= weight * a * row.bound;

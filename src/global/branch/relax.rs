@@ -171,7 +171,7 @@ impl Relaxation {
         for index in 0..self.arcs.len() {
             let (j, a, arc, convex) = self.arcs[index];
             let (t, height) = (arc.range.clamp(self.value(tape, a)), arc.sign * self.program.value(j));
-            let depth = LEAST_DEPTH * self.program.ranges[j].width().min(1.0 + height.abs());
+            let depth = LEAST_DEPTH * self.program.set.ranges[j].width().min(1.0 + height.abs());
             if !(arc.sign * arc.curve.value(t) <= height + depth) {
                 // A root or a pole has no tangent at its end, and one far out is of no use.
                 let inner = t + 0.01 * (arc.range.clamp(t + 1.0) + arc.range.clamp(t - 1.0) - 2.0 * t);
@@ -222,7 +222,7 @@ impl Relaxation {
         }
         let room = Interval::point(ceiling) - Interval::point(bound.value);
         for (j, range) in ranges.iter_mut().enumerate() {
-            let (cost, column) = (bound.reduced_costs[j], self.program.ranges[j]);
+            let (cost, column) = (bound.reduced_costs[j], self.program.set.ranges[j]);
             if !cost.contains(0.0) && (cost * column).lo.is_finite() {
                 let most = (Interval::point((cost * column).lo) + room).hi;
                 *range = range.intersect(Interval::new(f64::NEG_INFINITY, most) / cost);
@@ -251,17 +251,17 @@ impl Relaxation {
                 sign * self.program.value(i) > (ranges[i] * sign).lo + 1e-3 * ranges[i].width().min(1.0)
             });
             let Some((i, sign)) = open.pop().filter(|_| !halt()) else { break };
-            let bound = self.program.resolve(smallvec![(i, Interval::point(sign))]);
+            let bound = self.program.resolve(smallvec![(i, Interval::point(sign))], halt);
             if bound.guarantee == Guarantee::Rigorous {
                 ranges[i] = ranges[i].intersect(Interval::new(bound.value, f64::INFINITY) * sign);
                 if ranges[i].is_empty() {
                     return;
                 }
-                self.program.ranges[i] = ranges[i];
+                self.program.set.ranges[i] = ranges[i];
             }
         }
-        if let Some(radius) = (!halt()).then(|| self.program.radius(variables)).flatten() {
-            for &i in variables.iter().filter(|&&i| !self.program.ranges[i].is_bounded()) {
+        if let Some(radius) = (!halt()).then(|| self.program.radius(variables, halt)).flatten() {
+            for &i in variables.iter().filter(|&&i| !self.program.set.ranges[i].is_bounded()) {
                 ranges[i] = ranges[i].intersect(Interval::UNIT * radius);
             }
         }
@@ -271,16 +271,16 @@ impl Relaxation {
     pub fn errors(&self, tape: &Tape, bound: &Bound) -> Vec<(usize, f64, f64)> {
         let mut prices: Vec<f64> = bound.reduced_costs.iter().map(|cost| cost.magnitude()).collect();
         for &(row, y) in &bound.multipliers {
-            self.owners[row]
-                .into_iter()
-                .for_each(|j| prices[j] += self.program.coefficient(row, j).magnitude() * y.abs());
+            let own = self.program.set.rows[row].iter().filter(|term| Some(term.0) == self.owners[row]);
+            own.for_each(|&(j, a)| prices[j] += a.magnitude() * y.abs());
         }
         let mut values = vec![0.0; tape.nodes.len()];
         let error = |j: usize| {
             let node = &tape.nodes[self.nodes[j]];
             node.for_arguments(|a| values[a] = self.value(tape, a));
-            let error =
-                (node.value(&values, 0.0) - self.program.value(j)).abs().min(self.program.ranges[j].width());
+            let error = (node.value(&values, 0.0) - self.program.value(j))
+                .abs()
+                .min(self.program.set.ranges[j].width());
             (self.nodes[j], error.min(1e30), prices[j])
         };
         (tape.variables..self.nodes.len()).map(error).filter(|found| found.1 > 0.0).collect()

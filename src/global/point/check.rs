@@ -15,9 +15,6 @@ use crate::model::tape::Regularity;
 /// What an equation may miss by even at tolerance zero, since doubles rarely satisfy one.
 const EQUATION_FLOOR: f64 = 1e-9;
 
-/// The repair step is a dense problem. Past this many variables, only rounding errors are forgiven.
-const MOST_REPAIRED: usize = 2000;
-
 /// A strict inequality is kept by this many rounding errors, so that others find it strict too.
 const STRICT_MARGIN: f64 = 1e4;
 
@@ -108,9 +105,6 @@ impl Nlp {
         if values.iter().any(|value| value.is_nan()) || at.rows.iter().zip(&values).zip(&rows).any(is_stuck) {
             return false;
         }
-        if x.len() > MOST_REPAIRED {
-            return at.misses.iter().zip(&rows).all(|(&miss, row)| miss <= row.noise);
-        }
         here.shortest_step(rows.clone()).is_some_and(|step| {
             // The step may pass the end of a range by a rounding error, but no repair may rest on that.
             let d = here.within_ranges(&step.d);
@@ -149,9 +143,18 @@ impl Nlp {
         inside.or_else(|| self.judge(x, &at, tolerance))
     }
 
+    /// The most work for one local solve of a search, in estimated seconds: some hundred sparse steps.
+    pub(super) fn budget(&self) -> f64 {
+        0.1 + 1e-4 * self.tape.size as f64
+    }
+
     /// A local solve, a nudge inside where needed, and the check; with the effort spent.
     pub fn polish(&self, start: &[f64], tolerance: f64, context: &Context) -> (Option<Candidate>, f64) {
-        let solution = self.solve(start, context);
+        let solution = match self.is_large() {
+            true => self.solve_rounded(start, self.budget(), context),
+            false => Some(self.solve(start, context)),
+        };
+        let Some(solution) = solution else { return (None, 1e-7 * self.tape.size as f64) };
         let candidate = self.settle(&solution.x, tolerance);
         (
             candidate.map(|found| Candidate { multipliers: solution.multipliers, ..found }),
@@ -171,9 +174,6 @@ impl Nlp {
     pub(super) fn nudge(&self, x: &[f64], at: &Evaluation, room: f64) -> Option<Vec<f64>> {
         /// A longer step is no nudge, and may cost objective.
         const LONGEST: f64 = 1e-7;
-        if x.len() > MOST_REPAIRED {
-            return None;
-        }
         let here = Linearization::new(self, x.to_vec());
         let with_margin = |&row: &usize| {
             let value = at.values[self.node(row)];

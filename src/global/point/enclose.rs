@@ -5,7 +5,8 @@
 
 use super::check::Evaluation;
 use crate::algebra::interval::Interval;
-use crate::algebra::interval::system::Pivoting;
+use crate::algebra::interval::system::RightInverse;
+use crate::algebra::sparse::Rows;
 use crate::engines::nlp::Nlp;
 use crate::engines::nlp::linearize::Linearization;
 use crate::model::Relation;
@@ -69,35 +70,25 @@ impl Nlp {
         let moves = |row: usize| self.tape.support(self.node(row)).iter().any(|&i| movable(i));
         let open = |row: &usize| moves(*row) || values[self.node(*row)] != Interval::ZERO;
         let nodes: Vec<usize> = equations.iter().copied().filter(open).map(|row| self.node(row)).collect();
-        let slopes = |&node: &usize| {
-            let mut dense = vec![0.0; x.len()];
-            self.tape
-                .gradient(&here.gradients, node)
-                .filter(|t| movable(t.0))
-                .for_each(|(i, g)| dense[i] = g);
-            dense
-        };
-        let pivoting = Pivoting::new(nodes.iter().map(slopes).collect())?;
+        let slopes = |&node: &usize| self.tape.gradient(&here.gradients, node).filter(|t| movable(t.0));
+        let slopes: Rows<f64> = nodes.iter().map(slopes).collect();
+        let mut inverse = RightInverse::new(&slopes, x.len())?;
         let residual: Vec<Interval> = nodes.iter().map(|&node| -values[node]).collect();
-        let radius = |(step, &i): (Interval, &usize)| {
-            4.0 * step.magnitude() + 4.0 * f64::EPSILON * x[i].abs() + 1e-300
-        };
-        let radii: Vec<f64> =
-            pivoting.apply(&residual).into_iter().zip(&pivoting.columns).map(radius).collect();
-        let radius = crate::algebra::linalg::max_norm(&radii);
-        for &i in &pivoting.columns {
+        let steps = inverse.solve(&slopes.map(|_, _, g| Interval::point(g)), &residual)?;
+        let radius =
+            |(step, &i): (&Interval, &usize)| 4.0 * (step.magnitude() + f64::EPSILON * x[i].abs()) + 1e-300;
+        let radius = steps.iter().zip(&inverse.columns).map(radius).fold(0.0, f64::max);
+        for &i in &inverse.columns {
             region[i] += Interval::new(-radius, radius);
         }
         let (mut over, mut gradients) = (Vec::new(), Gradients::default());
         self.tape.evaluate(&region, &mut over);
         self.tape.differentiate(&over, &mut gradients);
-        let slope = |k: usize, i: usize| {
-            self.tape.gradient(&gradients, nodes[k]).find(|t| t.0 == i).map_or(Interval::ZERO, |t| t.1)
-        };
-        let steps = pivoting.solve(slope, &residual)?;
+        let slopes = |&node: &usize| self.tape.gradient(&gradients, node).filter(|t| movable(t.0));
+        let steps = inverse.solve(&nodes.iter().map(slopes).collect(), &residual)?;
         let regularity = self.tape.regularity(&over);
         let fits = steps.iter().all(|step| step.magnitude() < radius)
-            && pivoting.columns.iter().all(|&i| region[i].is_subset(self.domains[i].inner))
+            && inverse.columns.iter().all(|&i| region[i].is_subset(self.domains[i].inner))
             && nodes.iter().all(|&node| regularity[node] >= Regularity::Continuous);
         fits.then_some(region)
     }

@@ -40,7 +40,7 @@ impl Nlp {
             // Every eighth point lies on the diagonal, which suits problems of many like variables.
             let diagonal = (k % 8 == 1).then(|| random.u64(..));
             let mut coordinate = |range: &Interval| match diagonal {
-                _ if k == 0 => range.mid(),
+                _ if k == 0 && (seed <= 1 || !self.is_large()) => range.mid(),
                 Some(seed) => draw(*range, &mut fastrand::Rng::with_seed(seed)),
                 None => draw(*range, &mut random),
             };
@@ -73,9 +73,23 @@ impl Nlp {
         starts
     }
 
+    /// `x` with a random share of its coordinates drawn anew from `ranges`.
+    pub fn shaken(&self, x: &[f64], ranges: &[Interval], seed: u64) -> Vec<f64> {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let share = 0.5 * 0.05_f64.powf(random.f64());
+        let coordinate =
+            |(&x, &range): (&f64, &Interval)| if random.f64() < share { draw(range, &mut random) } else { x };
+        self.project(&x.iter().zip(ranges).map(coordinate).collect::<Vec<_>>())
+    }
+
+    /// `count`, or one if the problem is convex and large enough for that to be worth finding out.
+    pub fn starts_needed(&self, count: usize) -> usize {
+        if self.is_worth_analysing() && self.analysis().is_convex() { count.min(1) } else { count }
+    }
+
     /// Distinct local minimizers, best first: from the problem's own starts and `count` sampled ones.
     pub fn multistart(&self, count: usize, seed: u64, tolerance: f64, context: &Context) -> Vec<Candidate> {
-        let sampled = self.promising_starts(&self.problem.ranges(), count, seed);
+        let sampled = self.promising_starts(&self.problem.ranges(), self.starts_needed(count), seed);
         let starts = self.problem.starts.iter().chain(&sampled).take_while(|_| context.stop().is_none());
         let mut found: Vec<Candidate> =
             starts.filter_map(|start| self.polish(start, tolerance, context).0).collect();

@@ -3,6 +3,8 @@
 //! With adjoints `w_k` of the nodes, the Hessian of a weighted sum of outputs is
 //! `Σ_k w_k Σ_ab ∂²φ_k/∂a∂b ∇a ∇b'`, the inner sum running over the arguments of node `k`.
 
+use std::collections::BTreeMap;
+
 use super::{Node, Real, Tape};
 use crate::model::Function;
 
@@ -145,34 +147,73 @@ impl Tape {
         let mut adjoints = vec![T::ZERO; self.nodes.len()];
         weights.into_iter().for_each(|(node, weight)| adjoints[node] += weight);
         for (k, node) in self.nodes.iter().enumerate().skip(self.variables).rev() {
-            let (weight, partials) = (adjoints[k], &gradients.partials[k]);
-            if weight == T::ZERO {
-                continue;
+            let weight = adjoints[k];
+            if weight != T::ZERO {
+                node.chain(&gradients.partials[k], weight, |a, share| adjoints[a] += share);
+                self.add_curvature(gradients, k, weight, &mut add);
             }
-            node.chain(partials, weight, |a, share| adjoints[a] += share);
-            let (a, b) = match *node {
-                Node::Variable | Node::Linear(_) => continue,
-                Node::Unary(_, a) => (a, a),
-                Node::Product(a, b) | Node::Max(a, b) | Node::Power(a, b) => (a, b),
-            };
-            for (argument, curvature) in [(a, partials[2]), (b, partials[4])] {
-                if curvature != T::ZERO {
-                    self.add_square(gradients, argument, weight * curvature, &mut add);
-                }
+        }
+    }
+
+    /// [`Tape::hessian`] at the cost of the nodes that it needs, however long the tape is.
+    pub fn hessian_of_part<T: Real>(
+        &self,
+        gradients: &Gradients<T>,
+        weights: impl IntoIterator<Item = (usize, T)>,
+        mut add: impl FnMut(usize, usize, T),
+    ) {
+        let mut adjoints = BTreeMap::new();
+        weights.into_iter().for_each(|(node, weight)| *adjoints.entry(node).or_insert(T::ZERO) += weight);
+        while let Some((k, weight)) = adjoints.pop_last().filter(|last| last.0 >= self.variables) {
+            let pass_on = |a: usize, share: T| *adjoints.entry(a).or_insert(T::ZERO) += share;
+            self.nodes[k].chain(&gradients.partials[k], weight, pass_on);
+            self.add_curvature(gradients, k, weight, &mut add);
+        }
+    }
+
+    /// Calls `add` for the terms that node `k` itself contributes.
+    #[inline]
+    fn add_curvature<T: Real>(
+        &self,
+        gradients: &Gradients<T>,
+        k: usize,
+        weight: T,
+        add: &mut impl FnMut(usize, usize, T),
+    ) {
+        let (a, b) = match self.nodes[k] {
+            Node::Variable | Node::Linear(_) => return,
+            Node::Unary(_, a) => (a, a),
+            Node::Product(a, b) | Node::Max(a, b) | Node::Power(a, b) => (a, b),
+        };
+        let partials = &gradients.partials[k];
+        for (argument, curvature) in [(a, partials[2]), (b, partials[4])] {
+            if curvature != T::ZERO {
+                self.add_square(gradients, argument, weight * curvature, add);
             }
-            if partials[3] != T::ZERO {
-                for (i, u) in self.gradient(gradients, a) {
-                    let u = weight * partials[3] * u;
-                    for (j, v) in self.gradient(gradients, b) {
-                        add(i.max(j), i.min(j), if i == j { u * v * 2.0 } else { u * v });
-                    }
+        }
+        if partials[3] != T::ZERO {
+            for (i, u) in self.gradient(gradients, a) {
+                let u = weight * partials[3] * u;
+                for (j, v) in self.gradient(gradients, b) {
+                    add(i.max(j), i.min(j), if i == j { u * v * 2.0 } else { u * v });
                 }
             }
         }
     }
 
+    /// The terms that [`Tape::hessian`] gives at most.
+    pub fn hessian_size(&self) -> usize {
+        let terms = |node: &Node| match *node {
+            Node::Variable | Node::Linear(_) => 0,
+            Node::Unary(_, a) => self.support(a).len().pow(2) / 2 + 1,
+            Node::Product(a, b) => self.support(a).len() * self.support(b).len(),
+            Node::Max(a, b) | Node::Power(a, b) => (self.support(a).len() + self.support(b).len()).pow(2) / 2,
+        };
+        self.nodes.iter().map(terms).sum()
+    }
+
     /// Calls `add` for the lower triangle of `weight · ∇node ∇node'`.
-    pub fn add_square<T: Real>(
+    fn add_square<T: Real>(
         &self,
         gradients: &Gradients<T>,
         node: usize,

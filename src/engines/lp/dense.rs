@@ -1,10 +1,9 @@
-//! A dense simplex method for `min c'y` subject to ranges on the variables and on sparse rows.
+//! The simplex method for a few variables.
 //!
 //! The basis is a set of active rows, and `edges` holds its inverse. The dual method takes rows as
-//! they are added and gives a bound at every step; the primal one takes a new cost. Nothing here is
-//! trusted: a bound is computed afresh from the multipliers. That is also why no LP crate serves,
-//! as those in pure Rust return neither multipliers nor Farkas rays.
+//! they are added and gives a bound at every step; the primal one takes a new cost.
 
+use super::{End, Simplex};
 use crate::algebra::linalg::dot;
 
 /// Stands in for an infinite range, to start from a dual feasible basis. A bound that leans on it
@@ -20,18 +19,9 @@ const LEAST_PIVOT: f64 = 1e-10;
 /// How far a multiplier may turn negative for the sake of a larger pivot (Harris' ratio test).
 const DUAL_SLACK: f64 = 1e-13;
 
-/// How a solve ended.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum End {
-    /// At an optimum, the cutoff or the cap on pivots.
-    Basis,
-    /// This row, on this side, contradicts the basis.
-    Contradiction(usize, f64),
-}
-
 /// Row `j` is the range of variable `j`; the added rows follow.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Simplex {
+pub(super) struct Dense {
     n: usize,
     starts: Vec<usize>,
     terms: Vec<(usize, f64)>,
@@ -44,36 +34,13 @@ pub(super) struct Simplex {
     edges: Vec<f64>,
     duals: Vec<f64>,
     rates: Vec<f64>,
-    pub cost: Vec<f64>,
-    pub y: Vec<f64>,
+    cost: Vec<f64>,
+    y: Vec<f64>,
     /// The multiplications so far.
-    pub work: usize,
+    work: usize,
 }
 
-impl Simplex {
-    /// Starts over with variables in `ranges`, each of which contains zero.
-    pub fn reset(&mut self, cost: Vec<f64>, ranges: impl Iterator<Item = [f64; 2]>) {
-        let n = cost.len();
-        self.ranges = ranges.map(|[lo, hi]| [lo.max(-ARTIFICIAL), hi.min(ARTIFICIAL)]).collect();
-        (self.starts, self.terms) = ((0..=n).collect(), (0..n).map(|j| (j, 1.0)).collect());
-        self.basis =
-            cost.iter().enumerate().map(|(j, &c)| (j, if c == 0.0 { 0.0 } else { c.signum() })).collect();
-        self.edges.clear();
-        self.edges.resize(n * n, 0.0);
-        (0..n).for_each(|j| self.edges[j * n + j] = 1.0);
-        self.y = (0..n).map(|k| self.target(k)).collect();
-        (self.n, self.is_active, self.duals, self.rates, self.cost) =
-            (n, vec![true; n], cost.clone(), vec![0.0; n], cost);
-        self.work += n * n;
-    }
-
-    pub fn add_row(&mut self, terms: impl Iterator<Item = (usize, f64)>, range: [f64; 2]) {
-        self.terms.extend(terms);
-        self.starts.push(self.terms.len());
-        self.ranges.push(range);
-        self.is_active.push(false);
-    }
-
+impl Dense {
     fn row(&self, r: usize) -> &[(usize, f64)] {
         &self.terms[self.starts[r]..self.starts[r + 1]]
     }
@@ -175,9 +142,32 @@ impl Simplex {
             .max_by(|a, b| a.1.total_cmp(&b.1))
             .map(|best| best.0)
     }
+}
 
-    /// The dual method, until the cost passes `cutoff` or `halt` says so.
-    pub fn solve(&mut self, cutoff: f64, halt: &dyn Fn() -> bool) -> End {
+impl Simplex for Dense {
+    fn reset(&mut self, cost: Vec<f64>, ranges: Vec<[f64; 2]>) {
+        let n = cost.len();
+        self.ranges = ranges.into_iter().map(|[lo, hi]| [lo.max(-ARTIFICIAL), hi.min(ARTIFICIAL)]).collect();
+        (self.starts, self.terms) = ((0..=n).collect(), (0..n).map(|j| (j, 1.0)).collect());
+        self.basis =
+            cost.iter().enumerate().map(|(j, &c)| (j, if c == 0.0 { 0.0 } else { c.signum() })).collect();
+        self.edges.clear();
+        self.edges.resize(n * n, 0.0);
+        (0..n).for_each(|j| self.edges[j * n + j] = 1.0);
+        self.y = (0..n).map(|k| self.target(k)).collect();
+        (self.n, self.is_active, self.duals, self.rates, self.cost) =
+            (n, vec![true; n], cost.clone(), vec![0.0; n], cost);
+        self.work += n * n;
+    }
+
+    fn add_row(&mut self, terms: &[(usize, f64)], range: [f64; 2]) {
+        self.terms.extend(terms);
+        self.starts.push(self.terms.len());
+        self.ranges.push(range);
+        self.is_active.push(false);
+    }
+
+    fn solve(&mut self, cutoff: f64, halt: &dyn Fn() -> bool) -> End {
         let mut refined = false;
         for step in 0..200 + 10 * self.n + 2 * self.ranges.len() {
             let entering = if dot(&self.cost, &self.y) > cutoff { None } else { self.entering() };
@@ -197,8 +187,7 @@ impl Simplex {
         End::Basis
     }
 
-    /// The primal method for a new `cost`, from a feasible basis.
-    pub fn reoptimize(&mut self, cost: Vec<f64>) {
+    fn reoptimize(&mut self, cost: Vec<f64>, _: &dyn Fn() -> bool) {
         self.duals = (0..self.n).map(|k| dot(&cost, self.edge(k))).collect();
         self.cost = cost;
         self.work += self.n * self.n;
@@ -240,9 +229,7 @@ impl Simplex {
         }
     }
 
-    /// The multipliers of the added rows, numbered from zero, that go with `end`: those of the
-    /// cost, or a Farkas ray. They are positive at a lower end.
-    pub fn multipliers(&mut self, end: End) -> Vec<(usize, f64)> {
+    fn multipliers(&mut self, end: End) -> Vec<(usize, f64)> {
         let mut residual = self.cost.clone();
         let mut found = Vec::new();
         if let End::Contradiction(r, side) = end {
@@ -266,5 +253,13 @@ impl Simplex {
         };
         found.extend(self.basis.iter().zip(duals).filter(counts).map(|(active, dual)| (active.0, dual)));
         found.into_iter().filter(|&(r, _)| r >= self.n).map(|(r, dual)| (r - self.n, dual)).collect()
+    }
+
+    fn value(&self, j: usize) -> f64 {
+        self.y[j]
+    }
+
+    fn take_work(&mut self) -> usize {
+        std::mem::take(&mut self.work)
     }
 }
