@@ -107,6 +107,7 @@ pub(super) fn backend(name: &str) -> Result<Backend, String> {
         "auto" => Ok(Backend::Auto),
         "clarabel" => Ok(Backend::Clarabel),
         "schur" => Ok(Backend::Schur),
+        "admm" => Ok(Backend::Admm),
         _ => Err("write auto, clarabel or schur".into()),
     }
 }

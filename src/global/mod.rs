@@ -182,13 +182,18 @@ impl Portfolio<'_> {
                 (self.next_turn(steps)?, (self.state.enclosure.effort, self.state.enclosure.lower));
             match (turn, &mut self.search, &mut self.hierarchy) {
                 (Turn::Intervals, Some(search), _) => search.step(&mut self.state),
-                (Turn::Moments, _, Some(Some(hierarchy))) => hierarchy.step(&mut self.state),
+                (Turn::Moments, search, Some(Some(hierarchy))) => {
+                    // The tree has order 1 as a rule of its own, with more inequalities.
+                    let has_order_one = search.as_ref().is_some_and(Search::has_moments);
+                    hierarchy.least_order = if has_order_one && self.state.ranges.len() > MOST_SAMPLED { 2 } else { 1 };
+                    hierarchy.step(&mut self.state);
+                }
                 _ => self.multistart(FIRST_STARTS),
             }
             let Enclosure { effort, lower, unbounded, .. } = self.state.enclosure;
             self.spent[turn as usize] += effort - before.0;
             if (lower > before.1 || unbounded) && turn != Turn::Multistart {
-                self.by_moments = turn == Turn::Moments;
+                self.by_moments = turn == Turn::Moments || self.search.as_ref().is_some_and(Search::is_by_moments);
             }
             steps += 1;
             if let Some(search) = &mut self.search {
@@ -219,6 +224,7 @@ impl Portfolio<'_> {
             Some(frontier) => Search::resume(&mut self.state, std::mem::take(frontier)),
             None => Search::new(&self.state),
         });
+        self.search.iter_mut().for_each(|search| search.renew(&self.state));
     }
 
     /// Whether the hierarchy has no next step, or none within its patience and the query's budget.
@@ -275,7 +281,7 @@ impl Portfolio<'_> {
         }
         // Moments yield their own points. Only a free variable needs one first, to get a range.
         let is_pointless = starts.is_empty() && state.enclosure.best().is_none() && !state.is_done();
-        if is_pointless && !(self.by_moments && state.ranges.iter().all(|range| range.is_bounded())) {
+        if is_pointless && !(self.by_moments && state.is_bounded()) {
             self.multistart(1);
         }
         if self.state.enclosure.best().is_some() && !self.state.is_done() && self.narrow() && is_analysed {
@@ -339,7 +345,7 @@ impl Portfolio<'_> {
         let by_intervals =
             self.search.as_ref().map(|search| after(intervals, search.next_cost(&self.state)?));
         let wanted = self.state.context.settings.subsolver != Subsolver::Interval
-            && !matches!(by_intervals, Some(Ok(..HEAD_START)));
+            && !matches!(by_intervals, Some(Ok(work)) if work < HEAD_START.max(SETUP * self.state.nlp.tape.size as f64));
         let by_moments = match (wanted && self.hierarchy().is_some(), &mut self.hierarchy) {
             (true, Some(Some(hierarchy))) => {
                 Some(hierarchy.next_cost(&self.state).and_then(|cost| after(moments, cost)))

@@ -38,6 +38,11 @@ impl State<'_> {
         enough.min(self.query.cutoff)
     }
 
+    /// Whether every variable has a finite range by now.
+    pub fn is_bounded(&self) -> bool {
+        self.ranges.iter().all(|range| range.is_bounded())
+    }
+
     /// Whether the query is answered.
     pub fn is_done(&self) -> bool {
         self.enclosure.unbounded

@@ -12,7 +12,7 @@ use itertools::Itertools;
 
 use super::Basis;
 use super::cone::{Cone, Localizing, Terms, packed, upper_triangle};
-use crate::algebra::interval::Interval;
+use crate::algebra::interval::{Interval, gram};
 use crate::algebra::linalg::{Matrix, dot};
 use crate::algebra::poly::{Monomial, Polynomial};
 
@@ -74,7 +74,7 @@ impl Identity {
         p.iter().for_each(|&(column, c)| residual[column] += c);
         let mut factors = Vec::with_capacity(grams.len());
         for (matrix, gram) in cone.matrices.iter().zip(grams) {
-            let mut factor = gram_factor(gram)?;
+            let mut factor = gram::factor(gram)?;
             factor.as_mut_slice().iter_mut().for_each(|entry| *entry *= weight.sqrt());
             subtract_squares(&mut residual, matrix, &factor);
             factors.push(factor);
@@ -209,27 +209,9 @@ fn is_guarding(matrix: &Localizing, ranges: &[Interval]) -> bool {
 
 /// Subtracts `|R b|² g` from `residual`.
 fn subtract_squares(residual: &mut [Interval], matrix: &Localizing, factor: &Matrix) {
-    // An inner product of length n errs by at most n·u·|a|·|b| to first order, with u = ε/2. The
-    // spare factor of two covers the higher orders and the rounding of the norms; the least
-    // positive number covers underflow.
-    let relative = (factor.rows() + 2) as f64 * f64::EPSILON;
-    let norm = |i| (dot(factor.column(i), factor.column(i)) + f64::MIN_POSITIVE).sqrt();
-    let norms: Vec<f64> = (0..factor.columns()).map(norm).collect();
+    let gram = gram::entries(factor);
     for ((i, j), terms) in upper_triangle(matrix.rows.len()).zip(&matrix.entries) {
-        let error = relative * norms[i] * norms[j] + f64::MIN_POSITIVE;
-        let gram = Interval::point(dot(factor.column(i), factor.column(j))) + Interval::new(-error, error);
-        let weight = if i == j { gram } else { gram * 2.0 };
+        let weight = if i == j { gram(i, j) } else { gram(i, j) * 2.0 };
         terms.iter().for_each(|&(column, c)| residual[column] -= c * weight);
     }
-}
-
-/// A matrix `R` with `R'R` near `gram`, or near its positive part.
-fn gram_factor(gram: &Matrix) -> Option<Matrix> {
-    if let Some(lower) = gram.cholesky() {
-        return Some(lower.transpose());
-    }
-    let eigen = gram.symmetric_eigen()?;
-    Some(Matrix::from_fn(gram.rows(), gram.rows(), |k, i| {
-        eigen.values[k].max(0.0).sqrt() * eigen.vectors[(i, k)]
-    }))
 }

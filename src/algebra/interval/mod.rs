@@ -4,6 +4,7 @@
 //! the arguments where the operation is defined, and is empty if there is no such point.
 
 mod functions;
+pub(crate) mod gram;
 pub(crate) mod round;
 pub(crate) mod system;
 #[cfg(test)]

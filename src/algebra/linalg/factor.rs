@@ -5,8 +5,9 @@ use std::mem::MaybeUninit;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor as llt;
 use faer::linalg::{evd, svd};
-use faer::{ColMut, MatMut, Par};
+use faer::{Accum, ColMut, MatMut, Par};
 
+use super::matrix::product;
 use super::{Matrix, dot};
 
 /// `A = V diag(values) V'` for a symmetric `A`.
@@ -100,6 +101,19 @@ impl Matrix {
         )
         .ok()?;
         Some(Eigen { values, vectors })
+    }
+
+    /// The nearest positive semidefinite matrix to a symmetric one.
+    pub(crate) fn positive_part(&self) -> Option<Matrix> {
+        let (n, Eigen { values, vectors }) = (self.rows(), self.symmetric_eigen()?);
+        // It is put together from the fewer of the positive and the negative eigenvalues.
+        let negative = values.partition_point(|&value| value <= 0.0);
+        let (mut part, used) =
+            if 2 * negative < n { (self.clone(), 0..negative) } else { (Matrix::zeros(n, n), negative..n) };
+        let roots: Vec<f64> = values[used.clone()].iter().map(|value| value.abs().sqrt()).collect();
+        let factor = Matrix::from_fn(n, used.len(), |i, k| roots[k] * vectors[(i, used.start + k)]);
+        product(part.view_mut(), Accum::Add, factor.view(), factor.view().transpose(), 1.0);
+        Some(part)
     }
 
     /// The thin singular value decomposition.

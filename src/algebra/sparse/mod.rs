@@ -111,7 +111,7 @@ pub(crate) fn add_multiple(dense: &mut [f64], factor: f64, sparse: &[(usize, f64
 }
 
 /// Sorts `terms` by their index and adds up those with the same one. Returns how many are left.
-pub(crate) fn merge<T: Copy + std::ops::AddAssign>(terms: &mut [(usize, T)]) -> usize {
+pub(crate) fn merge<K: Copy + Ord, T: Copy + std::ops::AddAssign>(terms: &mut [(K, T)]) -> usize {
     if terms.is_sorted_by(|a, b| a.0 < b.0) {
         return terms.len();
     }

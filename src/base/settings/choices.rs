@@ -64,7 +64,7 @@ choice! {
     }
 }
 
-/// The interior-point method that solves a semidefinite program.
+/// The method that solves a semidefinite program.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Backend {
@@ -75,4 +75,7 @@ pub enum Backend {
     Clarabel,
     /// A primal-dual method on the Schur complement.
     Schur,
+    /// A first-order method, for programs with too many variables for a Schur complement. It reaches
+    /// fewer digits, and recognizes no infeasible program.
+    Admm,
 }

@@ -26,13 +26,16 @@
 //! assert!((solution.iterate.y[0] - 1.0).abs() < 1e-7);
 //! ```
 
+pub(crate) mod admm;
 mod clarabel;
 mod elimination;
+mod first_order;
 mod options;
 mod problem;
 mod reduced;
 mod schur;
 mod solution;
+pub(crate) mod spectrahedron;
 #[cfg(test)]
 mod tests;
 
@@ -73,6 +76,10 @@ impl Sdp {
             return refusal(Status::TooLarge);
         }
         let mut iterate = Iterate::zero(self);
+        if options.backend == Backend::Admm {
+            let status = first_order::solve(self, options, monitor, &mut iterate);
+            return Solution { status, iterate };
+        }
         match self.reduce_and_solve(options, room as usize, monitor, &mut iterate) {
             Status::TooLarge => refusal(Status::TooLarge),
             status => Solution { status, iterate },

@@ -1,25 +1,35 @@
-//! Interval branch and bound, for any finite problem. Every bound accounts for rounding.
+//! Branch and bound, for any finite problem. Every bound accounts for rounding.
 //!
 //! Regions are taken best bound first, in batches whose size follows from the work done, so the
 //! same problem on the same number of threads gives the same tree.
 
 mod envelope;
 mod frontier;
+mod history;
+mod products;
 mod quadratic;
+mod quadric;
 mod region;
 mod relax;
+mod rival;
+mod shor;
 mod split;
 mod taylor;
 mod worker;
 mod working;
 
 use std::collections::BinaryHeap;
+use std::sync::OnceLock;
 
 use super::State;
 use crate::algebra::interval::Interval;
 use crate::base::outcome::{Guarantee, Stop};
+use crate::model::tape::Node;
 pub(crate) use frontier::Frontier;
+use history::History;
+use quadric::Quadrics;
 use region::Region;
+use rival::Rival;
 use split::Evidence;
 use worker::{Shared, Verdict, Worker};
 
@@ -27,11 +37,17 @@ use worker::{Shared, Verdict, Worker};
 const THREADS_AFTER: f64 = 0.02;
 const BATCH: f64 = 1e-3;
 
+/// A batch may also be this part of the work so far.
+const BATCH_SHARE: f64 = 0.005;
+
 /// The most regions that may turn out too small to split before the search gives up.
 const MOST_STUCK: usize = 200;
 
 /// The most rounds of tightening at the root.
 const MOST_TIGHTENINGS: usize = 6;
+
+/// The longest such round, in estimated seconds.
+const LONGEST_TIGHTENING: f64 = 0.3;
 
 /// A search in progress.
 pub(super) struct Search {
@@ -45,6 +61,8 @@ pub(super) struct Search {
     workers: Vec<Worker>,
     /// The regions taken so far.
     pub regions: usize,
+    /// The work on them.
+    on_regions: f64,
     stuck: usize,
     /// The work in local solves since the last one that found a better point.
     fruitless: f64,
@@ -52,11 +70,14 @@ pub(super) struct Search {
     round_cost: f64,
     /// Whether every point below the ceiling stays, and not just one minimizer.
     keeps_all: bool,
+    quadrics: OnceLock<Quadrics>,
+    rival: Rival,
+    history: History,
 }
 
 impl Search {
     pub fn new(state: &State) -> Self {
-        let columns = worker::relaxation_size(state.nlp).unwrap_or(0) as f64;
+        let columns = state.nlp.tape.nodes.iter().filter(|node| !matches!(node, Node::Linear(_))).count() as f64;
         Self {
             open: BinaryHeap::from([Region::root(state.nlp, state.ranges.clone())]),
             root: Vec::new(),
@@ -65,20 +86,25 @@ impl Search {
             guarantee: Guarantee::Rigorous,
             workers: vec![Worker::default()],
             regions: 0,
+            on_regions: 0.0,
             stuck: 0,
             fruitless: 0.0,
             keeps_all: false,
-            round_cost: 1e-5 + 2e-10 * columns.powi(3),
+            round_cost: 1e-5 + 3e-8 * columns.powi(2),
+            quadrics: OnceLock::new(),
+            rival: Rival::Unplanned,
+            history: History::default(),
         }
     }
 
     /// Starts over if it has split unbounded ranges that are now known to be bounded.
     pub fn renew(&mut self, state: &State) {
-        let is_bounded = |ranges: &[Interval]| ranges.iter().all(|range| range.is_bounded());
-        let is_outdated = self.regions > 0 && !is_bounded(&self.root) && is_bounded(&state.ranges);
+        let is_outdated =
+            self.regions > 0 && !self.root.iter().all(|range| range.is_bounded()) && state.is_bounded();
         if is_outdated && self.guarantee == Guarantee::Rigorous {
             *self = Self { keeps_all: self.keeps_all, ..Self::new(state) };
         }
+        self.plan_rival(state);
     }
 
     fn effort(&self) -> f64 {
@@ -92,31 +118,42 @@ impl Search {
         if bytes > 1e6 && 2.0 * bytes > state.context.memory() {
             return Err(Stop::Memory);
         }
-        Ok(if self.root_rounds.is_some() {
-            self.round_cost
-        } else {
-            self.effort() / self.regions.max(1) as f64
-        })
+        Ok(self.rival_cost().unwrap_or_else(|| self.tree_cost()))
+    }
+
+    /// The estimated seconds of a round at the root, or of a region.
+    fn tree_cost(&self) -> f64 {
+        match (&self.rival, self.root_rounds) {
+            (Rival::Won(shor), _) => shor.round_cost,
+            (_, Some(_)) => self.round_cost,
+            (_, None) => self.on_regions / self.regions.max(1) as f64,
+        }
     }
 
     /// Works on the root or on one batch of regions, and raises the bound.
     pub fn step(&mut self, state: &mut State) {
-        let before = self.effort();
+        let (before, is_rivals) = (self.effort(), self.rival_cost().is_some());
         let verdicts = match self.root_rounds {
+            _ if is_rivals => self.step_rival(state).into_iter().collect(),
             Some(rounds) => self.tighten_root(state, rounds).into_iter().collect(),
             None => self.batch(state),
         };
-        state.enclosure.effort += self.effort() - before;
-        if let Some(rounds) = self.root_rounds {
+        let spent = self.effort() - before;
+        state.enclosure.effort += spent;
+        match self.root_rounds {
+            _ if is_rivals => {}
             // From the second round on, there are two more linear programs for each variable.
-            let growth = if rounds == 1 { 1.0 + 0.5 * self.root.len() as f64 } else { 1.0 };
-            self.round_cost = growth * (self.effort() - before);
+            Some(1) => self.round_cost = spent + (0.5 * self.root.len() as f64 * spent).min(LONGEST_TIGHTENING),
+            Some(_) => self.round_cost = spent,
+            None if self.regions > 0 => self.on_regions += spent,
+            None => {}
         }
-        for Verdict { children, bound, guarantee, hint } in verdicts {
+        for Verdict { children, bound, guarantee, hint, lesson } in verdicts {
+            lesson.into_iter().for_each(|(made, bound)| self.history.record(made, bound));
             self.stuck += usize::from(children.is_empty() && bound < state.goal());
             (self.closed, self.guarantee) = (self.closed.min(bound), self.guarantee.min(guarantee));
             if let Some(hint) = hint {
-                self.try_point(state, &hint, !children.is_empty() || bound < state.goal());
+                self.try_point(state, &hint, is_rivals || !children.is_empty() || bound < state.goal());
             }
             self.open.extend(children);
         }
@@ -132,19 +169,18 @@ impl Search {
     fn tighten_root(&mut self, state: &mut State, rounds: usize) -> Option<Verdict> {
         let mut root = self.open.pop()?.within(&state.ranges);
         self.root = root.ranges.clone();
-        let shared = shared(state, &self.root, state.ceiling());
+        let shared = shared(state, &self.root, state.ceiling(), &self.quadrics, &self.history);
         // A rigorous bound is worth a second try, after ranges have been sought for free variables.
         let mut evidence = Evidence { insists_on_rigour: rounds < 2, ..Evidence::default() };
         let worker = &mut self.workers[0];
         let mut alive = worker.bound(&mut root, &shared, &mut evidence, false).is_some();
         if alive && evidence.is_relaxed && rounds > 0 && !root.is_unconstrained() {
-            worker.tighten(&mut root, &shared);
+            worker.tighten(&mut root, &shared, LONGEST_TIGHTENING);
             alive = root.ranges.iter().all(|range| !range.is_empty());
         }
         let again = rounds == 0 || rounds < MOST_TIGHTENINGS && worker::has_shrunk(&self.root, &root.ranges);
         self.root_rounds = again.then_some(rounds + 1);
-        let bound =
-            if !alive && root.bound >= shared.goal { root.bound.min(shared.ceiling) } else { shared.ceiling };
+        let bound = if alive { shared.ceiling } else { shared.finished(&root) };
         if alive {
             self.root = root.ranges.clone();
             if evidence.guarantee.min(self.guarantee) == Guarantee::Rigorous {
@@ -156,15 +192,17 @@ impl Search {
             bound,
             guarantee: evidence.guarantee,
             hint: evidence.point,
+            lesson: None,
         })
     }
 
     fn batch(&mut self, state: &State) -> Vec<Verdict> {
-        let shared = shared(state, &self.root, state.goal());
-        let effort = self.effort();
-        let threads = if effort > THREADS_AFTER { state.context.threads() } else { 1 };
-        let each =
-            if threads > 1 { (BATCH * self.regions as f64 / effort).ceil().max(1.0) as usize } else { 1 };
+        let shor = if let Rival::Won(shor) = &self.rival { Some(shor) } else { None };
+        let shared = Shared { shor, ..shared(state, &self.root, state.goal(), &self.quadrics, &self.history) };
+        let threads = if self.effort() > THREADS_AFTER { state.context.threads() } else { 1 };
+        // A longer batch evens out the regions' costs, and a longer search can afford it.
+        let length = BATCH.max(BATCH_SHARE * self.on_regions);
+        let each = if threads > 1 { (length / self.tree_cost().max(1e-6)).ceil() as usize } else { 1 };
         self.workers.resize(threads.max(self.workers.len()), Worker::default());
         let mut lots = vec![Vec::new(); threads];
         for lot in (0..threads).cycle().take(threads * each) {
@@ -212,7 +250,13 @@ impl Search {
     }
 }
 
-fn shared<'a>(state: &'a State, root: &'a [Interval], ceiling: f64) -> Shared<'a> {
+fn shared<'a>(
+    state: &'a State,
+    root: &'a [Interval],
+    ceiling: f64,
+    quadrics: &'a OnceLock<Quadrics>,
+    history: &'a History,
+) -> Shared<'a> {
     Shared {
         nlp: state.nlp,
         context: state.context,
@@ -220,5 +264,8 @@ fn shared<'a>(state: &'a State, root: &'a [Interval], ceiling: f64) -> Shared<'a
         ceiling,
         incumbent: state.enclosure.best(),
         root,
+        quadrics,
+        shor: None,
+        history,
     }
 }

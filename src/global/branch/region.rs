@@ -1,7 +1,11 @@
 //! A node of the search tree: a box, and what is demanded in it.
 
 use std::cmp::Ordering;
+use std::sync::Arc;
 
+use super::history::Move;
+use super::relax::Basis;
+use super::shor::Warm;
 use crate::algebra::interval::Interval;
 use crate::engines::nlp::Nlp;
 use crate::global::propagate::Demand;
@@ -22,6 +26,11 @@ pub(super) struct Region {
     pub depth: usize,
     /// The nodes of those demands that are worth relaxing, where there are too many.
     pub working: Vec<usize>,
+    /// Where the linear and the semidefinite relaxation last ended, here or in the parent.
+    pub basis: Option<Arc<Basis>>,
+    pub warm: Option<Arc<Warm>>,
+    /// The split that made it, until its gain is on record.
+    pub made_by: Option<Move>,
 }
 
 impl Region {
@@ -36,6 +45,9 @@ impl Region {
             has_slack: true,
             depth: 0,
             working: Vec::new(),
+            basis: None,
+            warm: None,
+            made_by: None,
         }
     }
 
@@ -50,6 +62,8 @@ impl Region {
             + size_of_val(&self.ranges[..])
             + size_of_val(&self.demands[..])
             + 8 * (self.disjunctions.len() + self.working.len())
+            + self.basis.as_ref().map_or(0, |basis| basis.bytes())
+            + self.warm.as_ref().map_or(0, |warm| warm.bytes())
             + 64
     }
 

@@ -1,6 +1,7 @@
 //! Where to split a region: on what the relaxed solution violates, else on the variable that is
 //! most to blame for the bound.
 
+use super::history::Move;
 use super::region::Region;
 use super::taylor::Slopes;
 use super::worker::Shared;
@@ -27,6 +28,10 @@ pub(super) struct Evidence {
     pub is_relaxed: bool,
     /// The nodes that it misses, by how much, and at what price per unit.
     pub gaps: Vec<(usize, f64, f64)>,
+    /// By variable, what the semidefinite relaxation loses on it.
+    pub blame: Vec<f64>,
+    /// Whether another round of that relaxation is worth more than a split.
+    pub is_gaining: bool,
     /// Without constraints: by variable, the objective's change and its curvature.
     pub errors: Vec<f64>,
     pub curvatures: Vec<Interval>,
@@ -43,6 +48,8 @@ impl Default for Evidence {
             point: None,
             is_relaxed: false,
             gaps: Vec::new(),
+            blame: Vec::new(),
+            is_gaining: false,
             errors: Vec::new(),
             curvatures: Vec::new(),
             is_open: false,
@@ -80,7 +87,7 @@ pub(super) fn split(
             child.ranges[i] = part;
             child
         };
-        parts.iter().filter(|part| !part.is_empty()).map(with).collect()
+        parts.iter().filter(|part| !part.is_empty()).map(with).collect::<Vec<_>>()
     };
     let halves = |i: usize, at: f64| {
         let Interval { lo, hi } = region.ranges[i];
@@ -88,17 +95,22 @@ pub(super) fn split(
         parts(i, &[Interval::new(lo, below), Interval::new(if above > below { above } else { at }, hi)])
     };
     let fraction = |i: &usize| (point[*i] - point[*i].round()).abs();
-    let integers =
-        (0..point.len()).filter(|&i| evidence.is_relaxed && nlp.domains[i].integer && fraction(&i) > 1e-6);
+    // Moments show better than its fraction what an integer in a product is to blame for.
+    let is_linear = |i: usize| evidence.blame.get(i).is_none_or(|&blame| blame == 0.0);
+    let integers = (0..point.len())
+        .filter(|&i| evidence.is_relaxed && nlp.domains[i].integer && fraction(&i) > 1e-6 && is_linear(i));
+    let score = |&i: &usize| shared.history.score(i, point[i]);
     let inside =
         |&i: &usize| region.ranges[i].lo < point[i] && point[i] < region.ranges[i].hi && point[i].abs() < 1e6;
     // An unbounded integer can be fractional for ever, so every fourth split is by width.
-    if let Some(i) = integers
-        .filter(inside)
-        .max_by(|a, b| fraction(a).total_cmp(&fraction(b)))
-        .filter(|_| region.depth % 4 != 3)
-    {
-        return Some(halves(i, point[i]));
+    let may_round = |&i: &usize| region.depth % 4 != 3 || region.ranges[i].width() <= 1.0;
+    if let Some(i) = integers.filter(inside).filter(may_round).max_by(|a, b| score(a).total_cmp(&score(b))) {
+        let mut children = halves(i, point[i]);
+        for child in &mut children {
+            let step = child.ranges[i].clamp(point[i]) - point[i];
+            child.made_by = Some(Move { variable: i, step, bound: region.bound });
+        }
+        return Some(children);
     }
     let logical = |forced: bool| {
         let (disjunction, alternatives) = violated_choice(region, shared, &point, values, forced)?;
@@ -234,7 +246,9 @@ fn culprit(region: &Region, shared: &Shared, evidence: &Evidence, slopes: &Slope
                 blame * if total.is_finite() && total > 0.0 { smear / total } else { widths[i] / all_widths };
         }
     };
-    if !evidence.gaps.is_empty() && evidence.errors.is_empty() {
+    if evidence.blame.iter().zip(&widths).any(|(blame, width)| blame * width > 0.0) {
+        scores = evidence.blame.iter().zip(&widths).map(|(blame, &width)| blame * f64::from(width > 0.0)).collect();
+    } else if !evidence.gaps.is_empty() && evidence.errors.is_empty() {
         // Where propagation gave the bound, the prices explain next to none of the shortfall.
         let shortfall = Some(shared.goal - region.bound).filter(|gap| gap.is_finite()).unwrap_or(0.0);
         let paid: f64 = evidence.gaps.iter().map(|&(_, error, price)| error * price).sum();

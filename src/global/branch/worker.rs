@@ -1,8 +1,13 @@
-//! Bounds one region: propagation, monotonicity, the Taylor form and the linear relaxation, in
-//! the order of their cost.
+//! Bounds one region: propagation, monotonicity, the Taylor form, the linear relaxation and the
+//! semidefinite one, in the order of their cost.
 
+use std::sync::{Arc, OnceLock};
+
+use super::history::{History, Move};
+use super::quadric::Quadrics;
 use super::region::Region;
-use super::relax::Relaxation;
+use super::relax::{Relaxation, Rounds};
+use super::shor::Shor;
 use super::split::{self, Evidence};
 use super::taylor::{Slopes, Taylor};
 use super::working;
@@ -13,11 +18,11 @@ use crate::engines::nlp::{Candidate, Nlp};
 use crate::global::propagate::{Demand, Propagator};
 use crate::model::tape::{Node, Regularity};
 
-/// The most variables for a Taylor form, whose Hessian is dense.
-const MOST_EXPANDED: usize = 400;
+/// With fewer variables, a split gains more than products of constraints do.
+const FEWEST_MULTIPLIED: usize = 7;
 
-/// The most columns of a linear relaxation, whose basis inverse is dense.
-const MOST_COLUMNS: usize = 1500;
+/// Those products are worth their work if they close this part of a region's gap.
+const WORTHWHILE: f64 = 0.1;
 
 /// A box that has shrunk by this part in some direction is bounded again before it is split.
 const SHRUNK: f64 = 0.3;
@@ -33,6 +38,21 @@ pub(super) struct Shared<'a> {
     pub incumbent: Option<&'a Candidate>,
     /// The box that the search began with.
     pub root: &'a [Interval],
+    pub quadrics: &'a OnceLock<Quadrics>,
+    /// The semidefinite rule, if it is in use.
+    pub shor: Option<&'a Shor>,
+    pub history: &'a History,
+}
+
+impl Shared<'_> {
+    pub fn quadrics(&self) -> &Quadrics {
+        self.quadrics.get_or_init(|| Quadrics::new(self.nlp))
+    }
+
+    /// A bound on a region that needs no more work. Whatever was cut from it lay above the ceiling.
+    pub fn finished(&self, region: &Region) -> f64 {
+        if region.bound >= self.goal { region.bound.min(self.ceiling) } else { self.ceiling }
+    }
 }
 
 /// What came of a region.
@@ -45,6 +65,14 @@ pub(super) struct Verdict {
     pub guarantee: Guarantee,
     /// A start for a local solve.
     pub hint: Option<Vec<f64>>,
+    /// The split that made the region, and the bound that it led to.
+    pub lesson: Option<(Move, f64)>,
+}
+
+impl Default for Verdict {
+    fn default() -> Self {
+        Self { children: Vec::new(), bound: f64::INFINITY, guarantee: Guarantee::Rigorous, hint: None, lesson: None }
+    }
 }
 
 /// Tries a costly test less often while it keeps failing.
@@ -74,14 +102,11 @@ pub(super) struct Worker {
     relaxation: Relaxation,
     expanding: Backoff,
     relaxing: Backoff,
+    multiplying: Backoff,
+    /// Where the last tightening ran out of time, among the variables that it takes.
+    tightened: usize,
     /// The work so far, in estimated seconds.
     pub effort: f64,
-}
-
-/// The columns that a relaxation of `nlp` can have, or none if that is too many.
-pub(super) fn relaxation_size(nlp: &Nlp) -> Option<usize> {
-    Some(nlp.tape.nodes.iter().filter(|node| !matches!(node, Node::Linear(_))).count())
-        .filter(|&n| n <= MOST_COLUMNS)
 }
 
 /// Whether some range of `after` is much narrower than it was `before`.
@@ -105,27 +130,26 @@ impl Worker {
             let shrunk = self.bound(&mut region, shared, &mut evidence, any_minimizer);
             alive = shrunk.is_some();
             // A box that has just become a point cannot be split, and must be judged as it is now.
-            if shrunk != Some(true) || pass >= 2 && !region.ranges.iter().all(|range| range.is_point()) {
+            let has_had_enough = pass >= 2 || !evidence.blame.is_empty();
+            if shrunk != Some(true) || has_had_enough && !region.ranges.iter().all(|range| range.is_point()) {
                 break;
             }
         }
-        let (guarantee, hint) = (evidence.guarantee, evidence.point.clone());
+        let bound = if alive { region.bound } else { shared.finished(&region) };
+        let lesson = region.made_by.take().map(|made| (made, bound));
+        let verdict = Verdict { bound, guarantee: evidence.guarantee, hint: evidence.point.clone(), lesson, children: Vec::new() };
         if !alive {
-            // Whatever was cut from it lay above the ceiling.
-            let bound =
-                if region.bound >= shared.goal { region.bound.min(shared.ceiling) } else { shared.ceiling };
-            return Verdict { children: Vec::new(), bound, guarantee, hint };
+            return verdict;
+        } else if evidence.is_gaining {
+            return Verdict { children: vec![region], bound: shared.ceiling, ..verdict };
         }
         if !any_minimizer {
             // A split by curvature keeps only the ends of a range.
             evidence.curvatures.clear();
         }
-        let children = split::split(&region, shared, &evidence, &self.over_box, &self.propagator.values);
-        Verdict {
-            bound: if children.is_some() { shared.ceiling } else { region.bound },
-            children: children.unwrap_or_default(),
-            guarantee,
-            hint,
+        match split::split(&region, shared, &evidence, &self.over_box, &self.propagator.values) {
+            Some(children) => Verdict { children, bound: shared.ceiling, ..verdict },
+            None => verdict,
         }
     }
 
@@ -146,7 +170,7 @@ impl Worker {
         region.drop_redundant(nlp, &self.over_box.values, &regularity);
         tape.differentiate(&self.over_box.values, &mut self.over_box.gradients);
         self.effort += 5e-7 + 1.5e-8 * (tape.size + tape.gradient_size()) as f64;
-        if any_minimizer && self.descend(region, shared, &regularity)? {
+        if any_minimizer && self.descend(region, shared, &regularity)? && shared.shor.is_none() {
             evidence.point = Some(region.ranges.iter().map(|range| range.mid()).collect());
             return Some(true);
         }
@@ -159,20 +183,25 @@ impl Worker {
         };
         evidence.point = Some(centre.clone());
         let smooth = regularity[nlp.objective()] >= Regularity::Continuous;
-        if smooth
-            && centre.len() <= MOST_EXPANDED
-            && (incumbent.is_some() || region.is_unconstrained() || self.expanding.is_due())
-        {
+        // A large box seldom shrinks in all directions, so its expansion must earn its place.
+        let is_promising = region.depth == 0 || !nlp.is_large() && (incumbent.is_some() || region.is_unconstrained());
+        if smooth && (is_promising || shared.shor.is_some() && region.is_unconstrained() || self.expanding.is_due()) {
             self.expand(region, shared, &centre, &regularity, evidence)?;
         }
         let kinked = regularity[nlp.objective()] < Regularity::Smooth;
-        let wanted = !region.is_unconstrained() || (kinked || centre.len() > 2) && self.relaxing.is_due();
+        let wanted = shared.shor.is_none_or(|shor| shor.keeps_linear)
+            && (!region.is_unconstrained() || (kinked || centre.len() > 2) && self.relaxing.is_due());
         if wanted && !any_minimizer && region.depth > 0 && region.has_rows_to_spare(tape) {
             self.relax_lazily(region, shared, &centre, evidence)?;
-        } else if wanted && relaxation_size(nlp).is_some() {
+        } else if wanted {
             self.relax(region, &region.demands.clone(), shared, &centre, evidence)?;
         }
-        region.ranges.iter().all(|range| !range.is_empty()).then(|| has_shrunk(&before, &region.ranges))
+        region.ranges.iter().all(|range| !range.is_empty()).then_some(())?;
+        if let Some(shor) = shared.shor {
+            self.effort += shor.round(region, shared, evidence);
+            Self::raise(region, f64::NEG_INFINITY, shared)?;
+        }
+        Some(has_shrunk(&before, &region.ranges))
     }
 
     /// The region's bound becomes at least `bound`; `None` if that finishes it.
@@ -257,7 +286,7 @@ impl Worker {
         regularity: &[Regularity],
         evidence: &mut Evidence,
     ) -> Option<()> {
-        let (nlp, n) = (shared.nlp, centre.len() as f64);
+        let nlp = shared.nlp;
         let multiplier = |demand: &Demand| {
             let y = *shared.incumbent?.multipliers.get(demand.row?)?;
             let usable = y.is_finite()
@@ -279,9 +308,7 @@ impl Worker {
             at_centre: &mut self.at_centre,
         };
         let found = taylor.bound(&mut region.ranges, shared.ceiling);
-        let dense =
-            n * n * (4e-8 + 5e-9 * rows.len() as f64 + 1e-9 * n) * if rows.is_empty() { 1.0 } else { 2.0 };
-        self.effort += 1e-6 + dense + (2.5e-8 + 2e-9 * n.min(20.0)) * tape.gradient_size() as f64;
+        self.effort += 1e-6 + found.effort + 2.5e-8 * (tape.gradient_size() + tape.hessian_size()) as f64;
         self.expanding.record(found.bound >= shared.goal);
         if region.is_unconstrained() {
             evidence.point = Some(found.point);
@@ -329,8 +356,23 @@ impl Worker {
         self.propagator.needed =
             tape.needed_by(demands.iter().map(|demand| demand.node).chain([nlp.objective()]));
         self.relaxation.build(tape, nlp.objective(), demands, &self.propagator, &guess);
-        let rounds = if region.depth == 0 { 24 } else { 5 };
-        let bound = self.relaxation.solve(tape, shared.goal, rounds, &|| shared.context.stop().is_some());
+        let multiplies = centre.len() >= FEWEST_MULTIPLIED && (region.depth == 0 || self.multiplying.is_due());
+        let quadrics = if multiplies { Some(shared.quadrics()) } else { shared.quadrics.get() };
+        if let Some(basis) = &region.basis {
+            self.relaxation.inherit(tape, basis, quadrics, demands);
+        }
+        let rounds = Rounds {
+            goal: shared.goal,
+            most: if region.depth == 0 { 24 } else { 5 },
+            products: quadrics.filter(|_| multiplies).map(|quadrics| (quadrics, demands)),
+            halt: &|| shared.context.stop().is_some(),
+        };
+        let bound = self.relaxation.solve(tape, &rounds);
+        region.basis = self.relaxation.basis().map(Arc::new);
+        if multiplies && self.relaxation.gain_by_products.is_finite() {
+            let (gain, gap) = (self.relaxation.gain_by_products, shared.goal - bound.value);
+            self.multiplying.record(gain > 0.0 && gain >= WORTHWHILE * gap.min(0.1 * (1.0 + bound.value.abs())));
+        }
         self.effort += 1e-6 + self.relaxation.take_effort();
         if region.is_unconstrained() {
             self.relaxing.record(bound.value - region.bound >= 0.5 * (shared.goal - region.bound));
@@ -352,24 +394,21 @@ impl Worker {
     }
 
     /// Tightens, by two linear programs each, the variables of `region` that are unbounded or in a
-    /// nonlinear term. It must follow a [`Worker::bound`] that solved the relaxation.
-    pub fn tighten(&mut self, region: &mut Region, shared: &Shared) {
+    /// nonlinear term, for at most so many estimated `seconds`. It must follow a [`Worker::bound`] that
+    /// solved the relaxation.
+    pub fn tighten(&mut self, region: &mut Region, shared: &Shared, seconds: f64) {
         let tape = &shared.nlp.tape;
         let mut wanted: Vec<bool> = region.ranges.iter().map(|range| !range.is_bounded()).collect();
         for k in (tape.variables..tape.nodes.len()).filter(|&k| !matches!(tape.nodes[k], Node::Linear(_))) {
             tape.support(k).iter().for_each(|&i| wanted[i] = true);
         }
-        let variables: Vec<usize> =
+        let mut variables: Vec<usize> =
             (0..wanted.len()).filter(|&i| wanted[i] && !region.ranges[i].is_point()).collect();
-        let halt = || shared.context.stop().is_some();
-        self.relaxation.tighten(
-            tape,
-            shared.nlp.objective(),
-            shared.ceiling,
-            &variables,
-            &mut region.ranges,
-            &halt,
-        );
+        let (count, halt) = (variables.len(), || shared.context.stop().is_some());
+        self.tightened %= count.max(1);
+        variables.rotate_left(self.tightened);
+        let ceiling = Demand::new(shared.nlp.objective(), Interval::new(f64::NEG_INFINITY, shared.ceiling));
+        self.tightened += count - self.relaxation.tighten(tape, ceiling, &variables, &mut region.ranges, seconds, &halt);
         self.effort += self.relaxation.take_effort();
     }
 }

@@ -26,8 +26,9 @@ use node::{Node, Progress};
 use region::Region;
 use relax::{Finding, Wish};
 
-/// The estimated seconds of the first step, before anything is known.
+/// The estimated seconds of the first step, before anything is known: at least, and for each operation.
 const FIRST_STEP_SECONDS: f64 = 1e-4;
+const FIRST_STEP_GROWTH: f64 = 1e-6;
 
 /// The trunk rises when that costs at most so many times the work so far: while rising has paid,
 /// and once it has not.
@@ -71,6 +72,8 @@ pub(super) struct Hierarchy {
     lifted: Lifted,
     /// Whether `lifted` is only a relaxation of the problem.
     pub is_loose: bool,
+    /// The order to begin with.
+    pub least_order: u32,
     steps: usize,
     /// The estimated seconds of all steps.
     spent: f64,
@@ -98,7 +101,7 @@ impl Hierarchy {
     /// its polynomial part may outgrow the rest.
     pub fn for_ranges(state: &State) -> Option<Self> {
         let is_small = state.ranges.len() <= MOST_CONFINED;
-        (is_small && !state.ranges.iter().all(|range| range.is_bounded()))
+        (is_small && !state.is_bounded())
             .then(|| Self::lifting(state, true))?
     }
 
@@ -107,6 +110,7 @@ impl Hierarchy {
         Some(Self {
             is_loose,
             lifted: Lifted { problem, objective, widths: Vec::new() },
+            least_order: 1,
             steps: 0,
             spent: 0.0,
             trunk: None,
@@ -122,10 +126,9 @@ impl Hierarchy {
     /// The estimated seconds of the next step, or why there can be none.
     pub fn next_cost(&self, state: &State) -> Result<f64, Stop> {
         let next = if self.is_trunk_due(state) { self.trunk.as_ref() } else { self.lowest_part(state) };
-        let is_bounded = || state.ranges.iter().all(|range| range.is_bounded());
         match next {
-            _ if self.is_loose && (self.spent > LONGEST_CONFINING || is_bounded()) => Err(Stop::Order),
-            _ if self.steps == 0 => Ok(FIRST_STEP_SECONDS),
+            _ if self.is_loose && (self.spent > LONGEST_CONFINING || state.is_bounded()) => Err(Stop::Order),
+            _ if self.steps == 0 => Ok(FIRST_STEP_SECONDS.max(FIRST_STEP_GROWTH * state.nlp.tape.size as f64)),
             Some(node) if node.cost == f64::INFINITY => Err(Stop::Memory),
             Some(node) => Ok(node.cost),
             None => Err(self.stuck.unwrap_or(Stop::Numerical)),
@@ -174,7 +177,7 @@ impl Hierarchy {
         if is_empty || region.presolved().is_infeasible {
             state.raise(f64::INFINITY, Guarantee::Rigorous);
         } else {
-            self.trunk = Some(Node::new(region, state.context.settings.order.unwrap_or(1)));
+            self.trunk = Some(Node::new(region, state.context.settings.order.unwrap_or(self.least_order)));
         }
     }
 
