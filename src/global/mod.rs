@@ -24,6 +24,7 @@ use crate::base::outcome::{Guarantee, Stop};
 use crate::base::settings::Subsolver;
 use crate::engines::nlp::Nlp;
 use crate::model::problem::Problem;
+use crate::presolve::analysis::{Analysis, Shape};
 use branch::Search;
 use hierarchy::Hierarchy;
 use state::State;
@@ -264,7 +265,8 @@ impl Portfolio<'_> {
         }
         let state = &mut self.state;
         let is_analysed = state.nlp.is_worth_analysing() && !self.by_moments;
-        if is_analysed && state.nlp.is_large() && state.nlp.analysis().is_convex() {
+        let suits_engines = |analysis: &Analysis| analysis.is_convex() && (state.nlp.is_large() || analysis.shape == Shape::Linear);
+        if is_analysed && suits_engines(state.nlp.analysis()) {
             convex::solve(state);
         }
         let mut starts: Vec<_> = state.problem.starts.iter().map(|x| state.nlp.project(x)).collect();

@@ -2,6 +2,7 @@
 
 mod auto;
 mod bilevel;
+mod counterpart;
 pub(crate) mod cuts;
 pub(crate) mod disjunctive;
 mod esip;
@@ -11,6 +12,7 @@ mod focused;
 mod libdips;
 mod reduction;
 pub(crate) mod report;
+mod route;
 mod runaway;
 mod sos;
 mod staged;
@@ -54,7 +56,7 @@ impl Model {
     /// The method that [`Model::solve`] would run. `Auto` stands for the default of the class.
     pub fn method(&self, settings: &Settings) -> Method {
         match settings.method {
-            Method::Auto if disjunctive::is_preferred(self) => Method::Disjunctive,
+            Method::Auto if route::prefers_branches(self, settings.certify) => Method::Disjunctive,
             method => method,
         }
     }
@@ -75,7 +77,10 @@ impl Model {
         };
         let settings = Settings { subsolver, sdp, ..settings.clone() };
         let context = Context::observed(&settings, observer, self.sign());
-        let mut answer = dispatch(self, method, &context)?;
+        let mut answer = match method {
+            Method::Auto => route::solve(self, &context)?,
+            _ => dispatch(self, method, &context)?,
+        };
         let certificate =
             settings.certify.then(|| crate::certificate::prove::certify(self, &mut answer, &context));
         Ok(Outcome { certificate: certificate.flatten(), ..report::outcome(self, method, answer, &context) })

@@ -10,6 +10,9 @@ use crate::base::limits;
 /// The most products of terms in one multiplication, which then takes under a second.
 const MOST_PRODUCTS: usize = 2_000_000;
 
+/// From this degree on, terms are counted before they are made: a recurrence has astronomically many.
+const NESTED_DEGREE: u32 = 16;
+
 /// Coefficients that a constant expression can be evaluated in.
 pub(crate) trait Scalar: Coefficient {
     /// The value of `constant`, if it is defined and has one here.
@@ -101,7 +104,8 @@ impl Expr {
     /// The expression multiplied out. `None` if it is no polynomial as written, if a constant has
     /// no value in `C` (such as π in the rationals), or if it has too many terms.
     pub(crate) fn polynomial<C: Scalar>(&self) -> Option<Polynomial<C>> {
-        if u64::from(self.degree()?) > limits::EXPONENT.most {
+        let degree = self.degree()?;
+        if u64::from(degree) > limits::EXPONENT.most || degree >= NESTED_DEGREE && self.most_terms() > MOST_PRODUCTS {
             return None;
         }
         let constant = |e: &Expr| e.is_constant().then(|| C::of(e).map(Polynomial::constant));
@@ -127,6 +131,19 @@ impl Expr {
                 }
                 _ => None,
             }
+        })
+    }
+
+    /// A bound on the number of terms of a polynomial.
+    fn most_terms(&self) -> usize {
+        let variables = self.variables().len();
+        self.fold(&mut Memo::default(), &|e| e.is_constant().then_some(1), &mut |e, counts: &[usize]| {
+            let count = match *e.op() {
+                Op::Sum => counts.iter().copied().fold(0, usize::saturating_add),
+                Op::Powi(n) => basis_size(counts[0].saturating_sub(1), n.unsigned_abs()),
+                _ => counts.iter().copied().fold(1, usize::saturating_mul),
+            };
+            count.min(basis_size(variables, e.degree().unwrap_or(0)))
         })
     }
 

@@ -3,6 +3,7 @@
 //! All variables, quantified or not, are numbered in one table, and a point is a vector over that
 //! table. The objective is always minimized: a maximum is stored with its sign changed.
 
+pub(crate) mod affine;
 mod alternatives;
 pub(crate) mod answer;
 mod arithmetic;

@@ -14,6 +14,14 @@ use crate::model::{Constraint, Expr, Relation};
 /// The most terms to substitute in all; exact arithmetic takes about a microsecond for each.
 const MOST_WORK: usize = 50_000;
 
+/// What is left of an equation counts as rounding up to this part of its coefficients.
+const ROUNDED: f64 = 1e-12;
+
+/// The work on `p`, in terms with short numbers. Reducing a fraction takes the square of its length.
+fn cost(p: &Polynomial) -> usize {
+    p.terms().map(|(_, c)| (1 + c.denom().bits() as usize / 24).pow(2)).sum()
+}
+
 /// What the equations of a polynomial problem say about its variables.
 #[derive(Default)]
 pub(crate) struct Presolved {
@@ -45,7 +53,13 @@ impl Presolved {
             let may_define = rounded.degree() <= 1 || rounded.variables().iter().any(|&i| !is_nonlinear[i]);
             let exact = (may_define && work < MOST_WORK).then(|| constraint.body.polynomial()).flatten();
             let Some(h) = exact.map(|h| h.substitute(|i| definitions[i].clone())) else { continue };
-            if h.degree() == 0 {
+            // Equations with rounded decimals agree only nearly. Leaving one out is a relaxation, whereas
+            // what is left of it would exclude points that meet both within any tolerance.
+            let size = rounded.terms().fold(0.0, |most, term| term.1.magnitude().max(most));
+            if h.terms().all(|(_, c)| c.to_f64().is_some_and(|c| c.abs() <= ROUNDED * size)) {
+                presolved.is_implied[index] = true;
+                continue;
+            } else if h.degree() == 0 {
                 presolved.is_infeasible |= !h.is_zero();
                 presolved.is_implied[index] = true;
             }
@@ -55,12 +69,12 @@ impl Presolved {
                 definitions.iter_mut().flatten().filter(|p| p.monomials().any(|m| m.exponent(v) > 0))
             {
                 *earlier = earlier.substitute(|i| (i == v).then(|| value.clone()));
-                work += earlier.term_count() + value.term_count();
+                work += cost(earlier) + cost(&value);
             }
             if is_nonlinear[v] {
                 value.variables().into_iter().for_each(|i| is_nonlinear[i] = true);
             }
-            work += h.term_count() + ranges.len() / 100;
+            work += cost(&h) + ranges.len() / 100;
             (definitions[v], presolved.is_implied[index]) = (Some(value), true);
         }
         let expression = |p: &Polynomial| Expr::of_polynomial(p, |c| Expr::rational(c.clone()));

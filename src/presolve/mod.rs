@@ -10,4 +10,5 @@ pub(crate) mod ellipsoid;
 pub(crate) mod kinks;
 pub(crate) mod lift;
 pub(crate) mod mean;
+pub(crate) mod recurrence;
 pub(crate) mod rewrite;

@@ -191,9 +191,4 @@ impl<'a> Admm<'a> {
         let y = self.y.iter().map(|y| self.rho * y).collect();
         Pair { z: self.z.clone(), y, grams: self.v.iter().zip(&self.positive).map(dual).collect() }
     }
-
-    /// The cost at the primal point.
-    pub fn value(&self) -> f64 {
-        dot(&self.cost, &self.z)
-    }
 }

@@ -21,7 +21,7 @@ use crate::presolve::cones::{Cone, ConeProgram};
 /// Up to this many rows, the simplex method is faster than an interior-point method.
 const MOST_SIMPLEX_ROWS: usize = 1500;
 
-/// Tries to answer the query about a convex problem that is too large for dense methods.
+/// Tries to answer the query about a convex problem that is linear, or too large for dense methods.
 pub(super) fn solve(state: &mut State) {
     let nlp = state.nlp;
     let Some(program) = ConeProgram::new(&nlp.tape, &nlp.relations, &state.ranges) else { return };

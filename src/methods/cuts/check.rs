@@ -2,7 +2,8 @@
 //!
 //! A condition holds if a global solve bounds it below by minus the tolerance. The tolerance is
 //! for rounding and must not buy objective. So it shrinks with a constraint that is small
-//! throughout, and the step that would repair the violations that were found must be as small.
+//! throughout, and the step that would repair the violations that were found must be as small. To find
+//! those, a first solve uses no more of the tolerance than the known violations do.
 
 use super::{LowerLevel, Program, Role, Witness};
 use crate::algebra::interval::Interval;
@@ -15,6 +16,11 @@ use crate::model::answer::Incumbent;
 
 /// The share of the gap by which the proved worst case of a min-max model may exceed the true one.
 const LEVEL_SHARE: f64 = 0.1;
+
+/// The effort of that first solve, in estimated seconds, and the part of a condition's size that it leaves
+/// for rounding.
+const SHARP_EFFORT: f64 = 1e-3;
+const ROUNDING: f64 = 1e-13;
 
 /// What the check of a point found.
 #[derive(Clone, Debug, Default)]
@@ -48,8 +54,13 @@ impl Program {
         for k in 0..self.conditions.len() {
             let mut lower = self.lower_level(k, &point);
             lower.problem.starts = likely.iter().filter(|w| w.condition == k).map(|w| w.u.clone()).collect();
-            found.extend(lower.search(context));
-            lower.problem.starts = found.iter().filter(|w| w.condition == k).map(|w| w.u.clone()).collect();
+            let mut own = lower.search(context);
+            lower.problem.starts = own.iter().map(|w| w.u.clone()).collect();
+            let is_tight = |w: &&Witness| w.value.abs() <= context.settings.feasibility;
+            let contacts = own.iter().filter(is_tight).filter(|_| self.conditions[k].role == Role::Constraint);
+            let hidden: Vec<Witness> = contacts.filter_map(|w| self.beside(w, &lower, &point)).collect();
+            own.extend(hidden);
+            found.append(&mut own);
             levels.push(lower);
             if let stopped_by @ Some(_) = context.stop() {
                 return Verdict { stopped_by, ..verdict };
@@ -126,8 +137,21 @@ impl Program {
                 };
                 query.target = query.cutoff.next_down();
             }
-            let enclosure = lower.minimize(query, context);
-            found.extend(enclosure.points.iter().map(|candidate| lower.witness(&candidate.x)));
+            let mut solve = |query: Query| {
+                let enclosure = lower.minimize(query, context);
+                found.extend(enclosure.points.iter().map(|candidate| lower.witness(&candidate.x)));
+                enclosure
+            };
+            let mut enclosure = lower.known.get().cloned().unwrap_or_default();
+            if condition.role == Role::Constraint && !(enclosure.lower >= query.cutoff) {
+                let known = lower.problem.starts.first().map_or(1.0, |u| lower.nlp.measure(u).0);
+                let noise = -ROUNDING * query.cutoff / context.settings.feasibility.max(ROUNDING);
+                let cutoff = if known > noise { 0.0 } else { (2.0 * known.min(0.0) - noise).max(query.cutoff) };
+                enclosure = solve(Query { cutoff, target: cutoff.next_down(), effort: effort.min(SHARP_EFFORT), ..query });
+            }
+            if !(enclosure.lower >= query.cutoff || enclosure.upper() < query.target) {
+                enclosure = solve(query);
+            }
             guarantee = guarantee.min(enclosure.guarantee);
             if condition.role == Role::Level && enclosure.lower > f64::NEG_INFINITY {
                 least_level = least_level.min(enclosure.lower);

@@ -1,5 +1,6 @@
 //! The lower-level problem of a condition at a point x: minimize g(x, u) over u in U(x).
 
+use std::cell::OnceCell;
 use std::f64::consts::PI;
 
 use itertools::Itertools;
@@ -24,6 +25,9 @@ const GRID_SIDES: [usize; 2] = [65, 13];
 /// The most valleys of the grid that get a local solve.
 const MOST_VALLEYS: usize = 16;
 
+/// The gap at which the one solve of a convex problem is content.
+const CONVEX_GAP: f64 = 1e-8;
+
 /// A parameter, with the value that a condition has there.
 #[derive(Clone, Debug)]
 pub(crate) struct Witness {
@@ -43,6 +47,8 @@ pub(crate) struct LowerLevel {
     pub nlp: Nlp,
     /// Decides the sample of a search.
     pub seed: u64,
+    /// The bound that the search of a convex problem gave on the way.
+    pub(super) known: OnceCell<Enclosure>,
 }
 
 impl Program {
@@ -51,7 +57,7 @@ impl Program {
         let mut lower = Derivation::at(&self.model, point);
         lower.enter(self.set(self.conditions[condition].block));
         lower.problem.objective = lower.expr(&self.conditions[condition].body.body);
-        LowerLevel { condition, nlp: Nlp::new(&lower.problem), problem: lower.problem, seed: 0 }
+        LowerLevel { condition, nlp: Nlp::new(&lower.problem), problem: lower.problem, seed: 0, known: OnceCell::new() }
     }
 
     /// Maximizes how deep a parameter lies in the moving rows of its set, as the last variable. The
@@ -90,6 +96,12 @@ impl LowerLevel {
 
     /// Local minimizers, worst first: from the problem's starts, and from a grid or a sample.
     pub fn search(&self, context: &Context) -> Vec<Witness> {
+        if self.nlp.is_worth_analysing() && self.nlp.analysis().is_convex() {
+            let query = Query { effort: 0.0, ..Query::new(context.settings).with_gap(CONVEX_GAP) };
+            if let Some(best) = self.known.get_or_init(|| self.minimize(query, context)).best() {
+                return vec![self.witness(&best.x)];
+            }
+        }
         let ranges = self.problem.ranges();
         let sampled = self.valleys().filter(|valleys| !valleys.is_empty());
         let sampled =

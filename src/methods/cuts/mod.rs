@@ -6,6 +6,7 @@
 //! every feasible point satisfies. [`Program::check`] is the one test of a point.
 
 mod check;
+mod contact;
 pub(crate) mod elimination;
 mod instance;
 mod isolate;

@@ -48,6 +48,9 @@ use structure::{Structure, refusal};
 /// The most branches that the enumeration lists.
 const MOST_BRANCHES: f64 = 1e5;
 
+/// The most rows of a set for which `auto` takes this method.
+const MOST_PREFERRED_ROWS: usize = 16;
+
 /// Solves `model` by [`Method::Kkt`], [`Method::Disjunctive`] or [`Method::Extension`].
 ///
 /// # Errors
@@ -72,36 +75,18 @@ pub(crate) fn solve(model: &Model, method: Method, context: &Context) -> Result<
             tree::solve(&mut search);
         }
     }
-    let answer = search.finish();
-    let is_stuck = !answer.is_decided(context.settings) && context.stop().is_none();
-    if is_stuck && context.settings.method == Method::Auto {
-        context.log(|| "the branches leave it undecided; the general method takes over".into());
-        return Ok(joined(answer, crate::methods::libdips::solve(model, Method::Auto, context)?));
-    }
-    Ok(answer)
-}
-
-/// The better bound and the better point of two answers.
-fn joined(first: Answer, mut second: Answer) -> Answer {
-    if !second.unbounded {
-        second.raise(first.bound, first.guarantee);
-    }
-    first.incumbent.into_iter().for_each(|best| second.improve(best));
-    second.cuts.extend(first.cuts);
-    Answer {
-        iterations: first.iterations + second.iterations,
-        branches: first.branches,
-        branch_table: first.branch_table,
-        ..second
+    match context.settings.method {
+        Method::Auto => super::route::or_general(search.finish(), model, "the branches leave", context),
+        _ => Ok(search.finish()),
     }
 }
 
 /// Whether `model` is polynomial, with polyhedral sets of which one moves. Extensions follow such a
-/// set exactly, where fixed points converge slowly or not at all.
+/// set exactly, where fixed points converge slowly or not at all. With many rows they leave it too often.
 pub(crate) fn is_preferred(model: &Model) -> bool {
     let fits = |structure: Structure| check_premises(&structure, Strategy::Tree).is_ok();
     let is_linear = |set: &crate::model::Set| {
-        set.constraints
+        model.rows(set).len() <= MOST_PREFERRED_ROWS && set.constraints
             .iter()
             .all(|row| matches!(row.body.degree_in(|i| set.variables.contains(&i)), Some(0 | 1)))
     };
