@@ -65,6 +65,7 @@ mod certificate;
 pub mod cli;
 mod engines;
 mod format;
+pub mod gem;
 mod global;
 mod methods;
 mod model;

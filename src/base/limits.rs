@@ -76,3 +76,15 @@ pub const CERTIFICATE_TERMS: Limit = Limit { name: "terms in checking a certific
 
 /// Operations on machine words to check a certificate. Each byte of it allows 5,000 more.
 pub const CERTIFICATE_WORK: Limit = Limit { name: "work to check a certificate", most: 2_000_000_000 };
+
+/// Bytes in a file of a mesh. One that is gzipped or not UTF-8 text is held to [`FILE_SIZE`].
+pub const MESH_FILE_SIZE: Limit = Limit { name: "the size of a mesh file", most: 512 << 20 };
+
+/// Triangles of one mesh.
+pub const TRIANGLES: Limit = Limit { name: "triangles", most: 4_000_000 };
+
+/// Vertices of one mesh, before equal ones are merged.
+pub const MESH_VERTICES: Limit = Limit { name: "vertices", most: 12_000_000 };
+
+/// Facets of a gem's cut, and vertices of a mesh that serves as one.
+pub const FACETS: Limit = Limit { name: "the facets and vertices of a cut", most: 2000 };

@@ -7,6 +7,7 @@ mod ampl;
 mod check;
 mod convert;
 mod example;
+mod gem;
 mod guard;
 mod input;
 pub(crate) mod output;
@@ -73,6 +74,8 @@ enum Command {
         /// Only those whose family or name holds this word, such as `reduction`
         word: Option<String>,
     },
+    /// Find the largest gem of a cut in a scanned stone
+    Gem(Box<gem::Args>),
 }
 
 /// Runs the command line `arguments`, the program's name first, and returns the exit code.
@@ -102,6 +105,7 @@ fn dispatch(arguments: &[OsString]) -> Result<Exit> {
                 help => output::print(&help).map(|()| Exit::Decided),
             }
         }
+        Ok(Command::Gem(args)) => gem::run(*args),
         Err(usage) => {
             // There is nobody to tell if the help cannot be printed.
             usage.print().ok();

@@ -1,0 +1,294 @@
+//! A box of centres and rotations, and its bound by a linear program in seven variables.
+//!
+//! Rows are added where the program's own gem sticks out, and the binding ones pass to the children.
+
+use std::cmp::Ordering;
+
+use smallvec::smallvec;
+
+use super::climb::{Placement, lowest, turned};
+use super::contact::Contact;
+use super::rows::{Extent, Row};
+use super::scene::{LARGEST, Scene};
+use super::turns::{Atlas, Sweep, Turns};
+use super::{Linear, tune};
+use crate::algebra::interval::Interval;
+use crate::base::outcome::Guarantee;
+use crate::engines::lp::{Bound, Program};
+use crate::gem::Point;
+use crate::gem::shape::{Ball, NOISE, Pose};
+
+/// A cell in which no point moves farther than this is not split.
+const SMALLEST: f64 = 1e-9;
+
+#[derive(Clone, Debug)]
+pub(super) struct Cell {
+    /// The number of the cut.
+    pub cut: usize,
+    /// No gem in the cell has a larger scale.
+    pub bound: f64,
+    /// The volume of a gem of that scale.
+    pub volume: f64,
+    centres: [Interval; 3],
+    turns: Turns,
+    /// They hold for scales up to `top`. A larger gem holds one of that scale.
+    rows: Vec<Row>,
+    top: f64,
+    /// Whether all its centres are known to be allowed.
+    is_inside: bool,
+}
+
+/// What bounding a cell leaves of it.
+pub(super) struct Remainder {
+    /// Its two halves, or itself if it is too small to split.
+    pub parts: Vec<Cell>,
+    /// A gem in it, with an estimate of its scale.
+    pub guess: Placement,
+}
+
+/// The program of one cell.
+struct Relaxation<'a> {
+    extent: Extent<'a>,
+    program: &'a mut Program,
+    /// The rows in the program, each with whether it was binding.
+    rows: Vec<(Row, bool)>,
+    /// The last solution.
+    values: [f64; 7],
+}
+
+impl Cell {
+    pub fn root(cut: usize, centres: [Interval; 3], turns: Turns) -> Self {
+        let (bound, volume) = (LARGEST, f64::INFINITY);
+        Self { cut, bound, volume, centres, turns, rows: Vec::new(), top: 0.0, is_inside: false }
+    }
+
+    pub fn bytes(&self) -> usize {
+        2 * size_of::<Self>() + size_of_val(&self.rows[..])
+    }
+
+    fn middle(&self) -> (Point, Point) {
+        let centre = Point::from(self.centres.map(Interval::mid));
+        (centre, Point::from(self.centres.map(|range| 0.5 * range.width() + 1e-15)))
+    }
+
+    /// Bounds the cell and splits it; `None` if it holds no gem of the scale `floor`.
+    pub fn refine(mut self, scene: &Scene, atlas: &Atlas, floor: f64, program: &mut Program) -> Option<Remainder> {
+        self.check_centres(scene, floor)?;
+        let ((centre, widths), sweep) = (self.middle(), atlas.sweep(&self.turns));
+        // A wider range of scales would widen every ball, and weaken the rows where it matters.
+        let top = self.bound.min(floor + tune(0, 0.6) * (widths.norm() + floor * sweep.chord));
+        if self.top > floor {
+            self.top = self.top.min(top);
+        } else {
+            (self.top, self.rows) = (top, Vec::new());
+        }
+        let extent = Extent { scene, sweep: &sweep, centre, widths, scales: Interval::new(floor, self.top) };
+        let mut relaxation = Relaxation::new(extent, program, &self.rows, self.bound);
+        let mut guess = Placement { scale: 0.0, pose: Pose { centre, rotation: sweep.rotation } };
+        let rounds = tune(1, 4.0) as usize;
+        for round in 0..=rounds {
+            let most = relaxation.solve();
+            if most < self.top {
+                self.bound = self.bound.min(most);
+            }
+            if self.bound < floor {
+                return None;
+            }
+            if round == rounds {
+                break;
+            }
+            let before = relaxation.rows.len();
+            let (seen, most) = relaxation.separate();
+            self.bound = self.bound.min(most);
+            if seen.scale > guess.scale {
+                guess = seen;
+            }
+            if self.bound < floor {
+                return None;
+            }
+            if relaxation.rows.len() == before {
+                break;
+            }
+        }
+        // If the gem of the program nearly fits, only the rotation's own error is left to remove.
+        let error = relaxation.values[0] - guess.scale;
+        let is_turning = error < tune(2, 1.5) * floor * sweep.versine && guess.scale > 0.0;
+        self.centres = relaxation.centres(self.centres)?;
+        self.rows = relaxation.rows.iter().filter(|row| row.1).map(|row| row.0).collect();
+        Some(Remainder { parts: self.split(&sweep, floor, is_turning), guess })
+    }
+
+    /// Applies what holds for every rotation: the centre is allowed, and so is the ball inside the gem.
+    fn check_centres(&mut self, scene: &Scene, floor: f64) -> Option<()> {
+        let (centre, widths) = self.middle();
+        let (ball, inradius) = (Ball { centre, radius: widths.norm() + NOISE }, scene.shape.inradius);
+        if !self.is_inside {
+            self.is_inside = true;
+            for obstacle in scene.obstacles {
+                let covers = obstacle.covers(&ball);
+                (covers != Some(true)).then_some(())?;
+                self.is_inside &= covers.is_some();
+            }
+            for obstacle in scene.obstacles {
+                let useful = self.bound * inradius + scene.clearance - ball.radius;
+                if let Some(near) = obstacle.nearest(&centre, useful, 0.2 * ball.radius) {
+                    let room = (near - centre).norm() + ball.radius - scene.clearance;
+                    self.bound = self.bound.min(room / inradius);
+                }
+            }
+            // Near an obstacle the clearance may still rule out the centres.
+            self.is_inside &= floor > 0.0;
+        }
+        (self.bound >= floor).then_some(())
+    }
+
+    fn split(mut self, sweep: &Sweep, floor: f64, is_turning: bool) -> Vec<Self> {
+        let shift = if is_turning && sweep.chord > 0.0 { 0.05 } else { tune(3, 1.0) };
+        let motion = |j: usize| match j {
+            0..3 => shift * self.centres[j].width(),
+            _ => floor * self.turns.angles[j - 3].width(),
+        };
+        let Some(j) = (0..6).max_by(|&a, &b| motion(a).total_cmp(&motion(b))).filter(|&j| motion(j) > SMALLEST)
+        else {
+            return vec![self];
+        };
+        let mut other = self.clone();
+        let [low, high] =
+            [&mut self, &mut other].map(|cell| if j < 3 { &mut cell.centres[j] } else { &mut cell.turns.angles[j - 3] });
+        let middle = low.mid();
+        (low.hi, high.lo) = (middle, middle);
+        vec![self, other]
+    }
+}
+
+impl<'a> Relaxation<'a> {
+    fn new(extent: Extent<'a>, program: &'a mut Program, rows: &[Row], bound: f64) -> Self {
+        let reaches = extent.widths.iter().chain(&extent.sweep.reaches).map(|&reach| Interval::UNIT * reach);
+        let ranges = [Interval::new(extent.scales.lo, bound)].into_iter().chain(reaches).collect();
+        program.reset(ranges, std::iter::repeat(0.0), smallvec![(0, -Interval::ONE)]);
+        let mut relaxation = Self { extent, program, rows: Vec::with_capacity(32), values: [0.0; 7] };
+        rows.iter().for_each(|row| relaxation.add(*row, &relaxation.extent.linear(row)));
+        relaxation
+    }
+
+    fn add(&mut self, row: Row, linear: &Linear) {
+        if linear.add_to(self.program) {
+            self.rows.push((row, false));
+        }
+    }
+
+    /// The value of `bound`, whose binding rows are noted.
+    fn take(&mut self, bound: &Bound) -> f64 {
+        bound.multipliers.iter().for_each(|&(row, _)| self.rows[row].1 = true);
+        if bound.guarantee >= Guarantee::Rigorous { bound.value } else { f64::NEG_INFINITY }
+    }
+
+    /// A bound on the scale, for gems within the extent's range of scales.
+    fn solve(&mut self) -> f64 {
+        let bound = self.program.solve(f64::INFINITY, &|| false);
+        self.values = std::array::from_fn(|j| self.program.value(j));
+        self.rows.iter_mut().for_each(|row| row.1 = false);
+        -self.take(&bound)
+    }
+
+    /// Adds rows against the program's gem. Returns that gem with the scale at which it seems to fit,
+    /// and a bound on the scale in the cell.
+    fn separate(&mut self) -> (Placement, f64) {
+        let (Extent { scene, sweep, centre, widths, scales }, values) = (&self.extent, self.values);
+        let (scene, scales) = (*scene, *scales);
+        let turn: Point = (0..3).map(|i| sweep.axes[i] * values[4 + i]).sum();
+        let centre = centre + Point::new(values[1], values[2], values[3]);
+        let pose = turned(Pose { centre, rotation: sweep.rotation }, turn);
+        let (level, size) = (values[0].min(scales.hi), widths.norm() + scales.lo * sweep.chord);
+        let grain = tune(4, 0.4) * size;
+
+        let before = self.rows.len();
+        let tips = scene.vertex_contacts(&pose, level, tune(5, 0.3) * size);
+        let flaws = scene.contacts(1..scene.obstacles.len(), &pose, level, grain);
+        let mut scale = lowest(&tips, lowest(&flaws, level));
+        let mut bound = self.cut(flaws, &pose, level, true);
+        if bound >= scales.lo {
+            self.cut(tips, &pose, level, false);
+        }
+        // Most dents of the stone are found by the vertices, which is much cheaper.
+        if self.rows.len() <= before + tune(6, 0.0) as usize && bound >= scales.lo {
+            let dents = scene.contacts(0..1, &pose, level, grain);
+            scale = lowest(&dents, scale);
+            bound = bound.min(self.cut(dents, &pose, level, true));
+        }
+        (Placement { scale, pose }, bound)
+    }
+
+    /// Adds rows for the deepest few of `contacts`, and returns a bound on the scale in the cell.
+    /// `are_points` says whether they are sure to be points of their obstacles.
+    fn cut(&mut self, mut contacts: Vec<Contact>, pose: &Pose, level: f64, are_points: bool) -> f64 {
+        contacts.sort_unstable_by(|a, b| a.gauge.total_cmp(&b.gauge));
+        let (mut values, floor) = (self.values, self.extent.scales.lo);
+        values[0] = level;
+        let enough = tune(7, 0.2) * (level - floor) + NOISE;
+        let (mut tried, mut bound) = (Vec::<Point>::new(), f64::INFINITY);
+        for contact in contacts.iter().take_while(|contact| contact.gauge < level - enough) {
+            if tried.iter().any(|other| (other - contact.point).norm() < tune(8, 0.5) * level) {
+                continue;
+            }
+            tried.push(contact.point);
+            let is_added = |this: &mut Self, row: Option<Row>| {
+                let linear = row.map(|row| (row, this.extent.linear(&row)));
+                let useful = linear.filter(|(_, linear)| linear.excess(&values) > enough * linear.terms[0].abs());
+                useful.map(|(row, linear)| this.add(row, &linear)).is_some()
+            };
+            let (row, most) = if are_points { self.extent.beyond(contact, pose) } else { (None, bound) };
+            bound = bound.min(most);
+            if bound < floor {
+                break;
+            }
+            if !is_added(self, row) {
+                let row = self.extent.ceiling(contact, pose, level);
+                is_added(self, row);
+            }
+            if tried.len() >= tune(9, 4.0) as usize {
+                break;
+            }
+        }
+        bound
+    }
+
+    /// The part of `centres` that the rows leave; `None` if there is none.
+    fn centres(&mut self, mut centres: [Interval; 3]) -> Option<[Interval; 3]> {
+        let sweep = self.extent.sweep;
+        for (i, range) in centres.iter_mut().enumerate() {
+            if self.rows.is_empty() || range.width() < tune(12, 0.3) * sweep.chord * self.extent.scales.lo {
+                continue;
+            }
+            let mut least = |sign: f64| {
+                let bound = self.program.resolve(smallvec![(1 + i, Interval::point(sign))]);
+                self.take(&bound)
+            };
+            let shifts = Interval::new(least(1.0), -least(-1.0));
+            *range = range.intersect(shifts + Interval::point(self.extent.centre[i]));
+            (!range.is_empty()).then_some(())?;
+        }
+        Some(centres)
+    }
+}
+
+/// The greatest cell is the next to take: that with the largest volume.
+impl Ord for Cell {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.volume.total_cmp(&other.volume)
+    }
+}
+
+impl PartialOrd for Cell {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Cell {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other) == Ordering::Equal
+    }
+}
+
+impl Eq for Cell {}

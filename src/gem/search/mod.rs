@@ -1,0 +1,224 @@
+//! The search for the largest gem: climbs from many starts, then branch and bound over centres and
+//! rotations. All cuts share one queue, so one that cannot win is dropped as soon as that is known.
+//!
+//! Work goes in batches of a fixed size, so the result does not depend on the number of threads.
+
+mod cell;
+mod climb;
+mod contact;
+mod rows;
+pub(super) mod scene;
+mod starts;
+#[cfg(test)]
+mod tests;
+mod turns;
+
+use std::collections::BinaryHeap;
+
+use super::cut::symmetry::Symmetry;
+use super::{Point, Settings, Turn};
+use crate::algebra::interval::Interval;
+use crate::base::context::Context;
+use crate::base::outcome::Stop;
+use crate::engines::lp::Program;
+use cell::Cell;
+pub(super) use climb::Placement;
+use climb::{Climber, Effort};
+use scene::Scene;
+use turns::Atlas;
+
+pub(super) fn tune(k: usize, default: f64) -> f64 {
+    static T: std::sync::OnceLock<Vec<Option<f64>>> = std::sync::OnceLock::new();
+    T.get_or_init(|| (0..40).map(|k| std::env::var(format!("T{k}")).ok().map(|v| v.parse().unwrap())).collect())[k].unwrap_or(default)
+}
+
+/// The dives of a batch, and the cells that each bounds before it hands the rest back.
+const DIVES: usize = 16;
+const DIVE_CELLS: usize = 48;
+
+/// The relative error that is allowed for in the computed volume of a cut.
+const VOLUME_ERROR: f64 = 1e-8;
+
+/// The least gap that the tree works towards. Below it, the digits of a design decide.
+const LEAST_GAP: f64 = 3e-6;
+
+/// `terms · z <= most`, in the scale, a shift and a turn.
+struct Linear {
+    terms: [f64; 7],
+    most: f64,
+}
+
+impl Linear {
+    fn excess(&self, values: &[f64; 7]) -> f64 {
+        self.terms.iter().zip(values).map(|(a, z)| a * z).sum::<f64>() - self.most
+    }
+
+    /// Whether `program` took the row.
+    fn add_to(&self, program: &mut Program) -> bool {
+        let terms = self.terms.iter().take(program.ranges.len()).map(|&a| Interval::point(a)).enumerate();
+        self.most.is_finite() && program.add(terms.collect(), Interval::new(f64::NEG_INFINITY, self.most)).is_some()
+    }
+}
+
+/// One cut in the race.
+pub(super) struct Entrant<'a> {
+    pub scene: Scene<'a>,
+    atlas: Atlas,
+    /// The gem may turn about these.
+    axes: Vec<Point>,
+    /// A bound `s` on the scale in the atlas is the bound `weight · s³` on the volume.
+    weight: f64,
+    /// The largest gem that is proved to fit.
+    pub best: Option<Placement>,
+    /// No gem in a cell that was closed is larger.
+    closed: f64,
+}
+
+impl<'a> Entrant<'a> {
+    pub fn new(scene: Scene<'a>, settings: &Settings) -> Self {
+        let axis = Point::from(settings.axis);
+        let (axis, tolerance) = ((axis / axis.amax()).normalize(), settings.gap.clamp(LEAST_GAP, 0.01) / 20.0);
+        let (symmetry, axes) = match settings.turn {
+            Turn::Fixed => (Symmetry::NONE, Vec::new()),
+            Turn::Axis => (Symmetry::about(scene.shape, Point::z(), tolerance), vec![axis]),
+            Turn::Free => (Symmetry::of(scene.shape, tolerance), vec![Point::x(), Point::y(), Point::z()]),
+        };
+        let weight = scene.shape.volume * symmetry.excess.powi(3) * (1.0 + VOLUME_ERROR);
+        Self { scene, atlas: Atlas::new(settings.turn, &axis, &symmetry), axes, weight, best: None, closed: 0.0 }
+    }
+
+    fn scale(&self) -> f64 {
+        self.best.map_or(0.0, |best| best.scale)
+    }
+
+    pub fn volume(&self) -> f64 {
+        self.scene.shape.volume * self.scale().powi(3)
+    }
+
+    fn climb(&self, start: &Placement, effort: Effort, context: &Context) -> Placement {
+        let halt = || context.stop().is_some();
+        Climber { scene: self.scene, axes: &self.axes, halt: &halt }.climb(start.pose, effort)
+    }
+
+    /// A proved gem near the result of a rough climb, if that promises to beat the best.
+    fn polish(&self, rough: &Placement, context: &Context) -> Option<Placement> {
+        (rough.scale > self.scale() * (1.0 - tune(13, 0.002))).then(|| self.climb(rough, Effort::EXACT, context))
+    }
+
+    /// Takes a gem that is proved to fit.
+    fn offer(&mut self, proved: Placement) {
+        if proved.scale > self.scale() {
+            self.best = Some(proved);
+        }
+    }
+}
+
+/// The state of a search. Volumes are in the frame of the obstacles.
+pub(super) struct Search<'a> {
+    pub entrants: Vec<Entrant<'a>>,
+    /// A box that holds the stone.
+    extent: [Interval; 3],
+    gap: f64,
+    open: BinaryHeap<Cell>,
+    bytes: usize,
+    /// The cells that were bounded.
+    pub cells: usize,
+}
+
+/// What one dive hands back.
+#[derive(Default)]
+struct Dive {
+    open: Vec<Cell>,
+    /// The largest volume in a cell that is too small to split.
+    stuck: f64,
+    cells: usize,
+    found: Option<Placement>,
+}
+
+impl<'a> Search<'a> {
+    pub fn new(entrants: Vec<Entrant<'a>>, extent: [Interval; 3], gap: f64) -> Self {
+        let roots = entrants.iter().enumerate().flat_map(|(cut, entrant)| {
+            entrant.atlas.cover().map(move |turns| Cell::root(cut, extent, turns))
+        });
+        let open: BinaryHeap<Cell> = roots.collect();
+        let bytes = open.iter().map(Cell::bytes).sum();
+        Self { entrants, extent, gap: gap.max(LEAST_GAP), open, bytes, cells: 0 }
+    }
+
+    /// The volume of the best gem.
+    pub fn volume(&self) -> f64 {
+        self.entrants.iter().map(Entrant::volume).fold(0.0, f64::max)
+    }
+
+    /// For each cut, a volume that none of its gems exceeds.
+    pub fn bounds(&self) -> Vec<f64> {
+        let mut bounds: Vec<f64> = self.entrants.iter().map(|own| own.closed.max(own.volume())).collect();
+        self.open.iter().for_each(|cell| bounds[cell.cut] = bounds[cell.cut].max(cell.volume));
+        bounds
+    }
+
+    /// Searches until every cell is closed, and else says why not. `report` takes the number of cells,
+    /// the bound and the best volume.
+    pub fn run(&mut self, context: &Context, report: impl Fn(usize, f64, f64)) -> Option<Stop> {
+        for cut in 0..self.entrants.len() {
+            self.start(cut, 0, context);
+        }
+        for round in 1.. {
+            let closed = self.entrants.iter().fold(0.0, |most, own| own.closed.max(most));
+            report(self.cells, self.open.peek().map_or(closed, |cell| cell.volume.max(closed)), self.volume());
+            if self.open.is_empty() {
+                break;
+            }
+            if let Some(stop) = context.stop().or((self.bytes as f64 > context.memory()).then_some(Stop::Memory)) {
+                return Some(stop);
+            }
+            if round < tune(14, 4.0) as usize {
+                (0..self.entrants.len()).for_each(|cut| self.start(cut, round, context));
+            } else {
+                self.batch(context);
+            }
+        }
+        None
+    }
+
+    fn batch(&mut self, context: &Context) {
+        let target = self.volume() * (1.0 + 0.999 * self.gap);
+        let cells: Vec<Cell> = std::iter::from_fn(|| self.open.pop()).take(DIVES).collect();
+        self.bytes -= cells.iter().map(Cell::bytes).sum::<usize>();
+        let dive = |cell: Cell| (cell.cut, self.dive(cell, target, context));
+        for (cut, dive) in context.parallel(cells, dive) {
+            let entrant = &mut self.entrants[cut];
+            entrant.closed = entrant.closed.max(target).max(dive.stuck);
+            dive.found.into_iter().for_each(|found| entrant.offer(found));
+            self.cells += dive.cells;
+            self.bytes += dive.open.iter().map(Cell::bytes).sum::<usize>();
+            self.open.extend(dive.open);
+        }
+    }
+
+    /// Refines `cell` and the best of its parts, closes those without a gem above the volume `target`,
+    /// and climbs from the most promising gem that it saw.
+    fn dive(&self, cell: Cell, target: f64, context: &Context) -> Dive {
+        let entrant = &self.entrants[cell.cut];
+        let floor = (target / entrant.weight).cbrt() * (1.0 - 1e-14);
+        let (mut dive, mut open) = (Dive::default(), BinaryHeap::from([cell]));
+        let (mut program, mut guess) = (Program::default(), None::<Placement>);
+        while dive.cells < DIVE_CELLS && context.stop().is_none() {
+            let Some(cell) = open.pop() else { break };
+            dive.cells += 1;
+            let Some(mut rest) = cell.refine(&entrant.scene, &entrant.atlas, floor, &mut program) else { continue };
+            rest.parts.iter_mut().for_each(|part| part.volume = entrant.weight * part.bound.powi(3));
+            match &rest.parts[..] {
+                [whole] => dive.stuck = dive.stuck.max(whole.volume),
+                _ => open.extend(rest.parts),
+            }
+            if rest.guess.scale > guess.map_or(tune(15, 0.9) * floor, |guess| guess.scale)
+                && entrant.scene.allows(&rest.guess.pose.centre)
+            {
+                guess = Some(rest.guess);
+            }
+        }
+        let found = guess.and_then(|guess| entrant.polish(&entrant.climb(&guess, Effort::ROUGH, context), context));
+        Dive { open: open.into_vec(), found, ..dive }
+    }
+}
