@@ -9,14 +9,15 @@ use smallvec::smallvec;
 use super::climb::{Placement, lowest, turned};
 use super::contact::Contact;
 use super::rows::{Extent, Row};
-use super::scene::{LARGEST, Scene};
-use super::turns::{Atlas, Sweep, Turns};
-use super::{Linear, tune};
+use super::room::middle;
+use super::scene::LARGEST;
+use super::turns::{Sweep, Turns};
+use super::{Entrant, Linear, tune};
 use crate::algebra::interval::Interval;
 use crate::base::outcome::Guarantee;
 use crate::engines::lp::{Bound, Program};
 use crate::gem::Point;
-use crate::gem::shape::{Ball, NOISE, Pose};
+use crate::gem::shape::{NOISE, Pose};
 
 /// A cell in which no point moves farther than this is not split.
 const SMALLEST: f64 = 1e-9;
@@ -32,10 +33,8 @@ pub(super) struct Cell {
     centres: [Interval; 3],
     turns: Turns,
     /// They hold for scales up to `top`. A larger gem holds one of that scale.
-    rows: Vec<Row>,
+    pub rows: Vec<Row>,
     top: f64,
-    /// Whether all its centres are known to be allowed.
-    is_inside: bool,
 }
 
 /// What bounding a cell leaves of it.
@@ -59,22 +58,21 @@ struct Relaxation<'a> {
 impl Cell {
     pub fn root(cut: usize, centres: [Interval; 3], turns: Turns) -> Self {
         let (bound, volume) = (LARGEST, f64::INFINITY);
-        Self { cut, bound, volume, centres, turns, rows: Vec::new(), top: 0.0, is_inside: false }
+        Self { cut, bound, volume, centres, turns, rows: Vec::new(), top: 0.0 }
     }
 
+    pub fn key(&self, floor: f64) -> (i32, i32, bool) { ((self.turns.angles.iter().map(|a| a.width()).product::<f64>().log2()).round() as i32, (middle(&self.centres).1.norm() / floor).log2().round() as i32 * tune(20, 0.0) as i32, false) } //STAT
     pub fn bytes(&self) -> usize {
         2 * size_of::<Self>() + size_of_val(&self.rows[..])
     }
 
-    fn middle(&self) -> (Point, Point) {
-        let centre = Point::from(self.centres.map(Interval::mid));
-        (centre, Point::from(self.centres.map(|range| 0.5 * range.width() + 1e-15)))
-    }
-
     /// Bounds the cell and splits it; `None` if it holds no gem of the scale `floor`.
-    pub fn refine(mut self, scene: &Scene, atlas: &Atlas, floor: f64, program: &mut Program) -> Option<Remainder> {
-        self.check_centres(scene, floor)?;
-        let ((centre, widths), sweep) = (self.middle(), atlas.sweep(&self.turns));
+    pub fn refine(mut self, entrant: &Entrant, floor: f64, program: &mut Program) -> Option<Remainder> {
+        let Entrant { scene, atlas, room, .. } = entrant;
+        let (centres, bound) = room.within(scene, &self.centres, floor);
+        (self.centres, self.bound) = (centres, self.bound.min(bound));
+        (self.bound >= floor).then_some(())?;
+        let ((centre, widths), sweep) = (middle(&self.centres), atlas.sweep(&self.turns));
         // A wider range of scales would widen every ball, and weaken the rows where it matters.
         let top = self.bound.min(floor + tune(0, 0.6) * (widths.norm() + floor * sweep.chord));
         if self.top > floor {
@@ -86,6 +84,7 @@ impl Cell {
         let mut relaxation = Relaxation::new(extent, program, &self.rows, self.bound);
         let mut guess = Placement { scale: 0.0, pose: Pose { centre, rotation: sweep.rotation } };
         let rounds = tune(1, 4.0) as usize;
+        let mut is_turning = false;
         for round in 0..=rounds {
             let most = relaxation.solve();
             if most < self.top {
@@ -107,39 +106,14 @@ impl Cell {
                 return None;
             }
             if relaxation.rows.len() == before {
+                // If the program's gem nearly fits, only the rotation's own error is left to remove.
+                is_turning = relaxation.values[0] - seen.scale < tune(2, 1.5) * floor * sweep.versine;
                 break;
             }
         }
-        // If the gem of the program nearly fits, only the rotation's own error is left to remove.
-        let error = relaxation.values[0] - guess.scale;
-        let is_turning = error < tune(2, 1.5) * floor * sweep.versine && guess.scale > 0.0;
         self.centres = relaxation.centres(self.centres)?;
         self.rows = relaxation.rows.iter().filter(|row| row.1).map(|row| row.0).collect();
         Some(Remainder { parts: self.split(&sweep, floor, is_turning), guess })
-    }
-
-    /// Applies what holds for every rotation: the centre is allowed, and so is the ball inside the gem.
-    fn check_centres(&mut self, scene: &Scene, floor: f64) -> Option<()> {
-        let (centre, widths) = self.middle();
-        let (ball, inradius) = (Ball { centre, radius: widths.norm() + NOISE }, scene.shape.inradius);
-        if !self.is_inside {
-            self.is_inside = true;
-            for obstacle in scene.obstacles {
-                let covers = obstacle.covers(&ball);
-                (covers != Some(true)).then_some(())?;
-                self.is_inside &= covers.is_some();
-            }
-            for obstacle in scene.obstacles {
-                let useful = self.bound * inradius + scene.clearance - ball.radius;
-                if let Some(near) = obstacle.nearest(&centre, useful, 0.2 * ball.radius) {
-                    let room = (near - centre).norm() + ball.radius - scene.clearance;
-                    self.bound = self.bound.min(room / inradius);
-                }
-            }
-            // Near an obstacle the clearance may still rule out the centres.
-            self.is_inside &= floor > 0.0;
-        }
-        (self.bound >= floor).then_some(())
     }
 
     fn split(mut self, sweep: &Sweep, floor: f64, is_turning: bool) -> Vec<Self> {

@@ -6,6 +6,7 @@
 mod cell;
 mod climb;
 mod contact;
+mod room;
 mod rows;
 pub(super) mod scene;
 mod starts;
@@ -24,6 +25,7 @@ use crate::engines::lp::Program;
 use cell::Cell;
 pub(super) use climb::Placement;
 use climb::{Climber, Effort};
+use room::Room;
 use scene::Scene;
 use turns::Atlas;
 
@@ -32,6 +34,7 @@ pub(super) fn tune(k: usize, default: f64) -> f64 {
     T.get_or_init(|| (0..40).map(|k| std::env::var(format!("T{k}")).ok().map(|v| v.parse().unwrap())).collect())[k].unwrap_or(default)
 }
 
+pub(super) static STATS: std::sync::Mutex<std::collections::BTreeMap<(i32, i32), [usize; 6]>> = std::sync::Mutex::new(std::collections::BTreeMap::new()); //STAT
 /// The dives of a batch, and the cells that each bounds before it hands the rest back.
 const DIVES: usize = 16;
 const DIVE_CELLS: usize = 48;
@@ -64,6 +67,7 @@ impl Linear {
 pub(super) struct Entrant<'a> {
     pub scene: Scene<'a>,
     atlas: Atlas,
+    room: Room,
     /// The gem may turn about these.
     axes: Vec<Point>,
     /// A bound `s` on the scale in the atlas is the bound `weight · s³` on the volume.
@@ -84,7 +88,7 @@ impl<'a> Entrant<'a> {
             Turn::Free => (Symmetry::of(scene.shape, tolerance), vec![Point::x(), Point::y(), Point::z()]),
         };
         let weight = scene.shape.volume * symmetry.excess.powi(3) * (1.0 + VOLUME_ERROR);
-        Self { scene, atlas: Atlas::new(settings.turn, &axis, &symmetry), axes, weight, best: None, closed: 0.0 }
+        Self { scene, atlas: Atlas::new(settings.turn, &axis, &symmetry), room: Room::default(), axes, weight, best: None, closed: 0.0 }
     }
 
     fn scale(&self) -> f64 {
@@ -93,6 +97,11 @@ impl<'a> Entrant<'a> {
 
     pub fn volume(&self) -> f64 {
         self.scene.shape.volume * self.scale().powi(3)
+    }
+
+    /// The least scale in the atlas that may mean a gem of the volume `target`.
+    fn floor(&self, target: f64) -> f64 {
+        (target / self.weight).cbrt() * (1.0 - 1e-14)
     }
 
     fn climb(&self, start: &Placement, effort: Effort, context: &Context) -> Placement {
@@ -183,6 +192,12 @@ impl<'a> Search<'a> {
 
     fn batch(&mut self, context: &Context) {
         let target = self.volume() * (1.0 + 0.999 * self.gap);
+        for entrant in &mut self.entrants {
+            let floor = entrant.floor(target);
+            if self.cells == 0 || floor > 1.05 * entrant.room.floor {
+                entrant.room = Room::new(&entrant.scene, self.extent, floor, &|| context.stop().is_some());
+            }
+        }
         let cells: Vec<Cell> = std::iter::from_fn(|| self.open.pop()).take(DIVES).collect();
         self.bytes -= cells.iter().map(Cell::bytes).sum::<usize>();
         let dive = |cell: Cell| (cell.cut, self.dive(cell, target, context));
@@ -200,13 +215,16 @@ impl<'a> Search<'a> {
     /// and climbs from the most promising gem that it saw.
     fn dive(&self, cell: Cell, target: f64, context: &Context) -> Dive {
         let entrant = &self.entrants[cell.cut];
-        let floor = (target / entrant.weight).cbrt() * (1.0 - 1e-14);
+        let floor = entrant.floor(target);
         let (mut dive, mut open) = (Dive::default(), BinaryHeap::from([cell]));
         let (mut program, mut guess) = (Program::default(), None::<Placement>);
         while dive.cells < DIVE_CELLS && context.stop().is_none() {
             let Some(cell) = open.pop() else { break };
             dive.cells += 1;
-            let Some(mut rest) = cell.refine(&entrant.scene, &entrant.atlas, floor, &mut program) else { continue };
+            let key = cell.key(floor); //STAT
+            let rest = cell.refine(entrant, floor, &mut program);
+            { let mut s = STATS.lock().unwrap(); let e = s.entry((key.0, key.1)).or_default(); e[0] += 1; e[1] += rest.is_none() as usize; e[2] += key.2 as usize; e[3] += rest.as_ref().map_or(0, |r| (1000.0 * r.guess.scale / floor) as usize); e[4] += rest.as_ref().map_or(0, |r| r.parts[0].rows.len()); } //STAT
+            let Some(mut rest) = rest else { continue };
             rest.parts.iter_mut().for_each(|part| part.volume = entrant.weight * part.bound.powi(3));
             match &rest.parts[..] {
                 [whole] => dive.stuck = dive.stuck.max(whole.volume),

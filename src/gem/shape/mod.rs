@@ -68,14 +68,14 @@ impl Obstacle {
         }
     }
 
-    /// Whether all of `ball` is forbidden, or none of it; `None` if it may hold both kinds of point.
-    pub fn covers(&self, ball: &Ball) -> Option<bool> {
+    /// Whether all of `ball` is proved to be forbidden.
+    pub fn covers(&self, ball: &Ball) -> bool {
         match self {
             Self::Surface(surface, _) => {
-                surface.height(ball, &Point::z(), f64::MIN)?;
-                self.forbids(&ball.centre, &Point::zeros())
+                self.forbids(&ball.centre, &Point::zeros()) == Some(true)
+                    && surface.height(ball, &Point::z(), f64::MIN).is_some()
             }
-            Self::Ellipsoid(ellipsoid) => ellipsoid.holds(ball),
+            Self::Ellipsoid(ellipsoid) => ellipsoid.holds(ball) == Some(true),
         }
     }
 
