@@ -4,15 +4,18 @@
 
 use polysip::{ErrorKind, Model};
 
+/// What was read, unless it is refused with a message and a true place.
+pub fn accepted<T>(result: polysip::Result<T>) -> Option<T> {
+    if let Err(error) = &result {
+        assert!(error.location().is_none_or(|at| at.excerpt.get(at.span.clone()).is_some()));
+        assert!(!error.message().is_empty());
+    }
+    result.ok()
+}
+
 /// `bytes` are refused with a message, or give a model whose text reads back with the same class.
 pub fn read_and_print(bytes: &[u8]) {
-    let model = match Model::from_bytes(bytes) {
-        Ok(model) => model,
-        Err(error) => {
-            assert!(error.location().is_none_or(|at| at.excerpt.get(at.span.clone()).is_some()));
-            return assert!(!error.message().is_empty());
-        }
-    };
+    let Some(model) = accepted(Model::from_bytes(bytes)) else { return };
     let text = model.to_string();
     match Model::parse(&text) {
         Ok(copy) => assert_eq!(copy.class(), model.class(), "{text}"),

@@ -9,6 +9,7 @@
 0.25
 """
 
+from . import gem
 from ._native import __version__
 from .arrays import ExprArray, array
 from .complexes import ComplexExpr
@@ -80,6 +81,7 @@ __all__ = [
     "cosh",
     "exists",
     "exp",
+    "gem",
     "imag",
     "log",
     "log2",

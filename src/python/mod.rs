@@ -1,6 +1,7 @@
 //! The extension module `polysip._native`. It is thin: the interface that users see is in `python/polysip`.
 
 mod builder;
+mod gem;
 mod model;
 mod moment;
 mod watch;
@@ -54,6 +55,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<builder::Node>()?;
     module.add_class::<builder::Builder>()?;
+    module.add_class::<gem::Stone>()?;
     module.add_class::<model::Model>()?;
     module.add_function(wrap_pyfunction!(run, module)?)?;
     module.add_function(wrap_pyfunction!(write, module)?)?;

@@ -11,6 +11,7 @@ mod faults;
 mod finite;
 mod focused;
 mod formats;
+mod gem;
 mod known;
 mod language;
 mod limits;

@@ -30,8 +30,8 @@ pub(super) struct Cell {
     pub bound: f64,
     /// The volume of a gem of that scale.
     pub volume: f64,
-    centres: [Interval; 3],
-    turns: Turns,
+    pub centres: [Interval; 3],
+    pub turns: Turns,
     /// They hold for scales up to `top`. A larger gem holds one of that scale.
     pub rows: Vec<Row>,
     top: f64,

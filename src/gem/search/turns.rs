@@ -95,6 +95,13 @@ impl Atlas {
         self.frame(random.usize(..self.faces.len()), angles).0
     }
 
+    #[cfg(test)]
+    pub fn holds(&self, turns: &Turns, rotation: &Matrix3<f64>) -> bool {
+        let m = self.faces[turns.face].tr_mul(rotation) * self.last.transpose();
+        let angles = [(-m.m23).atan2(m.m33), m.m13.asin(), (-m.m12).atan2(m.m11)];
+        (0..3).all(|i| (turns.angles[i].clamp(angles[i]) - angles[i]).abs() < 1e-14)
+    }
+
     pub fn sweep(&self, turns: &Turns) -> Sweep {
         let (rotation, axes) = self.frame(turns.face, turns.angles.map(Interval::mid));
         let halves = turns.angles.map(|range| (0.25 * range.width()).tan());
