@@ -235,7 +235,7 @@ impl<'a> Relaxation<'a> {
                 continue;
             }
             let mut least = |sign: f64| {
-                let bound = self.program.resolve(smallvec![(1 + i, Interval::point(sign))]);
+                let bound = self.program.resolve(smallvec![(1 + i, Interval::point(sign))], &|| false);
                 self.take(&bound)
             };
             let shifts = Interval::new(least(1.0), -least(-1.0));

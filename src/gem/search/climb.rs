@@ -121,7 +121,7 @@ impl Climber<'_> {
             Linear { terms, most: (row.most - scale).max(0.0) / units[0] }.add_to(program);
         }
         program.solve(f64::INFINITY, &|| false);
-        let value = |j: usize| if j < program.ranges.len() { program.value(j) * units[j] } else { 0.0 };
+        let value = |j: usize| if j < program.set.ranges.len() { program.value(j) * units[j] } else { 0.0 };
         std::array::from_fn(|j| value(j) + if j == 0 { scale } else { 0.0 })
     }
 }

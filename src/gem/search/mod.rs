@@ -58,7 +58,7 @@ impl Linear {
 
     /// Whether `program` took the row.
     fn add_to(&self, program: &mut Program) -> bool {
-        let terms = self.terms.iter().take(program.ranges.len()).map(|&a| Interval::point(a)).enumerate();
+        let terms = self.terms.iter().take(program.set.ranges.len()).map(|&a| Interval::point(a)).enumerate();
         self.most.is_finite() && program.add(terms.collect(), Interval::new(f64::NEG_INFINITY, self.most)).is_some()
     }
 }

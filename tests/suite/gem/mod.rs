@@ -101,7 +101,7 @@ fn a_cube_goes_beside_each_kind_of_flaw() {
         rough.add_ellipsoid([0.0; 3], radii, degrees).unwrap();
         // The cube sits in a corner of the stone, and its opposite corner is on the flaw.
         let back = nalgebra::Rotation3::new(Point::x() * -f64::to_radians(degrees[0]));
-        let reach = |y: f64| 1.0 / (back * Point::new(1.0, y, 1.0)).component_div(&radii.into()).norm();
+        let reach = |y: f64| 1.0 / (back * Point::new(1.0, y, 1.0)).component_div(&Point::from(radii)).norm();
         let side = 1.0 - reach(1.0).min(reach(-1.0));
         optimal(rough.place(&[cut(&cube(1))], &settings(Turn::Fixed)), side.powi(3));
     }
