@@ -57,7 +57,6 @@ impl Stone {
             context.progress(cells, -bounded(bound), if volume > 0.0 { -volume * cube } else { f64::INFINITY });
         });
 
-        if super::search::tune(21, 0.0) > 0.0 { for (k, e) in super::search::STATS.lock().unwrap().iter().rev() { let n = (e[0] - e[1]).max(1); eprintln!("delta {:.3} w {} n {} pruned {} inside {} guess {} rows {}", (k.0 as f64 / 3.0).exp2() / 2.0, k.1, e[0], e[1], e[2], e[3] / n, e[4] / n); } } //STAT
         let candidate = |((cut, entrant), bound): ((&Cut, &Entrant), f64)| Candidate {
             cut: cut.name().into(),
             gem: entrant.best.map(|best| self.gem(&entrant.scene, &best, settings)),

@@ -12,7 +12,7 @@ use super::rows::{Extent, Row};
 use super::room::middle;
 use super::scene::LARGEST;
 use super::turns::{Sweep, Turns};
-use super::{Entrant, Linear, tune};
+use super::{Entrant, Linear};
 use crate::algebra::interval::Interval;
 use crate::base::outcome::Guarantee;
 use crate::engines::lp::{Bound, Program};
@@ -21,6 +21,19 @@ use crate::gem::shape::{NOISE, Pose};
 
 /// A cell in which no point moves farther than this is not split.
 const SMALLEST: f64 = 1e-9;
+
+/// The rounds of rows in a cell, and the most contacts of one kind that a round tries.
+const ROUNDS: usize = 4;
+const CONTACTS: usize = 4;
+
+/// As parts of how far a point moves in the cell: the range of scales that its rows hold for, and the
+/// sizes below which patches of the surface and clusters of vertices count as points.
+const SCALES: f64 = 0.6;
+const PATCH_GRAIN: f64 = 0.4;
+const VERTEX_GRAIN: f64 = 0.3;
+
+/// A row must cut off this part of what the cell's bound has above the floor.
+const LEAST_CUT: f64 = 0.2;
 
 #[derive(Clone, Debug)]
 pub(super) struct Cell {
@@ -61,7 +74,6 @@ impl Cell {
         Self { cut, bound, volume, centres, turns, rows: Vec::new(), top: 0.0 }
     }
 
-    pub fn key(&self, floor: f64) -> (i32, i32, bool) { ((self.turns.angles.iter().map(|a| a.width()).product::<f64>().log2()).round() as i32, (middle(&self.centres).1.norm() / floor).log2().round() as i32 * tune(20, 0.0) as i32, false) } //STAT
     pub fn bytes(&self) -> usize {
         2 * size_of::<Self>() + size_of_val(&self.rows[..])
     }
@@ -74,7 +86,7 @@ impl Cell {
         (self.bound >= floor).then_some(())?;
         let ((centre, widths), sweep) = (middle(&self.centres), atlas.sweep(&self.turns));
         // A wider range of scales would widen every ball, and weaken the rows where it matters.
-        let top = self.bound.min(floor + tune(0, 0.6) * (widths.norm() + floor * sweep.chord));
+        let top = self.bound.min(floor + SCALES * (widths.norm() + floor * sweep.chord));
         if self.top > floor {
             self.top = self.top.min(top);
         } else {
@@ -83,9 +95,8 @@ impl Cell {
         let extent = Extent { scene, sweep: &sweep, centre, widths, scales: Interval::new(floor, self.top) };
         let mut relaxation = Relaxation::new(extent, program, &self.rows, self.bound);
         let mut guess = Placement { scale: 0.0, pose: Pose { centre, rotation: sweep.rotation } };
-        let rounds = tune(1, 4.0) as usize;
         let mut is_turning = false;
-        for round in 0..=rounds {
+        for round in 0..=ROUNDS {
             let most = relaxation.solve();
             if most < self.top {
                 self.bound = self.bound.min(most);
@@ -93,7 +104,7 @@ impl Cell {
             if self.bound < floor {
                 return None;
             }
-            if round == rounds {
+            if round == ROUNDS {
                 break;
             }
             let before = relaxation.rows.len();
@@ -107,7 +118,7 @@ impl Cell {
             }
             if relaxation.rows.len() == before {
                 // If the program's gem nearly fits, only the rotation's own error is left to remove.
-                is_turning = relaxation.values[0] - seen.scale < tune(2, 1.5) * floor * sweep.versine;
+                is_turning = relaxation.values[0] - seen.scale < 1.5 * floor * sweep.versine;
                 break;
             }
         }
@@ -117,7 +128,7 @@ impl Cell {
     }
 
     fn split(mut self, sweep: &Sweep, floor: f64, is_turning: bool) -> Vec<Self> {
-        let shift = if is_turning && sweep.chord > 0.0 { 0.05 } else { tune(3, 1.0) };
+        let shift = if is_turning && sweep.chord > 0.0 { 0.05 } else { 1.0 };
         let motion = |j: usize| match j {
             0..3 => shift * self.centres[j].width(),
             _ => floor * self.turns.angles[j - 3].width(),
@@ -174,10 +185,10 @@ impl<'a> Relaxation<'a> {
         let centre = centre + Point::new(values[1], values[2], values[3]);
         let pose = turned(Pose { centre, rotation: sweep.rotation }, turn);
         let (level, size) = (values[0].min(scales.hi), widths.norm() + scales.lo * sweep.chord);
-        let grain = tune(4, 0.4) * size;
+        let grain = PATCH_GRAIN * size;
 
         let before = self.rows.len();
-        let tips = scene.vertex_contacts(&pose, level, tune(5, 0.3) * size);
+        let tips = scene.vertex_contacts(&pose, level, VERTEX_GRAIN * size);
         let flaws = scene.contacts(1..scene.obstacles.len(), &pose, level, grain);
         let mut scale = lowest(&tips, lowest(&flaws, level));
         let mut bound = self.cut(flaws, &pose, level, true);
@@ -185,7 +196,7 @@ impl<'a> Relaxation<'a> {
             self.cut(tips, &pose, level, false);
         }
         // Most dents of the stone are found by the vertices, which is much cheaper.
-        if self.rows.len() <= before + tune(6, 0.0) as usize && bound >= scales.lo {
+        if self.rows.len() <= before && bound >= scales.lo {
             let dents = scene.contacts(0..1, &pose, level, grain);
             scale = lowest(&dents, scale);
             bound = bound.min(self.cut(dents, &pose, level, true));
@@ -199,10 +210,10 @@ impl<'a> Relaxation<'a> {
         contacts.sort_unstable_by(|a, b| a.gauge.total_cmp(&b.gauge));
         let (mut values, floor) = (self.values, self.extent.scales.lo);
         values[0] = level;
-        let enough = tune(7, 0.2) * (level - floor) + NOISE;
+        let enough = LEAST_CUT * (level - floor) + NOISE;
         let (mut tried, mut bound) = (Vec::<Point>::new(), f64::INFINITY);
         for contact in contacts.iter().take_while(|contact| contact.gauge < level - enough) {
-            if tried.iter().any(|other| (other - contact.point).norm() < tune(8, 0.5) * level) {
+            if tried.iter().any(|other| (other - contact.point).norm() < 0.5 * level) {
                 continue;
             }
             tried.push(contact.point);
@@ -220,7 +231,7 @@ impl<'a> Relaxation<'a> {
                 let row = self.extent.ceiling(contact, pose, level);
                 is_added(self, row);
             }
-            if tried.len() >= tune(9, 4.0) as usize {
+            if tried.len() >= CONTACTS {
                 break;
             }
         }
@@ -231,7 +242,8 @@ impl<'a> Relaxation<'a> {
     fn centres(&mut self, mut centres: [Interval; 3]) -> Option<[Interval; 3]> {
         let sweep = self.extent.sweep;
         for (i, range) in centres.iter_mut().enumerate() {
-            if self.rows.is_empty() || range.width() < tune(12, 0.3) * sweep.chord * self.extent.scales.lo {
+            // Two more programs do not pay where the turn moves the gem much farther than this shift.
+            if self.rows.is_empty() || range.width() < 0.3 * sweep.chord * self.extent.scales.lo {
                 continue;
             }
             let mut least = |sign: f64| {

@@ -7,7 +7,7 @@ use nalgebra::{Rotation3, UnitQuaternion};
 
 use super::contact::Contact;
 use super::scene::{LARGEST, Scene};
-use super::{Linear, tune};
+use super::Linear;
 use crate::algebra::interval::Interval;
 use crate::engines::lp::Program;
 use crate::gem::Point;
@@ -82,7 +82,7 @@ impl Climber<'_> {
         let level = guess * (1.0 + 2.0 * trust);
         let mut contacts = scene.vertex_contacts(&pose, level, if effort.is_exact { 0.0 } else { 0.05 * guess });
         let tips = lowest(&contacts, level).max(0.0);
-        let grain = tips * if effort.is_exact { (2.0 * trust).max(0.01) } else { tune(10, 0.12) };
+        let grain = tips * if effort.is_exact { (2.0 * trust).max(0.01) } else { 0.12 };
         contacts.extend(scene.contacts(0..1, &pose, tips * (1.0 + 0.3 * trust), grain));
         contacts.extend(scene.contacts(1..scene.obstacles.len(), &pose, level, grain.min(trust * tips)));
         let scale = if effort.is_exact {

@@ -29,12 +29,14 @@ use room::Room;
 use scene::Scene;
 use turns::Atlas;
 
-pub(super) fn tune(k: usize, default: f64) -> f64 {
-    static T: std::sync::OnceLock<Vec<Option<f64>>> = std::sync::OnceLock::new();
-    T.get_or_init(|| (0..40).map(|k| std::env::var(format!("T{k}")).ok().map(|v| v.parse().unwrap())).collect())[k].unwrap_or(default)
-}
+/// The rounds of climbs from random placements, before the tree begins.
+const START_ROUNDS: usize = 4;
 
-pub(super) static STATS: std::sync::Mutex<std::collections::BTreeMap<(i32, i32), [usize; 6]>> = std::sync::Mutex::new(std::collections::BTreeMap::new()); //STAT
+/// A rough climb is polished if it comes this near the best scale, and a cell's gem is climbed from
+/// if it comes that near.
+const WORTH_POLISHING: f64 = 0.998;
+const WORTH_CLIMBING: f64 = 0.9;
+
 /// The dives of a batch, and the cells that each bounds before it hands the rest back.
 const DIVES: usize = 16;
 const DIVE_CELLS: usize = 48;
@@ -111,7 +113,7 @@ impl<'a> Entrant<'a> {
 
     /// A proved gem near the result of a rough climb, if that promises to beat the best.
     fn polish(&self, rough: &Placement, context: &Context) -> Option<Placement> {
-        (rough.scale > self.scale() * (1.0 - tune(13, 0.002))).then(|| self.climb(rough, Effort::EXACT, context))
+        (rough.scale > self.scale() * WORTH_POLISHING).then(|| self.climb(rough, Effort::EXACT, context))
     }
 
     /// Takes a gem that is proved to fit.
@@ -181,7 +183,7 @@ impl<'a> Search<'a> {
             if let Some(stop) = context.stop().or((self.bytes as f64 > context.memory()).then_some(Stop::Memory)) {
                 return Some(stop);
             }
-            if round < tune(14, 4.0) as usize {
+            if round < START_ROUNDS {
                 (0..self.entrants.len()).for_each(|cut| self.start(cut, round, context));
             } else {
                 self.batch(context);
@@ -221,16 +223,13 @@ impl<'a> Search<'a> {
         while dive.cells < DIVE_CELLS && context.stop().is_none() {
             let Some(cell) = open.pop() else { break };
             dive.cells += 1;
-            let key = cell.key(floor); //STAT
-            let rest = cell.refine(entrant, floor, &mut program);
-            { let mut s = STATS.lock().unwrap(); let e = s.entry((key.0, key.1)).or_default(); e[0] += 1; e[1] += rest.is_none() as usize; e[2] += key.2 as usize; e[3] += rest.as_ref().map_or(0, |r| (1000.0 * r.guess.scale / floor) as usize); e[4] += rest.as_ref().map_or(0, |r| r.parts[0].rows.len()); } //STAT
-            let Some(mut rest) = rest else { continue };
+            let Some(mut rest) = cell.refine(entrant, floor, &mut program) else { continue };
             rest.parts.iter_mut().for_each(|part| part.volume = entrant.weight * part.bound.powi(3));
             match &rest.parts[..] {
                 [whole] => dive.stuck = dive.stuck.max(whole.volume),
                 _ => open.extend(rest.parts),
             }
-            if rest.guess.scale > guess.map_or(tune(15, 0.9) * floor, |guess| guess.scale)
+            if rest.guess.scale > guess.map_or(WORTH_CLIMBING * floor, |guess| guess.scale)
                 && entrant.scene.allows(&rest.guess.pose.centre)
             {
                 guess = Some(rest.guess);

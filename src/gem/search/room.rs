@@ -4,13 +4,15 @@
 //! of boxes, and each cell of the search shrinks to the boxes that remain.
 
 use super::scene::{LARGEST, Scene};
-use super::tune;
 use crate::algebra::interval::Interval;
 use crate::gem::Point;
 use crate::gem::shape::{Ball, NOISE};
 
 /// The most boxes in the tree. Past it the cells of the search go on with the test themselves.
 const BOXES: usize = 30_000;
+
+/// A box is not split below this part of the radius of the gem's inscribed ball.
+const FINEST: f64 = 0.15;
 
 pub(super) type Centres = [Interval; 3];
 
@@ -65,7 +67,7 @@ impl Room {
             }
             let (bound, radius) = bound(scene, &centres);
             nodes[k].bound = bound.min(inherited);
-            let is_coarse = radius > tune(16, 0.15) * floor * inradius;
+            let is_coarse = radius > FINEST * floor * inradius;
             let is_roomy = bound - 2.0 * radius / inradius > floor;
             if bound >= floor && is_coarse && !is_roomy {
                 is_complete &= nodes.len() < BOXES;

@@ -9,7 +9,7 @@ use nalgebra::Matrix3;
 use super::contact::{Contact, Slide};
 use super::scene::Scene;
 use super::turns::Sweep;
-use super::{Linear, tune};
+use super::Linear;
 use crate::algebra::interval::Interval;
 use crate::gem::Point;
 use crate::gem::shape::{Ball, NOISE, Obstacle, Pose};
@@ -85,7 +85,8 @@ impl Extent<'_> {
             if let Some(height) = obstacle.ceiling(&ball, &normal, top - depth) {
                 let height = height.max(normal.dot(&ball.centre) - 2.0 * radius);
                 (best, depth) = (Some(Row::Ceiling { normal, tip, height: height - clearance }), top - height);
-                if depth > tune(11, 0.7) * normal.dot(&(reached - contact.point)) {
+                // A row that cuts off most of what sticks out is good enough.
+                if depth > 0.7 * normal.dot(&(reached - contact.point)) {
                     break;
                 }
             }

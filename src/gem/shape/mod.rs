@@ -52,7 +52,8 @@ pub(super) struct Pose {
 
 impl Pose {
     /// `point` as the gem sees it.
-    pub fn local(&self, point: &Point) -> Point {
+    #[inline]
+pub fn local(&self, point: &Point) -> Point {
         self.rotation.tr_mul(&(point - self.centre))
     }
 }

@@ -38,20 +38,23 @@ pub(in crate::gem) struct Patch {
 
 impl Patch {
     /// A bound on `|direction · (u - centre)|` in the patch.
-    pub fn reach(&self, direction: &Point) -> f64 {
+    #[inline]
+pub fn reach(&self, direction: &Point) -> f64 {
         let along = self.normal.dot(direction);
         self.thickness * along.abs() + self.radius * (direction - self.normal * along).norm()
     }
 
     /// A lower bound on the distance from `point`.
-    fn distance(&self, point: &Point) -> f64 {
+    #[inline]
+fn distance(&self, point: &Point) -> f64 {
         let offset = point - self.centre;
         (offset.norm() - self.radius).max(self.normal.dot(&offset).abs() - self.thickness)
     }
 
     /// Whether `origin + t · direction` may be in the patch for some `t` up to `length`. The direction
     /// has length one.
-    fn meets(&self, origin: &Point, direction: &Point, length: f64) -> bool {
+    #[inline]
+fn meets(&self, origin: &Point, direction: &Point, length: f64) -> bool {
         let offset = self.centre - origin;
         let (level, rate) = (self.normal.dot(&offset), 1.0 / self.normal.dot(direction));
         let (a, b) = ((level - self.thickness) * rate, (level + self.thickness) * rate);
@@ -114,13 +117,15 @@ impl Surface {
     }
 
     /// The triangles of `patch` if it has no children, and else none.
-    pub fn leaves(&self, patch: &Patch) -> &[Triangle] {
+    #[inline]
+pub fn leaves(&self, patch: &Patch) -> &[Triangle] {
         let Range { start, end } = patch.triangles;
         if patch.second == 0 { &self.triangles[start as usize..end as usize] } else { &[] }
     }
 
     /// A point of the surface in the middle of `patch`.
-    pub fn sample(&self, patch: &Patch) -> Point {
+    #[inline]
+pub fn sample(&self, patch: &Patch) -> Point {
         self.triangles[patch.middle as usize][0]
     }
 

@@ -38,6 +38,7 @@ pub(super) fn nearest(triangle: &Triangle, point: &Point) -> Point {
 }
 
 /// The `t` at which the line `origin + t · direction` meets the triangle, in plain floating point.
+#[inline]
 pub(super) fn hit(triangle: &Triangle, origin: &Point, direction: &Point) -> Option<f64> {
     let [a, b, c] = triangle.map(|corner| corner - origin);
     let (ab, across) = (a.cross(&b), direction.cross(&c));
