@@ -26,7 +26,9 @@ fn potato(n: i32) -> polysip::Result<Mesh> {
 fn main() -> polysip::Result<()> {
     let words: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with("--")).collect();
     let (cut, meshes): (_, polysip::Result<Vec<_>>) = match words.split_first() {
-        Some((cut, stones)) => (Cut::named(cut).or_else(|_| Cut::read(cut))?, stones.iter().map(Mesh::read).collect()),
+        Some((cut, stones)) => {
+            (Cut::named(cut).or_else(|_| Cut::read(cut))?, stones.iter().map(Mesh::read).collect())
+        }
         None => (Cut::named("emerald")?, [8, 32, 128, 289].into_iter().map(potato).collect()),
     };
     let (mut settings, mut first) = (Settings::default(), None);
@@ -37,8 +39,12 @@ fn main() -> polysip::Result<()> {
         let (triangles, started) = (mesh.triangles().len(), Instant::now());
         let outcome = Stone::new(mesh)?.place(std::slice::from_ref(&cut), &settings)?;
         let seconds = started.elapsed().as_secs_f64();
-        let (percent, ratio) = (outcome.gem().map_or(0.0, |gem| 100.0 * gem.fraction), seconds / *first.get_or_insert(seconds));
-        println!("| {triangles} | {} | {percent:.2}% | {} | {seconds:.1} | {ratio:.1} |", outcome.status, outcome.cells);
+        let (percent, ratio) =
+            (outcome.gem().map_or(0.0, |gem| 100.0 * gem.fraction), seconds / *first.get_or_insert(seconds));
+        println!(
+            "| {triangles} | {} | {percent:.2}% | {} | {seconds:.1} | {ratio:.1} |",
+            outcome.status, outcome.cells
+        );
     }
     Ok(())
 }

@@ -139,8 +139,10 @@ impl Args {
 
 pub(super) fn run(args: Args) -> Result<Exit> {
     let started = Instant::now();
-    let Args { turn, axis, gap, clearance, density, unit, time_limit, memory_limit, threads, json, .. } = args;
-    let mut settings = Settings { turn, axis, gap, clearance, density, unit, time_limit, memory_limit, threads };
+    let Args { turn, axis, gap, clearance, density, unit, time_limit, memory_limit, threads, json, .. } =
+        args;
+    let mut settings =
+        Settings { turn, axis, gap, clearance, density, unit, time_limit, memory_limit, threads };
     settings.validate()?;
     if args.obj.is_some() && args.obj == args.svg {
         return Err(Error::invalid("the gem and the picture need a path each"));

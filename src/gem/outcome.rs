@@ -123,7 +123,10 @@ impl fmt::Display for Outcome {
         if let Some(gem) = self.gem() {
             let gap = self.volume_bound / gem.volume - 1.0;
             rows.push(("cut", self.ranking[0].cut.clone()));
-            rows.push(("yield", format!("{:.3}%  (at most {:.3}%)", 100.0 * gem.fraction, self.percent_bound())));
+            rows.push((
+                "yield",
+                format!("{:.3}%  (at most {:.3}%)", 100.0 * gem.fraction, self.percent_bound()),
+            ));
             rows.push(("volume", format!("{}  (at most {bound}, gap {gap:.1e})", rounded(gem.volume, 7))));
             rows.extend(gem.carats.map(|carats| ("weight", format!("{} ct", rounded(carats, 4)))));
             rows.push(("scale", rounded(gem.scale, 7)));
@@ -136,7 +139,8 @@ impl fmt::Display for Outcome {
         }
         if self.ranking.len() > 1 {
             let line = |own: &Candidate| {
-                let found = own.gem.as_ref().map_or("no gem".into(), |gem| format!("{:6.3}%", 100.0 * gem.fraction));
+                let found =
+                    own.gem.as_ref().map_or("no gem".into(), |gem| format!("{:6.3}%", 100.0 * gem.fraction));
                 format!("{found}  {}{}", own.cut, if own.dropped { " (cannot win)" } else { "" })
             };
             rows.push(("ranking", self.ranking.iter().map(line).join("\n")));

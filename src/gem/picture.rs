@@ -41,7 +41,8 @@ impl Stone {
     /// A picture of the largest gem of `outcome` in this stone, with the flaws in red and the contacts in yellow.
     pub fn to_svg(&self, outcome: &Outcome) -> String {
         let faces = |mesh: &Mesh| simplified(mesh).into_iter().filter_map(face).collect_vec();
-        let round = |obstacle: &Obstacle| if let Obstacle::Ellipsoid(own) = obstacle { Some(*own) } else { None };
+        let round =
+            |obstacle: &Obstacle| if let Obstacle::Ellipsoid(own) = obstacle { Some(*own) } else { None };
         let mut drawing = Drawing {
             stone: faces(&self.meshes[0]),
             flaws: self.meshes[1..].iter().flat_map(faces).collect(),
@@ -55,21 +56,30 @@ impl Stone {
             drawing.contacts = gem.contacts.iter().map(|&u| inner(&u.into())).collect();
             // The rows of the rotation become columns, which inverts it.
             upright = Matrix3::from(gem.rotation);
-            let name = outcome.ranking[0].cut.replace('&', "&amp;").replace('<', "&lt;").replace(char::is_control, "");
+            let name = outcome.ranking[0]
+                .cut
+                .replace('&', "&amp;")
+                .replace('<', "&lt;")
+                .replace(char::is_control, "");
             let weight = gem.carats.map_or(String::new(), |carats| format!(", {carats:.2} ct"));
             let (found, most) = (100.0 * gem.fraction, outcome.percent_bound());
-            caption = format!("{name}{weight}: yield {found:.3}%, and no placement yields more than {most:.3}%");
+            caption =
+                format!("{name}{weight}: yield {found:.3}%, and no placement yields more than {most:.3}%");
         }
         let cameras = CAMERAS.map(|(elevation, azimuth)| {
             let tilt = Rotation3::from_euler_angles((elevation - 90.0).to_radians(), 0.0, 0.0);
             tilt * Rotation3::from_euler_angles(0.0, 0.0, azimuth.to_radians()) * upright
         });
-        let boxes = cameras.map(|camera| corners(&self.meshes[0].points.iter().map(|u| camera * u).collect_vec()));
-        let zoom = 0.92 * VIEW / boxes.iter().fold(0.0, |most, (low, high)| (high - low).xy().max().max(most));
+        let boxes =
+            cameras.map(|camera| corners(&self.meshes[0].points.iter().map(|u| camera * u).collect_vec()));
+        let zoom =
+            0.92 * VIEW / boxes.iter().fold(0.0, |most, (low, high)| (high - low).xy().max().max(most));
         let view = |k: usize| {
             let body = drawing.seen(&cameras[k], &((boxes[k].0 + boxes[k].1) / 2.0), zoom).svg();
             let (x, y) = ((k as f64 + 0.5) * VIEW, 0.5 * VIEW);
-            format!("<g transform=\"translate({x} {y}) scale(1 -1)\" stroke-linejoin=\"round\">\n{body}\n</g>")
+            format!(
+                "<g transform=\"translate({x} {y}) scale(1 -1)\" stroke-linejoin=\"round\">\n{body}\n</g>"
+            )
         };
         let (views, width, height) = ((0..3).map(view).join("\n"), 3.0 * VIEW, VIEW + CAPTION);
         let (x, y) = (0.5 * width, VIEW + 0.5 * CAPTION);
@@ -89,10 +99,15 @@ impl Drawing {
     fn seen(&self, camera: &Matrix3<f64>, middle: &Point, zoom: f64) -> Self {
         let at = |u: &Point| (camera * u - middle) * zoom;
         let faces = |faces: &[Face]| {
-            let moved = faces.iter().map(|(normal, corners)| (camera * normal, corners.iter().map(at).collect()));
+            let moved =
+                faces.iter().map(|(normal, corners)| (camera * normal, corners.iter().map(at).collect()));
             moved.sorted_by(|a: &Face, b| mean(a).z.total_cmp(&mean(b).z)).collect()
         };
-        let round = |own: &Ellipsoid| Ellipsoid { centre: at(&own.centre), radii: own.radii * zoom, turn: camera * own.turn };
+        let round = |own: &Ellipsoid| Ellipsoid {
+            centre: at(&own.centre),
+            radii: own.radii * zoom,
+            turn: camera * own.turn,
+        };
         Self {
             stone: faces(&self.stone),
             gem: faces(&self.gem),
@@ -112,31 +127,43 @@ impl Drawing {
         let edges = (4.0 / (self.stone.len() as f64).sqrt()).min(0.3);
         let rough = |front: bool| {
             let opacity = if front { edges } else { edges / 3.0 };
-            let shared = format!(r##"fill="#b9c8e6" stroke="#b9c8e6" stroke-opacity="{opacity:.2}" stroke-width=".6""##);
+            let shared = format!(
+                r##"fill="#b9c8e6" stroke="#b9c8e6" stroke-opacity="{opacity:.2}" stroke-width=".6""##
+            );
             let glow = |normal: &Point| if front { 0.01 + 0.2 * light(normal) } else { 0.05 };
             side(&self.stone, front, &shared, &|normal| format!(r#"fill-opacity="{:.2}""#, glow(normal)))
         };
         // The far facets shine through the near ones, which is what makes a gem sparkle.
         let cut = |front: bool| {
             let (fill, stroke) = if front { (0.66, 0.85) } else { (0.95, 0.3) };
-            let shared = format!(r##"fill-opacity="{fill}" stroke="#eaf8ff" stroke-opacity="{stroke}" stroke-width=".7""##);
+            let shared = format!(
+                r##"fill-opacity="{fill}" stroke="#eaf8ff" stroke-opacity="{stroke}" stroke-width=".7""##
+            );
             side(&self.gem, front, &shared, &|normal| {
                 let sparkle = 0.5 + 0.5 * (9.0 * normal.x + 14.0 * normal.y).sin();
-                format!(r#"fill="{}""#, blue(if front { 0.75 * light(normal) + 0.25 * sparkle } else { sparkle }))
+                format!(
+                    r#"fill="{}""#,
+                    blue(if front { 0.75 * light(normal) + 0.25 * sparkle } else { sparkle })
+                )
             })
         };
-        let dot = |u: &Point| format!(r##"<circle cx="{:.1}" cy="{:.1}" r="3.2" fill="#ffd45e"/>"##, u.x, u.y);
+        let dot =
+            |u: &Point| format!(r##"<circle cx="{:.1}" cy="{:.1}" r="3.2" fill="#ffd45e"/>"##, u.x, u.y);
         let (behind, contacts) = (self.flaws(false), self.contacts.iter().map(dot).join("\n"));
         let hidden = format!("<g opacity=\"0.35\">\n{behind}\n</g>");
-        [rough(false), behind, cut(false), cut(true), hidden, self.flaws(true), rough(true), contacts].join("\n")
+        [rough(false), behind, cut(false), cut(true), hidden, self.flaws(true), rough(true), contacts]
+            .join("\n")
     }
 
     /// The flaws that lie beyond a facet that looks towards the viewer, or the others.
     fn flaws(&self, front: bool) -> String {
-        let is_shown = |u: &Point| self.gem.iter().any(|(n, corners)| n.z > 0.0 && n.dot(&(u - corners[0])) > 0.0) == front;
+        let is_shown = |u: &Point| {
+            self.gem.iter().any(|(n, corners)| n.z > 0.0 && n.dot(&(u - corners[0])) > 0.0) == front
+        };
         // A sheet is seen from both sides.
         let flat = |face: &Face| {
-            let fill = blend([160.0, 30.0, 35.0], [255.0, 150.0, 125.0], light(&(face.0 * face.0.z.signum())));
+            let fill =
+                blend([160.0, 30.0, 35.0], [255.0, 150.0, 125.0], light(&(face.0 * face.0.z.signum())));
             polygon(face, &format!(r#"fill="{fill}" stroke="{fill}" stroke-width=".5""#))
         };
         let faces = self.flaws.iter().filter(|face| is_shown(&mean(face))).map(flat);
@@ -157,7 +184,9 @@ fn facets(mesh: &Mesh) -> Vec<Face> {
     let mut faces: Vec<Face> = Vec::new();
     for next in mesh.triangles.iter().filter_map(|&triangle| face(mesh.corners(triangle))) {
         match faces.last_mut() {
-            Some((normal, corners)) if corners[0] == next.1[0] && normal.dot(&next.0) > 1.0 - 1e-7 => corners.push(next.1[2]),
+            Some((normal, corners)) if corners[0] == next.1[0] && normal.dot(&next.0) > 1.0 - 1e-7 => {
+                corners.push(next.1[2])
+            }
             _ => faces.push(next),
         }
     }

@@ -54,7 +54,11 @@ impl Stone {
         let (cube, whole) = (self.unit.powi(3), self.extent.iter().map(|range| range.width()).product());
         let bounded = |volume: f64| volume.min(whole) * cube * (1.0 + 1e-13);
         let stop = search.run(&context, |cells, bound, volume| {
-            context.progress(cells, -bounded(bound), if volume > 0.0 { -volume * cube } else { f64::INFINITY });
+            context.progress(
+                cells,
+                -bounded(bound),
+                if volume > 0.0 { -volume * cube } else { f64::INFINITY },
+            );
         });
 
         let candidate = |((cut, entrant), bound): ((&Cut, &Entrant), f64)| Candidate {

@@ -30,7 +30,9 @@ impl FromStr for Turn {
 
     fn from_str(name: &str) -> Result<Self> {
         let found = [Self::Fixed, Self::Axis, Self::Free].into_iter().find(|turn| turn.to_string() == name);
-        found.ok_or_else(|| Error::invalid(format!("there is no turn `{name}`")).with_help("write fixed, axis or free"))
+        found.ok_or_else(|| {
+            Error::invalid(format!("there is no turn `{name}`")).with_help("write fixed, axis or free")
+        })
     }
 }
 
@@ -90,7 +92,8 @@ impl Settings {
             return Err(Error::invalid("`axis` needs three finite coordinates, not all zero"));
         }
         if self.turn == Turn::Free && self.axis != Self::default().axis {
-            return Err(Error::invalid("a gem that turns freely has no `axis`").with_help("set `turn` to fixed or axis"));
+            return Err(Error::invalid("a gem that turns freely has no `axis`")
+                .with_help("set `turn` to fixed or axis"));
         }
         Ok(())
     }

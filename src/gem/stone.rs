@@ -81,7 +81,8 @@ impl Stone {
                 Forbidden::Inside
             }
             Err(_) => {
-                self.notes.push(format!("flaw {} is not closed, so it counts as a sheet", self.obstacles.len()));
+                self.notes
+                    .push(format!("flaw {} is not closed, so it counts as a sheet", self.obstacles.len()));
                 Forbidden::Neither
             }
         };
@@ -159,7 +160,11 @@ fn face_outward(mesh: &mut Mesh, shells: &[u32], surface: &Surface) -> f64 {
         holds(1e-9).filter(|&front| holds(-1e-9) == Some(!front)).unwrap_or(*volume < 0.0)
     };
     let turned: FxHashMap<u32, bool> = sums.iter().map(|(&shell, sum)| (shell, is_inward(sum))).collect();
-    mesh.triangles.iter_mut().zip(shells).filter(|(_, shell)| turned[shell]).for_each(|(own, _)| own.reverse());
+    mesh.triangles
+        .iter_mut()
+        .zip(shells)
+        .filter(|(_, shell)| turned[shell])
+        .for_each(|(own, _)| own.reverse());
     sums.iter().map(|(shell, sum)| if turned[shell] { -sum.0 } else { sum.0 }).sum()
 }
 

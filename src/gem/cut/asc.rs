@@ -66,7 +66,8 @@ pub(super) fn parse(text: &str) -> Result<Vec<Plane>> {
             Some(('h' | 'f' | 'y' | 'i', _)) => "",
             _ => line,
         };
-        if rest.is_empty() && !line.is_empty() && next != Some(Next::Name) && !line.eq_ignore_ascii_case("a") {
+        if rest.is_empty() && !line.is_empty() && next != Some(Next::Name) && !line.eq_ignore_ascii_case("a")
+        {
             next = None;
         }
         let (Some(next), Some((_, tier))) = (&mut next, tiers.last_mut()) else { continue };
@@ -83,7 +84,9 @@ pub(super) fn parse(text: &str) -> Result<Vec<Plane>> {
         limits::FACETS.check(count).map_err(|error| words::at(error, text, line))?;
     }
     if tiers.is_empty() {
-        return Err(Error::invalid("the design has no facet").with_help("a tier is `a ANGLE DISTANCE INDEX…`"));
+        return Err(
+            Error::invalid("the design has no facet").with_help("a tier is `a ANGLE DISTANCE INDEX…`")
+        );
     }
     let missing = || Error::invalid("the design has no index gear").with_help("add a line such as `g 96 0`");
     let gear = gear.ok_or_else(missing)?;

@@ -52,7 +52,8 @@ impl Polytope {
     pub fn of_planes(planes: &[Plane]) -> Result<Self> {
         let size = planes.iter().fold(0.0, |most, plane| plane.offset.abs().max(most));
         let moved = |centre: Point, size: f64| {
-            let planes = planes.iter().map(|p| Plane { offset: (p.offset - p.normal.dot(&centre)) / size, ..*p });
+            let planes =
+                planes.iter().map(|p| Plane { offset: (p.offset - p.normal.dot(&centre)) / size, ..*p });
             distinct(planes)
         };
         // A rough pass finds the centre and the radius, and a second one starts near the polytope.
@@ -170,7 +171,9 @@ fn clip(polygon: &mut Vec<Point>, plane: &Plane) {
         for (from, to) in polygon.iter().zip(polygon.iter().cycle().skip(1)) {
             let (start, end) = (height(from), height(to));
             kept.extend((start <= 0.0).then_some(from));
-            kept.extend(((start <= 0.0) != (end <= 0.0)).then(|| from + (to - from) * (start / (start - end))));
+            kept.extend(
+                ((start <= 0.0) != (end <= 0.0)).then(|| from + (to - from) * (start / (start - end))),
+            );
         }
         *polygon = kept;
     }

@@ -41,7 +41,8 @@ impl Symmetry {
     /// The most turns about one axis, with a half turn across it.
     pub fn of(shape: &Polytope, tolerance: f64) -> Self {
         let inertia: Matrix3<f64> = shape.vertices.iter().map(|v| v * v.transpose()).sum();
-        let principal = inertia.try_symmetric_eigen(1e-15, 100).map_or(Matrix3::identity(), |e| e.eigenvectors);
+        let principal =
+            inertia.try_symmetric_eigen(1e-15, 100).map_or(Matrix3::identity(), |e| e.eigenvectors);
         // A cube has no principal axes of its own, but an axis through each facet.
         let axes = principal.column_iter().map(Point::from).chain([shape.facets[0].normalize(), Point::z()]);
         let found = axes.map(|axis| Self::about(shape, axis, tolerance)).max_by_key(|found| found.order);

@@ -10,7 +10,8 @@ pub(super) fn parse(text: &str) -> Result<Soup> {
     for reads_faces in [false, true] {
         let mut seen = 0;
         for statement in statements(text) {
-            let mut rest = statement.lines().flat_map(|line| code(line).trim_end_matches('\\').split_whitespace());
+            let mut rest =
+                statement.lines().flat_map(|line| code(line).trim_end_matches('\\').split_whitespace());
             let Some(key) = rest.next() else { continue };
             let placed = |error| words::at(error, text, key);
             match key {

@@ -110,7 +110,9 @@ fn header(text: &str) -> Result<(Vec<Element>, bool, &str)> {
                 elements.push(Element { name: name.into(), count, properties: Vec::new() });
                 continue;
             }
-            ["property", "list", _, _, name] => Property { name: name.into(), length: Some(kind(2)?), item: kind(3)? },
+            ["property", "list", _, _, name] => {
+                Property { name: name.into(), length: Some(kind(2)?), item: kind(3)? }
+            }
             ["property", _, name] => Property { name: name.into(), length: None, item: kind(1)? },
             ["format" | "element" | "property", ..] => {
                 return Err(words::unexpected("a line of a PLY header", text, line.trim()));
@@ -164,7 +166,9 @@ fn read(elements: &[Element], mut next: impl FnMut(Type) -> Result<f64>) -> Resu
                         "x" => vertex[0] = x,
                         "y" => vertex[1] = x,
                         "z" => vertex[2] = x,
-                        "vertex_indices" | "vertex_index" if element.name == "face" => corners.push(whole(x)?),
+                        "vertex_indices" | "vertex_index" if element.name == "face" => {
+                            corners.push(whole(x)?)
+                        }
                         _ => {}
                     }
                 }

@@ -37,7 +37,8 @@ impl Mesh {
         if let Some(ends) = open.first() {
             let [from, to] = ends.map(|i| self.points[i as usize].iter().map(|&x| rounded(x, 6)).join(", "));
             let count = counted(open.len(), "open edge");
-            let message = format!("the surface has a hole at the edge from ({from}) to ({to}), with {count} in all");
+            let message =
+                format!("the surface has a hole at the edge from ({from}) to ({to}), with {count} in all");
             return Err(Error::invalid(message).with_help("close it in a mesh editor"));
         }
         // Where more than two triangles meet, the first pairs with the last, which runs the other way.
@@ -58,7 +59,8 @@ impl Mesh {
                     if is_turned {
                         self.triangles[k as usize].reverse();
                     }
-                    stack.extend(neighbours[k as usize].map(|(other, differs)| (other, is_turned != differs)));
+                    stack
+                        .extend(neighbours[k as usize].map(|(other, differs)| (other, is_turned != differs)));
                 }
             }
         }

@@ -27,7 +27,8 @@ pub(super) fn parse_binary(bytes: &[u8]) -> Result<Soup> {
     // A program that streams its triangles leaves the count at zero.
     let count = count(bytes).filter(|&count| count > 0).unwrap_or(records.len() as u64);
     if count > records.len() as u64 {
-        let message = format!("as a binary STL this has {count} triangles, but it ends after {}", records.len());
+        let message =
+            format!("as a binary STL this has {count} triangles, but it ends after {}", records.len());
         return Err(Error::invalid(message).with_help("it is cut short, or no OBJ, STL or PLY file"));
     }
     limits::TRIANGLES.check(count)?;
@@ -39,7 +40,8 @@ pub(super) fn parse_binary(bytes: &[u8]) -> Result<Soup> {
             let corners = [soup.vertex(vertex(1))?, soup.vertex(vertex(2))?, soup.vertex(vertex(3))?];
             soup.face(&corners)
         };
-        add().map_err(|error| error.within(&format!("triangle {}, at byte {}", k + 1, HEADER + RECORD * k)))?;
+        add()
+            .map_err(|error| error.within(&format!("triangle {}, at byte {}", k + 1, HEADER + RECORD * k)))?;
     }
     Ok(soup)
 }

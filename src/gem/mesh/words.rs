@@ -32,7 +32,11 @@ pub(in crate::gem) fn number(text: &str, word: &str) -> Result<f64> {
 }
 
 /// The three coordinates that follow the keyword `key`.
-pub(super) fn point<'t>(text: &str, key: &str, words: &mut impl Iterator<Item = &'t str>) -> Result<[f64; 3]> {
+pub(super) fn point<'t>(
+    text: &str,
+    key: &str,
+    words: &mut impl Iterator<Item = &'t str>,
+) -> Result<[f64; 3]> {
     let short = || at(Error::invalid("a vertex needs three coordinates"), text, key);
     let mut next = || number(text, words.next().ok_or_else(short)?);
     Ok([next()?, next()?, next()?])

@@ -8,8 +8,8 @@ use smallvec::smallvec;
 
 use super::climb::{Placement, lowest, turned};
 use super::contact::Contact;
-use super::rows::{Extent, Row};
 use super::room::middle;
+use super::rows::{Extent, Row};
 use super::scene::LARGEST;
 use super::turns::{Sweep, Turns};
 use super::{Entrant, Linear};
@@ -133,13 +133,14 @@ impl Cell {
             0..3 => shift * self.centres[j].width(),
             _ => floor * self.turns.angles[j - 3].width(),
         };
-        let Some(j) = (0..6).max_by(|&a, &b| motion(a).total_cmp(&motion(b))).filter(|&j| motion(j) > SMALLEST)
+        let Some(j) =
+            (0..6).max_by(|&a, &b| motion(a).total_cmp(&motion(b))).filter(|&j| motion(j) > SMALLEST)
         else {
             return vec![self];
         };
         let mut other = self.clone();
-        let [low, high] =
-            [&mut self, &mut other].map(|cell| if j < 3 { &mut cell.centres[j] } else { &mut cell.turns.angles[j - 3] });
+        let [low, high] = [&mut self, &mut other]
+            .map(|cell| if j < 3 { &mut cell.centres[j] } else { &mut cell.turns.angles[j - 3] });
         let middle = low.mid();
         (low.hi, high.lo) = (middle, middle);
         vec![self, other]
@@ -219,7 +220,8 @@ impl<'a> Relaxation<'a> {
             tried.push(contact.point);
             let is_added = |this: &mut Self, row: Option<Row>| {
                 let linear = row.map(|row| (row, this.extent.linear(&row)));
-                let useful = linear.filter(|(_, linear)| linear.excess(&values) > enough * linear.terms[0].abs());
+                let useful =
+                    linear.filter(|(_, linear)| linear.excess(&values) > enough * linear.terms[0].abs());
                 useful.map(|(row, linear)| this.add(row, &linear)).is_some()
             };
             let (row, most) = if are_points { self.extent.beyond(contact, pose) } else { (None, bound) };

@@ -5,9 +5,9 @@
 
 use nalgebra::{Rotation3, UnitQuaternion};
 
+use super::Linear;
 use super::contact::Contact;
 use super::scene::{LARGEST, Scene};
-use super::Linear;
 use crate::algebra::interval::Interval;
 use crate::engines::lp::Program;
 use crate::gem::Point;
@@ -63,7 +63,8 @@ impl Climber<'_> {
             }
             let turn: Point = self.axes.iter().zip(&step[4..]).map(|(axis, angle)| axis * *angle).sum();
             let centre = here.pose.centre + Point::new(step[1], step[2], step[3]);
-            let (there, contacts) = self.look(turned(Pose { centre, ..here.pose }, turn), step[0], trust, effort);
+            let (there, contacts) =
+                self.look(turned(Pose { centre, ..here.pose }, turn), step[0], trust, effort);
             let gain = (there.scale - here.scale) / promise;
             if gain > 0.0 {
                 (here, rows) = (there, self.rows(&contacts, &there.pose, [0.0; 7]));
@@ -71,7 +72,16 @@ impl Climber<'_> {
                 let surprises: Vec<_> = contacts.into_iter().filter(|found| found.gauge < step[0]).collect();
                 rows.extend(self.rows(&surprises, &there.pose, step));
             }
-            trust = effort.trust.min(trust * if gain > 0.6 { 2.0 } else if gain > 0.2 { 1.0 } else { 0.6 });
+            trust = effort.trust.min(
+                trust
+                    * if gain > 0.6 {
+                        2.0
+                    } else if gain > 0.2 {
+                        1.0
+                    } else {
+                        0.6
+                    },
+            );
         }
         here
     }
@@ -80,13 +90,15 @@ impl Climber<'_> {
     fn look(&self, pose: Pose, guess: f64, trust: f64, effort: Effort) -> (Placement, Vec<Contact>) {
         let scene = &self.scene;
         let level = guess * (1.0 + 2.0 * trust);
-        let mut contacts = scene.vertex_contacts(&pose, level, if effort.is_exact { 0.0 } else { 0.05 * guess });
+        let mut contacts =
+            scene.vertex_contacts(&pose, level, if effort.is_exact { 0.0 } else { 0.05 * guess });
         let tips = lowest(&contacts, level).max(0.0);
         let grain = tips * if effort.is_exact { (2.0 * trust).max(0.01) } else { 0.12 };
         contacts.extend(scene.contacts(0..1, &pose, tips * (1.0 + 0.3 * trust), grain));
         contacts.extend(scene.contacts(1..scene.obstacles.len(), &pose, level, grain.min(trust * tips)));
         let scale = if effort.is_exact {
-            let (scale, deepest) = scene.fit(&pose, level.min(tips + 3.0 * scene.clearance / scene.shape.inradius));
+            let (scale, deepest) =
+                scene.fit(&pose, level.min(tips + 3.0 * scene.clearance / scene.shape.inradius));
             contacts.extend(deepest);
             scale
         } else if scene.allows(&pose.centre) {
@@ -112,7 +124,16 @@ impl Climber<'_> {
     /// The new scale, the shift and the angles. The program counts in units of the trust radius.
     fn step(&self, program: &mut Program, rows: &[Linear], scale: f64, trust: f64) -> [f64; 7] {
         let units = [0, 1, 2, 3, 4, 5, 6].map(|j| if j < 4 { trust * scale } else { trust });
-        let range = |j: usize| Interval::UNIT * if j == 0 { 1.5 } else if j < 4 { 0.7 } else { 1.0 };
+        let range = |j: usize| {
+            Interval::UNIT
+                * if j == 0 {
+                    1.5
+                } else if j < 4 {
+                    0.7
+                } else {
+                    1.0
+                }
+        };
         let ranges = (0..4 + self.axes.len()).map(range).collect();
         program.reset(ranges, std::iter::repeat(0.0), smallvec::smallvec![(0, -Interval::ONE)]);
         for row in rows {

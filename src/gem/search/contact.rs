@@ -110,7 +110,13 @@ pub(super) fn touch(
 
 impl Touch {
     /// The contact at `bare(normal)`, a point of the obstacle for the normal in the stone's frame.
-    pub fn at(&self, obstacle: usize, pose: &Pose, clearance: f64, bare: impl FnOnce(&Point) -> Point) -> Contact {
+    pub fn at(
+        &self,
+        obstacle: usize,
+        pose: &Pose,
+        clearance: f64,
+        bare: impl FnOnce(&Point) -> Point,
+    ) -> Contact {
         let normal = (pose.rotation * self.normal).normalize();
         let point = bare(&normal) - normal * clearance;
         Contact { obstacle, gauge: self.gauge, point, normal: self.normal, slide: None }

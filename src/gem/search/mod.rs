@@ -61,7 +61,8 @@ impl Linear {
     /// Whether `program` took the row.
     fn add_to(&self, program: &mut Program) -> bool {
         let terms = self.terms.iter().take(program.set.ranges.len()).map(|&a| Interval::point(a)).enumerate();
-        self.most.is_finite() && program.add(terms.collect(), Interval::new(f64::NEG_INFINITY, self.most)).is_some()
+        self.most.is_finite()
+            && program.add(terms.collect(), Interval::new(f64::NEG_INFINITY, self.most)).is_some()
     }
 }
 
@@ -83,14 +84,23 @@ pub(super) struct Entrant<'a> {
 impl<'a> Entrant<'a> {
     pub fn new(scene: Scene<'a>, settings: &Settings) -> Self {
         let axis = Point::from(settings.axis);
-        let (axis, tolerance) = ((axis / axis.amax()).normalize(), settings.gap.clamp(LEAST_GAP, 0.01) / 20.0);
+        let (axis, tolerance) =
+            ((axis / axis.amax()).normalize(), settings.gap.clamp(LEAST_GAP, 0.01) / 20.0);
         let (symmetry, axes) = match settings.turn {
             Turn::Fixed => (Symmetry::NONE, Vec::new()),
             Turn::Axis => (Symmetry::about(scene.shape, Point::z(), tolerance), vec![axis]),
             Turn::Free => (Symmetry::of(scene.shape, tolerance), vec![Point::x(), Point::y(), Point::z()]),
         };
         let weight = scene.shape.volume * symmetry.excess.powi(3) * (1.0 + VOLUME_ERROR);
-        Self { scene, atlas: Atlas::new(settings.turn, &axis, &symmetry), room: Room::default(), axes, weight, best: None, closed: 0.0 }
+        Self {
+            scene,
+            atlas: Atlas::new(settings.turn, &axis, &symmetry),
+            room: Room::default(),
+            axes,
+            weight,
+            best: None,
+            closed: 0.0,
+        }
     }
 
     fn scale(&self) -> f64 {
@@ -176,11 +186,17 @@ impl<'a> Search<'a> {
         }
         for round in 1.. {
             let closed = self.entrants.iter().fold(0.0, |most, own| own.closed.max(most));
-            report(self.cells, self.open.peek().map_or(closed, |cell| cell.volume.max(closed)), self.volume());
+            report(
+                self.cells,
+                self.open.peek().map_or(closed, |cell| cell.volume.max(closed)),
+                self.volume(),
+            );
             if self.open.is_empty() {
                 break;
             }
-            if let Some(stop) = context.stop().or((self.bytes as f64 > context.memory()).then_some(Stop::Memory)) {
+            if let Some(stop) =
+                context.stop().or((self.bytes as f64 > context.memory()).then_some(Stop::Memory))
+            {
                 return Some(stop);
             }
             if round < START_ROUNDS {
@@ -235,7 +251,8 @@ impl<'a> Search<'a> {
                 guess = Some(rest.guess);
             }
         }
-        let found = guess.and_then(|guess| entrant.polish(&entrant.climb(&guess, Effort::ROUGH, context), context));
+        let found =
+            guess.and_then(|guess| entrant.polish(&entrant.climb(&guess, Effort::ROUGH, context), context));
         Dive { open: open.into_vec(), found, ..dive }
     }
 }

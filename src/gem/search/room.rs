@@ -51,7 +51,10 @@ fn bound(scene: &Scene, centres: &Centres) -> (f64, f64) {
         }
     }
     let is_covered = scene.obstacles.iter().any(|obstacle| obstacle.covers(&ball));
-    (if is_covered { -1.0 } else { (distance + ball.radius - scene.clearance) / scene.shape.inradius }, ball.radius)
+    (
+        if is_covered { -1.0 } else { (distance + ball.radius - scene.clearance) / scene.shape.inradius },
+        ball.radius,
+    )
 }
 
 impl Room {
@@ -85,7 +88,8 @@ impl Room {
             let first = nodes[k].first;
             if first > 0 {
                 let remaining = nodes[first..first + 2].iter().filter(|child| child.bound >= floor);
-                (nodes[k].centres, nodes[k].bound) = remaining.fold(NOTHING, |all, own| join(all, own.centres, own.bound));
+                (nodes[k].centres, nodes[k].bound) =
+                    remaining.fold(NOTHING, |all, own| join(all, own.centres, own.bound));
             }
         }
         Self { nodes, floor, is_complete }

@@ -6,10 +6,10 @@
 
 use nalgebra::Matrix3;
 
+use super::Linear;
 use super::contact::{Contact, Slide};
 use super::scene::Scene;
 use super::turns::Sweep;
-use super::Linear;
 use crate::algebra::interval::Interval;
 use crate::gem::Point;
 use crate::gem::shape::{Ball, NOISE, Obstacle, Pose};
@@ -84,7 +84,8 @@ impl Extent<'_> {
             let top = normal.dot(&reached) + clearance;
             if let Some(height) = obstacle.ceiling(&ball, &normal, top - depth) {
                 let height = height.max(normal.dot(&ball.centre) - 2.0 * radius);
-                (best, depth) = (Some(Row::Ceiling { normal, tip, height: height - clearance }), top - height);
+                (best, depth) =
+                    (Some(Row::Ceiling { normal, tip, height: height - clearance }), top - height);
                 // A row that cuts off most of what sticks out is good enough.
                 if depth > 0.7 * normal.dot(&(reached - contact.point)) {
                     break;
@@ -100,14 +101,16 @@ impl Extent<'_> {
         let (rates, loss) = self.sweep.linear(&-arm, &b);
         let (length, shift) = (b.norm(), self.widths.norm());
         let linear = b.dot(&arm) + self.sweep.swing(&rates) + b.abs().dot(&self.widths);
-        (linear + loss + length * self.sweep.chord * shift).min(length * (arm.norm() + shift)) + NOISE * length
+        (linear + loss + length * self.sweep.chord * shift).min(length * (arm.norm() + shift))
+            + NOISE * length
     }
 
     /// A row that keeps the obstacle's point at `contact` out of the gem, and a bound on the scale that
     /// holds above `scales` too.
     pub fn beyond(&self, contact: &Contact, pose: &Pose) -> (Option<Row>, f64) {
         let (point, seen) = (&contact.point, pose.local(&contact.point));
-        let (follow, error) = contact.slide.as_ref().map_or((Matrix3::zeros(), 0.0), |slide| self.follow(slide, point, &seen));
+        let (follow, error) =
+            contact.slide.as_ref().map_or((Matrix3::zeros(), 0.0), |slide| self.follow(slide, point, &seen));
         // The sliding point is at `y + follow (y - seen)` but for `error`, where `y` is the fixed one.
         let middle = self.sweep.rotation.tr_mul(&(point - self.centre));
         let radius = self.widths.norm() + self.sweep.chord * middle.norm() + NOISE;
@@ -127,7 +130,9 @@ impl Extent<'_> {
         // Where `s <= b·y + constant`, each weight `λ >= 0` bounds `s - facet·y`.
         let slack = |facet: &Point| {
             let by_weight = |b: &Point, constant: f64, weight: f64| {
-                self.most(&(b * weight - facet), point) + weight * constant + (self.scales * (1.0 - weight)).hi
+                self.most(&(b * weight - facet), point)
+                    + weight * constant
+                    + (self.scales * (1.0 - weight)).hi
             };
             let least = |(b, constant, _): &(Point, f64, f64), enough: f64| {
                 let mut least = f64::INFINITY;
@@ -163,12 +168,14 @@ impl Extent<'_> {
         slopes[base] = -slopes[others[0]] - slopes[others[1]];
         let fall = |slope: &Point| (self.most(&-slope, point) + slope.dot(seen)).max(0.0);
         let falls = slopes.map(|slope| fall(&slope));
-        let part = (0..3).filter(|&i| falls[i] > 0.0).fold(1.0_f64, |part, i| part.min(weights[i] / falls[i]));
+        let part =
+            (0..3).filter(|&i| falls[i] > 0.0).fold(1.0_f64, |part, i| part.min(weights[i] / falls[i]));
         let (mut follow, mut error) = (Matrix3::zeros(), 0.0);
         for i in others {
             let edge = self.sweep.rotation.tr_mul(&(triangle[i] - triangle[base])) * part;
             follow += edge * slopes[i].transpose();
-            error += edge.norm() * (self.sweep.chord * falls[i].max(fall(&-slopes[i])) + NOISE * slopes[i].norm());
+            error +=
+                edge.norm() * (self.sweep.chord * falls[i].max(fall(&-slopes[i])) + NOISE * slopes[i].norm());
         }
         (follow, error)
     }

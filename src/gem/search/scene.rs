@@ -53,7 +53,8 @@ impl Scene<'_> {
         let contact = |vertex: &Point| {
             let length = vertex.norm();
             let direction = pose.rotation * vertex / length;
-            let (distance, normal) = surface.hit(&pose.centre, &direction, level * length + 3.0 * self.clearance)?;
+            let (distance, normal) =
+                surface.hit(&pose.centre, &direction, level * length + 3.0 * self.clearance)?;
             let cosine = normal.dot(&direction);
             let distance = distance - self.clearance / cosine.abs().max(1.0 / 3.0);
             let normal = pose.rotation.tr_mul(&normal) / (cosine.abs().max(0.01).copysign(cosine) * length);

@@ -23,11 +23,15 @@ impl Search<'_> {
             let mut random = fastrand::Rng::with_seed((round * CLIMBS + k) as u64);
             let pose = match entrant.best {
                 Some(best) if k % 3 == 0 => entrant.shaken(&best, &mut random),
-                _ => Pose { centre: self.centre(entrant, &mut random)?, rotation: entrant.atlas.random(&mut random) },
+                _ => Pose {
+                    centre: self.centre(entrant, &mut random)?,
+                    rotation: entrant.atlas.random(&mut random),
+                },
             };
             Some(entrant.climb(&Placement { scale: 0.0, pose }, Effort::ROUGH, context))
         };
-        let mut found: Vec<_> = context.parallel((0..CLIMBS).collect(), climb).into_iter().flatten().collect();
+        let mut found: Vec<_> =
+            context.parallel((0..CLIMBS).collect(), climb).into_iter().flatten().collect();
         found.sort_by(|a, b| b.scale.total_cmp(&a.scale));
         found.truncate(POLISHED);
         let proved = context.parallel(found, |rough| entrant.polish(&rough, context));
@@ -40,7 +44,8 @@ impl Search<'_> {
                 obstacle.nearest(point, room, 0.02).map_or(room, |near| (near - point).norm())
             })
         };
-        let points = (0..TRIES).map(|_| self.extent.map(|range| range.lo + random.f64() * range.width()).into());
+        let points =
+            (0..TRIES).map(|_| self.extent.map(|range| range.lo + random.f64() * range.width()).into());
         let allowed = points.filter(|point| entrant.scene.allows(point)).take(CENTRES);
         allowed.map(|point| (room(&point), point)).max_by(|a, b| a.0.total_cmp(&b.0)).map(|best| best.1)
     }

@@ -24,7 +24,8 @@ fn no_cell_loses_a_gem_that_fits() {
     let (mut random, mut program, mut cells) = (Rng::with_seed(1), Program::default(), 0);
     let cuts = ["nine-facet", "brilliant", "emerald"].map(|name| Cut::named(name).unwrap());
     for trial in 0..150 {
-        let (stone, turn) = (stone(&mut random), [Turn::Free, Turn::Free, Turn::Axis, Turn::Fixed][trial % 4]);
+        let (stone, turn) =
+            (stone(&mut random), [Turn::Free, Turn::Free, Turn::Axis, Turn::Fixed][trial % 4]);
         let settings = Settings { turn, clearance: [0.0, 0.2][trial % 5 / 4], ..Settings::default() };
         let mut entrant = Entrant::new(stone.scene(&cuts[trial % 3], &settings), &settings);
         entrant.atlas = Atlas::new(turn, &Point::z(), &Symmetry::NONE);
@@ -41,9 +42,11 @@ fn no_cell_loses_a_gem_that_fits() {
             (0..3).all(|i| cell.centres[i].contains(gem.pose.centre[i]))
                 && entrant.atlas.holds(&cell.turns, &gem.pose.rotation)
         };
-        let mut parts: Vec<_> = entrant.atlas.cover().map(|turns| Cell::root(0, stone.extent, turns)).collect();
+        let mut parts: Vec<_> =
+            entrant.atlas.cover().map(|turns| Cell::root(0, stone.extent, turns)).collect();
         for depth in 0..70 {
-            let cell = parts.into_iter().find(holds).unwrap_or_else(|| panic!("trial {trial}, depth {depth}"));
+            let cell =
+                parts.into_iter().find(holds).unwrap_or_else(|| panic!("trial {trial}, depth {depth}"));
             assert!(cell.bound >= gem.scale, "trial {trial}, depth {depth}");
             parts = cell.refine(&entrant, floor, &mut program).map_or(Vec::new(), |rest| rest.parts);
             cells += 1;

@@ -106,7 +106,8 @@ impl Atlas {
         let (rotation, axes) = self.frame(turns.face, turns.angles.map(Interval::mid));
         let halves = turns.angles.map(|range| (0.25 * range.width()).tan());
         let corners: [Point; 8] = std::array::from_fn(|k| {
-            let factor = |i: usize| Quaternion::from_parts(1.0, axes[i] * halves[i] * [-1.0, 1.0][k >> i & 1]);
+            let factor =
+                |i: usize| Quaternion::from_parts(1.0, axes[i] * halves[i] * [-1.0, 1.0][k >> i & 1]);
             let product = factor(0) * factor(1) * factor(2);
             product.imag() / product.w
         });

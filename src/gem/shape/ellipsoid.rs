@@ -27,7 +27,8 @@ impl Ellipsoid {
     /// Whether all of `ball` is inside, or none of it; `None` if neither is sure.
     pub fn holds(&self, ball: &Ball) -> Option<bool> {
         let excess = self.unit(&ball.centre).norm() - 1.0;
-        (excess.abs() * self.radii.min() > ball.radius + NOISE * excess.max(1.0) * self.radii.min().max(1.0)).then_some(excess < 0.0)
+        (excess.abs() * self.radii.min() > ball.radius + NOISE * excess.max(1.0) * self.radii.min().max(1.0))
+            .then_some(excess < 0.0)
     }
 
     /// The direction in which the inside gets deeper at `point`.

@@ -53,7 +53,7 @@ pub(super) struct Pose {
 impl Pose {
     /// `point` as the gem sees it.
     #[inline]
-pub fn local(&self, point: &Point) -> Point {
+    pub fn local(&self, point: &Point) -> Point {
         self.rotation.tr_mul(&(point - self.centre))
     }
 }
@@ -64,7 +64,9 @@ impl Obstacle {
     pub fn forbids(&self, point: &Point, outward: &Point) -> Option<bool> {
         match self {
             Self::Surface(_, Forbidden::Neither) => Some(false),
-            Self::Surface(surface, side) => Some(surface.holds(point, outward)? == (*side == Forbidden::Inside)),
+            Self::Surface(surface, side) => {
+                Some(surface.holds(point, outward)? == (*side == Forbidden::Inside))
+            }
             Self::Ellipsoid(ellipsoid) => ellipsoid.holds(&Ball { centre: *point, radius: 0.0 }),
         }
     }
@@ -84,9 +86,8 @@ impl Obstacle {
     pub fn nearest(&self, point: &Point, distance: f64, tolerance: f64) -> Option<Point> {
         match self {
             Self::Surface(surface, _) => surface.nearest(point, distance, tolerance),
-            Self::Ellipsoid(ellipsoid) => {
-                Some(ellipsoid.lowest(&ellipsoid.inward(point))).filter(|near| (near - point).norm() < distance)
-            }
+            Self::Ellipsoid(ellipsoid) => Some(ellipsoid.lowest(&ellipsoid.inward(point)))
+                .filter(|near| (near - point).norm() < distance),
         }
     }
 
@@ -96,7 +97,9 @@ impl Obstacle {
         let height = match self {
             Self::Surface(_, Forbidden::Neither) => return None,
             Self::Surface(surface, _) => surface.height(ball, normal, useful)?,
-            Self::Ellipsoid(ellipsoid) => return Some(ellipsoid.ceiling(ball, normal)).filter(|&h| h < useful),
+            Self::Ellipsoid(ellipsoid) => {
+                return Some(ellipsoid.ceiling(ball, normal)).filter(|&h| h < useful);
+            }
         };
         // The cap above that height is connected and meets no triangle, so its top speaks for all of it.
         let top = ball.centre + normal * ball.radius;

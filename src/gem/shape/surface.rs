@@ -18,7 +18,8 @@ const HEIGHT_TOLERANCE: f64 = 0.005;
 const HEIGHT_GRAIN: f64 = 0.15;
 
 /// The rays that are tried where one passes too near an edge. No mesh is aligned with them.
-const SKEW: [[f64; 3]; 3] = [[0.4319, 0.7723, -0.4658], [-0.8147, 0.1270, 0.5658], [0.2785, -0.5469, -0.7895]];
+const SKEW: [[f64; 3]; 3] =
+    [[0.4319, 0.7723, -0.4658], [-0.8147, 0.1270, 0.5658], [0.2785, -0.5469, -0.7895]];
 
 #[derive(Clone, Debug)]
 pub(in crate::gem) struct Patch {
@@ -39,14 +40,14 @@ pub(in crate::gem) struct Patch {
 impl Patch {
     /// A bound on `|direction · (u - centre)|` in the patch.
     #[inline]
-pub fn reach(&self, direction: &Point) -> f64 {
+    pub fn reach(&self, direction: &Point) -> f64 {
         let along = self.normal.dot(direction);
         self.thickness * along.abs() + self.radius * (direction - self.normal * along).norm()
     }
 
     /// A lower bound on the distance from `point`.
     #[inline]
-fn distance(&self, point: &Point) -> f64 {
+    fn distance(&self, point: &Point) -> f64 {
         let offset = point - self.centre;
         (offset.norm() - self.radius).max(self.normal.dot(&offset).abs() - self.thickness)
     }
@@ -54,7 +55,7 @@ fn distance(&self, point: &Point) -> f64 {
     /// Whether `origin + t · direction` may be in the patch for some `t` up to `length`. The direction
     /// has length one.
     #[inline]
-fn meets(&self, origin: &Point, direction: &Point, length: f64) -> bool {
+    fn meets(&self, origin: &Point, direction: &Point, length: f64) -> bool {
         let offset = self.centre - origin;
         let (level, rate) = (self.normal.dot(&offset), 1.0 / self.normal.dot(direction));
         let (a, b) = ((level - self.thickness) * rate, (level + self.thickness) * rate);
@@ -90,7 +91,8 @@ impl Surface {
         }
         let centre = (low + high) * 0.5;
         let centre = centre + normal * (0.5 * (bottom + top) - normal.dot(&centre));
-        let radius = triangles.as_flattened().iter().fold(0.0, |most, u| (u - centre).norm_squared().max(most));
+        let radius =
+            triangles.as_flattened().iter().fold(0.0, |most, u| (u - centre).norm_squared().max(most));
         let place = self.patches.len();
         self.patches.push(Patch {
             centre,
@@ -118,14 +120,14 @@ impl Surface {
 
     /// The triangles of `patch` if it has no children, and else none.
     #[inline]
-pub fn leaves(&self, patch: &Patch) -> &[Triangle] {
+    pub fn leaves(&self, patch: &Patch) -> &[Triangle] {
         let Range { start, end } = patch.triangles;
         if patch.second == 0 { &self.triangles[start as usize..end as usize] } else { &[] }
     }
 
     /// A point of the surface in the middle of `patch`.
     #[inline]
-pub fn sample(&self, patch: &Patch) -> Point {
+    pub fn sample(&self, patch: &Patch) -> Point {
         self.triangles[patch.middle as usize][0]
     }
 
@@ -152,7 +154,9 @@ pub fn sample(&self, patch: &Patch) -> Point {
         self.descend(|patch| {
             patch.meets(origin, direction, length).then_some(())?;
             for triangle in self.leaves(patch) {
-                if let Some(t) = triangle::hit(triangle, origin, direction).filter(|t| (0.0..length).contains(t)) {
+                if let Some(t) =
+                    triangle::hit(triangle, origin, direction).filter(|t| (0.0..length).contains(t))
+                {
                     (length, found) = (t, Some(area(triangle)));
                 }
             }
@@ -217,7 +221,8 @@ pub fn sample(&self, patch: &Patch) -> Point {
         self.descend(|patch| {
             (height < useful && patch.distance(&ball.centre) <= ball.radius + NOISE).then_some(())?;
             let most = direction.dot(&patch.centre) + patch.reach(direction);
-            if most <= height + HEIGHT_TOLERANCE * ball.radius && patch.radius < ball.radius || most <= height {
+            if most <= height + HEIGHT_TOLERANCE * ball.radius && patch.radius < ball.radius || most <= height
+            {
                 skipped = skipped.max(most);
                 return None;
             }

@@ -33,7 +33,8 @@ pub(super) fn nearest(triangle: &Triangle, point: &Point) -> Point {
     let on_edges = edges(triangle).map(|(start, along)| {
         start + along * (along.dot(&(point - start)) / along.norm_squared().max(1e-300)).clamp(0.0, 1.0)
     });
-    let nearer = |a: Point, b: Point| if (a - point).norm_squared() < (b - point).norm_squared() { a } else { b };
+    let nearer =
+        |a: Point, b: Point| if (a - point).norm_squared() < (b - point).norm_squared() { a } else { b };
     nearer(nearer(on_edges[0], on_edges[1]), on_edges[2])
 }
 

@@ -79,7 +79,8 @@ pub fn assert_fits(gem: &Gem, stone: &[Triangle], flaws: &[Triangle]) {
                 let crossing = from + (to - from) * (start / (start - end));
                 [(start < 0.0).then_some(*from), ((start < 0.0) != (end < 0.0)).then_some(crossing)]
             };
-            polygon = polygon.iter().zip(polygon.iter().cycle().skip(1)).flat_map(clipped).flatten().collect();
+            polygon =
+                polygon.iter().zip(polygon.iter().cycle().skip(1)).flat_map(clipped).flatten().collect();
         }
         assert!(polygon.is_empty(), "the gem holds {}", polygon[0]);
     }

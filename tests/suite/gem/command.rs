@@ -26,7 +26,8 @@ fn files_go_in_and_a_gem_and_its_picture_come_out() {
     assert_relative_eq!(number("carats"), volume * 12.5, max_relative = 1e-6);
 
     // Each of the three views shows the flaw and every contact.
-    let (picture, contacts) = (fs::read_to_string(&svg).unwrap(), result["contacts"].as_array().unwrap().len());
+    let (picture, contacts) =
+        (fs::read_to_string(&svg).unwrap(), result["contacts"].as_array().unwrap().len());
     assert!(contacts >= 4 && picture.contains("R&amp;D") && picture.contains("url(#flaw)"));
     assert_eq!(picture.matches("#ffd45e").count(), 3 * contacts);
 
@@ -39,5 +40,8 @@ fn files_go_in_and_a_gem_and_its_picture_come_out() {
 #[test]
 fn the_time_limit_returns_a_gem() {
     let (code, out, _) = run(&["gem", "--time-limit", "0"], "");
-    assert!(code == 3 && out.starts_with("status       feasible (stopped by time)\ncut          brilliant"), "{out}");
+    assert!(
+        code == 3 && out.starts_with("status       feasible (stopped by time)\ncut          brilliant"),
+        "{out}"
+    );
 }

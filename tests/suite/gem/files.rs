@@ -107,7 +107,10 @@ fn a_bad_mesh_is_refused_with_its_place() {
         (STL.replacen("endloop", "endfacet", 1), 7, "`endloop`"),
     ] {
         let error = volume(String::as_bytes(&text)).unwrap_err();
-        assert!(error.location().is_some_and(|at| at.line == line) && error.message().contains(words), "{error}");
+        assert!(
+            error.location().is_some_and(|at| at.line == line) && error.message().contains(words),
+            "{error}"
+        );
     }
     let whole = binary_stl(&cube(1));
     for (bytes, words) in [
@@ -120,7 +123,10 @@ fn a_bad_mesh_is_refused_with_its_place() {
         let error = volume(bytes).unwrap_err().to_string();
         assert!(error.contains(words), "{error}");
     }
-    assert_eq!(volume(PLY.replace("vertex 5", "vertex 99999999999").as_bytes()).unwrap_err().kind(), ErrorKind::Limit);
+    assert_eq!(
+        volume(PLY.replace("vertex 5", "vertex 99999999999").as_bytes()).unwrap_err().kind(),
+        ErrorKind::Limit
+    );
 }
 
 #[test]
@@ -134,7 +140,8 @@ fn a_design_is_read_however_it_was_saved() {
         ASC.replace("H A square", "H a 12 3 square"),
     ];
     for bytes in variants(ASC).into_iter().chain(spellings.map(String::into_bytes)) {
-        let cut = Cut::from_bytes("square", &bytes).unwrap_or_else(|error| panic!("{error}\n{}", bytes.escape_ascii()));
+        let cut = Cut::from_bytes("square", &bytes)
+            .unwrap_or_else(|error| panic!("{error}\n{}", bytes.escape_ascii()));
         assert_eq!(cut.facets(), 13);
         assert_relative_eq!(cut.volume(), SQUARE, max_relative = 1e-7);
     }

@@ -45,7 +45,8 @@ fn optimal(outcome: polysip::Result<Outcome>, best: f64) -> Gem {
 #[test]
 fn a_brick_fills_a_turned_stone_of_its_own_shape() {
     let shape = brick(3.0, 2.0, 1.0);
-    for (turn, by) in [(Turn::Fixed, [0.0; 3]), (Turn::Axis, [0.0, 0.0, 2.2]), (Turn::Free, [0.7, -1.9, 0.4])] {
+    for (turn, by) in [(Turn::Fixed, [0.0; 3]), (Turn::Axis, [0.0, 0.0, 2.2]), (Turn::Free, [0.7, -1.9, 0.4])]
+    {
         let rough = moved(&turned(&shape, by.into()), |u| 2.0 * u + Point::new(50.0, -7.0, 3.0));
         let gem = optimal(stone(&rough).place(&[cut(&shape)], &settings(turn)), 384.0);
         assert_fits(&gem, &rough, &[]);
@@ -67,7 +68,8 @@ fn the_table_faces_along_the_axis() {
 
 #[test]
 fn the_largest_tetrahedron_in_a_cube_is_a_third_of_it() {
-    let [a, b, c, d] = [[1.0, 1.0, 1.0], [1.0, -1.0, -1.0], [-1.0, 1.0, -1.0], [-1.0, -1.0, 1.0]].map(Point::from);
+    let [a, b, c, d] =
+        [[1.0, 1.0, 1.0], [1.0, -1.0, -1.0], [-1.0, 1.0, -1.0], [-1.0, -1.0, 1.0]].map(Point::from);
     let shape = cut(&turned(&[[a, b, c], [a, b, d]], Point::new(0.3, 0.5, 0.1)));
     assert_fits(&optimal(stone(&cube(1)).place(&[shape], &settings(Turn::Free)), 8.0 / 3.0), &cube(1), &[]);
 }
@@ -140,7 +142,8 @@ fn a_stone_inside_its_flaw_has_no_gem() {
 fn the_cut_of_the_stone_itself_wins() {
     let emerald = Stone::sample().place(&[named("emerald")], &settings(Turn::Fixed)).unwrap();
     let rough = stone(&turned(&triangles(&emerald.gem().unwrap().mesh), Point::new(2.0, 1.0, -0.5)));
-    let outcome = rough.place(&["nine-facet", "emerald", "brilliant"].map(named), &Settings::default()).unwrap();
+    let outcome =
+        rough.place(&["nine-facet", "emerald", "brilliant"].map(named), &Settings::default()).unwrap();
     let [winner, second, third] = &outcome.ranking[..] else { panic!("{outcome}") };
     assert_eq!((&*winner.cut, winner.dropped, second.dropped, third.dropped), ("emerald", false, true, true));
     assert!(second.gem.as_ref().unwrap().volume >= third.gem.as_ref().unwrap().volume);
@@ -213,5 +216,7 @@ fn bad_settings_are_named() {
     }
     assert!(Stone::sample().place(&[], &Settings::default()).is_err());
     assert!(Stone::sample().add_ball([0.0; 3], -1.0).is_err());
-    assert!(Stone::sample().add_flaw(mesh(&brick(1e4, 1.0, 1.0))).unwrap_err().to_string().contains("same unit"));
+    assert!(
+        Stone::sample().add_flaw(mesh(&brick(1e4, 1.0, 1.0))).unwrap_err().to_string().contains("same unit")
+    );
 }
