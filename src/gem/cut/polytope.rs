@@ -198,8 +198,7 @@ fn mass(polygons: &[Vec<Point>]) -> (f64, Point) {
 fn spread(points: Vec<Point>) -> (Vec<Point>, Vec<f64>, f64) {
     let (mut chosen, mut spacings) = (Vec::new(), Vec::new());
     let mut distances = vec![2.0; points.len()];
-    loop {
-        let Some(k) = distances.iter().position_max_by(|a: &&f64, b| a.total_cmp(b)) else { break };
+    while let Some(k) = distances.iter().position_max_by(|a: &&f64, b| a.total_cmp(b)) {
         if !(distances[k] > WELD) {
             break;
         }

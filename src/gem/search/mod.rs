@@ -32,10 +32,12 @@ use turns::Atlas;
 /// The rounds of climbs from random placements, before the tree begins.
 const START_ROUNDS: usize = 4;
 
-/// A rough climb is polished if it comes this near the best scale, and a cell's gem is climbed from
-/// if it comes that near.
+/// A rough climb is polished if it comes this near the best scale.
 const WORTH_POLISHING: f64 = 0.998;
-const WORTH_CLIMBING: f64 = 0.9;
+
+/// A climb costs as much as dozens of cells. So one starts from a cell's gem only if that seems to beat the
+/// best, or is the most promising in so many cells.
+const CELLS_PER_CLIMB: usize = 1000;
 
 /// The dives of a batch, and the cells that each bounds before it hands the rest back.
 const DIVES: usize = 16;
@@ -126,6 +128,11 @@ impl<'a> Entrant<'a> {
         (rough.scale > self.scale() * WORTH_POLISHING).then(|| self.climb(rough, Effort::EXACT, context))
     }
 
+    /// A proved gem uphill from `guess`, if that leads near the best.
+    fn improve(&self, guess: &Placement, context: &Context) -> Option<Placement> {
+        self.polish(&self.climb(guess, Effort::ROUGH, context), context)
+    }
+
     /// Takes a gem that is proved to fit.
     fn offer(&mut self, proved: Placement) {
         if proved.scale > self.scale() {
@@ -144,6 +151,8 @@ pub(super) struct Search<'a> {
     bytes: usize,
     /// The cells that were bounded.
     pub cells: usize,
+    /// Since the last climb, the most promising gem of a cell, with its volume and its cut.
+    guess: Option<(f64, usize, Placement)>,
 }
 
 /// What one dive hands back.
@@ -153,7 +162,9 @@ struct Dive {
     /// The largest volume in a cell that is too small to split.
     stuck: f64,
     cells: usize,
+    /// A gem that is proved to fit, or else one to climb from.
     found: Option<Placement>,
+    guess: Option<Placement>,
 }
 
 impl<'a> Search<'a> {
@@ -163,7 +174,7 @@ impl<'a> Search<'a> {
         });
         let open: BinaryHeap<Cell> = roots.collect();
         let bytes = open.iter().map(Cell::bytes).sum();
-        Self { entrants, extent, gap: gap.max(LEAST_GAP), open, bytes, cells: 0 }
+        Self { entrants, extent, gap: gap.max(LEAST_GAP), open, bytes, cells: 0, guess: None }
     }
 
     /// The volume of the best gem.
@@ -218,6 +229,7 @@ impl<'a> Search<'a> {
         }
         let cells: Vec<Cell> = std::iter::from_fn(|| self.open.pop()).take(DIVES).collect();
         self.bytes -= cells.iter().map(Cell::bytes).sum::<usize>();
+        let before = self.cells;
         let dive = |cell: Cell| (cell.cut, self.dive(cell, target, context));
         for (cut, dive) in context.parallel(cells, dive) {
             let entrant = &mut self.entrants[cut];
@@ -226,11 +238,18 @@ impl<'a> Search<'a> {
             self.cells += dive.cells;
             self.bytes += dive.open.iter().map(Cell::bytes).sum::<usize>();
             self.open.extend(dive.open);
+            let guess = dive.guess.map(|guess| (entrant.weight * guess.scale.powi(3), cut, guess));
+            self.guess = self.guess.into_iter().chain(guess).max_by(|a, b| a.0.total_cmp(&b.0));
+        }
+        let is_due = self.cells / CELLS_PER_CLIMB > before / CELLS_PER_CLIMB;
+        if let Some((_, cut, guess)) = self.guess.take_if(|_| is_due) {
+            let entrant = &mut self.entrants[cut];
+            entrant.improve(&guess, context).into_iter().for_each(|found| entrant.offer(found));
         }
     }
 
     /// Refines `cell` and the best of its parts, closes those without a gem above the volume `target`,
-    /// and climbs from the most promising gem that it saw.
+    /// and climbs from a gem that seems to be above it.
     fn dive(&self, cell: Cell, target: f64, context: &Context) -> Dive {
         let entrant = &self.entrants[cell.cut];
         let floor = entrant.floor(target);
@@ -245,14 +264,14 @@ impl<'a> Search<'a> {
                 [whole] => dive.stuck = dive.stuck.max(whole.volume),
                 _ => open.extend(rest.parts),
             }
-            if rest.guess.scale > guess.map_or(WORTH_CLIMBING * floor, |guess| guess.scale)
+            if rest.guess.scale > guess.map_or(0.0, |guess| guess.scale)
                 && entrant.scene.allows(&rest.guess.pose.centre)
             {
                 guess = Some(rest.guess);
             }
         }
         let found =
-            guess.and_then(|guess| entrant.polish(&entrant.climb(&guess, Effort::ROUGH, context), context));
-        Dive { open: open.into_vec(), found, ..dive }
+            guess.take_if(|guess| guess.scale > floor).and_then(|guess| entrant.improve(&guess, context));
+        Dive { open: open.into_vec(), found, guess, ..dive }
     }
 }

@@ -22,7 +22,7 @@ impl Search<'_> {
             (round + k == 0 || context.stop().is_none()).then_some(())?;
             let mut random = fastrand::Rng::with_seed((round * CLIMBS + k) as u64);
             let pose = match entrant.best {
-                Some(best) if k % 3 == 0 => entrant.shaken(&best, &mut random),
+                Some(best) if k.is_multiple_of(3) => entrant.shaken(&best, &mut random),
                 _ => Pose {
                     centre: self.centre(entrant, &mut random)?,
                     rotation: entrant.atlas.random(&mut random),

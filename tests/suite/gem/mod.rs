@@ -202,7 +202,8 @@ fn a_search_that_is_stopped_has_a_gem_and_true_bounds() {
 
 #[test]
 fn bad_settings_are_named() {
-    let changes: [(fn(&mut Settings), &str); 5] = [
+    type Change = fn(&mut Settings);
+    let changes: [(Change, &str); 5] = [
         (|settings| settings.gap = f64::NAN, "`gap`"),
         (|settings| settings.clearance = -1.0, "`clearance`"),
         (|settings| settings.density = Some(0.0), "`density`"),
