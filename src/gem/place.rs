@@ -50,8 +50,7 @@ impl Stone {
         let entrants = cuts.iter().map(|cut| Entrant::new(self.scene(cut, settings), settings));
         let mut search = Search::new(entrants.collect(), self.extent, settings.gap);
 
-        // No gem is larger than the box of the stone.
-        let (cube, whole) = (self.unit.powi(3), self.extent.iter().map(|range| range.width()).product());
+        let (cube, whole) = (self.unit.powi(3), self.most_volume());
         let bounded = |volume: f64| volume.min(whole) * cube * (1.0 + 1e-13);
         let stop = search.run(&context, |cells, bound, volume| {
             context.progress(
@@ -95,6 +94,15 @@ impl Stone {
             notes,
             seconds: context.seconds(),
         })
+    }
+
+    /// A bound on the volume of the stone, even if its surface crosses itself: each of its points lies in its
+    /// box, and in the cone from the origin to some triangle.
+    fn most_volume(&self) -> f64 {
+        let mesh = &self.meshes[0];
+        let cone = |[a, b, c]: [Point; 3]| a.cross(&b).dot(&c).abs() / 6.0 + 1e-15;
+        let cones: f64 = mesh.triangles.iter().map(|&triangle| cone(mesh.corners(triangle))).sum();
+        (cones * (1.0 + 1e-8)).min(self.extent.iter().map(|range| range.width()).product())
     }
 
     pub(super) fn scene<'a>(&'a self, cut: &'a Cut, settings: &Settings) -> Scene<'a> {
