@@ -186,7 +186,8 @@ impl Portfolio<'_> {
                 (Turn::Moments, search, Some(Some(hierarchy))) => {
                     // The tree has order 1 as a rule of its own, with more inequalities.
                     let has_order_one = search.as_ref().is_some_and(Search::has_moments);
-                    hierarchy.least_order = if has_order_one && self.state.ranges.len() > MOST_SAMPLED { 2 } else { 1 };
+                    hierarchy.least_order =
+                        if has_order_one && self.state.ranges.len() > MOST_SAMPLED { 2 } else { 1 };
                     hierarchy.step(&mut self.state);
                 }
                 _ => self.multistart(FIRST_STARTS),
@@ -194,7 +195,8 @@ impl Portfolio<'_> {
             let Enclosure { effort, lower, unbounded, .. } = self.state.enclosure;
             self.spent[turn as usize] += effort - before.0;
             if (lower > before.1 || unbounded) && turn != Turn::Multistart {
-                self.by_moments = turn == Turn::Moments || self.search.as_ref().is_some_and(Search::is_by_moments);
+                self.by_moments =
+                    turn == Turn::Moments || self.search.as_ref().is_some_and(Search::is_by_moments);
             }
             steps += 1;
             if let Some(search) = &mut self.search {
@@ -265,7 +267,9 @@ impl Portfolio<'_> {
         }
         let state = &mut self.state;
         let is_analysed = state.nlp.is_worth_analysing() && !self.by_moments;
-        let suits_engines = |analysis: &Analysis| analysis.is_convex() && (state.nlp.is_large() || analysis.shape == Shape::Linear);
+        let suits_engines = |analysis: &Analysis| {
+            analysis.is_convex() && (state.nlp.is_large() || analysis.shape == Shape::Linear)
+        };
         if is_analysed && suits_engines(state.nlp.analysis()) {
             convex::solve(state);
         }

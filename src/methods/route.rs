@@ -32,7 +32,13 @@ fn by_duality(model: &Model, context: &Context) -> Result<Answer> {
     let Some((program, dual)) = program.as_ref().and_then(|p| Some((p, counterpart::of(p, context)?))) else {
         return dispatch(model, Method::Auto, context);
     };
-    context.log(|| format!("the counterpart has {} variables and {} constraints", dual.decisions.len(), dual.constraints.len()));
+    context.log(|| {
+        format!(
+            "the counterpart has {} variables and {} constraints",
+            dual.decisions.len(),
+            dual.constraints.len()
+        )
+    });
     let answer = counterpart::restored(program, dispatch(&dual, Method::Auto, context)?, context);
     or_general(answer, model, "the counterpart leaves", context)
 }
@@ -81,7 +87,10 @@ fn with_states(model: &Model, unrolled: &Unrolled, mut answer: Answer) -> Answer
         if let Some(Point(known)) = &case.parameter {
             let mut point = best.point.clone();
             kept.variables.iter().zip(known).for_each(|(&i, named)| point[i] = named.1);
-            let tape = crate::model::tape::Tape::new(set.variables.iter().map(|&i| &unrolled.images[i]), point.len());
+            let tape = crate::model::tape::Tape::new(
+                set.variables.iter().map(|&i| &unrolled.images[i]),
+                point.len(),
+            );
             let mut values = Vec::new();
             tape.evaluate(&point, &mut values);
             case.parameter = Some(model.named(&set.variables, tape.outputs.iter().map(|&node| values[node])));

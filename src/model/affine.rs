@@ -27,7 +27,10 @@ impl Affine {
 
     /// With `image` of each coefficient.
     pub fn map(&self, image: impl Fn(&Expr) -> Expr) -> Self {
-        Self { constant: image(&self.constant), slopes: self.slopes.iter().map(|(i, c)| (*i, image(c))).collect() }
+        Self {
+            constant: image(&self.constant),
+            slopes: self.slopes.iter().map(|(i, c)| (*i, image(c))).collect(),
+        }
     }
 }
 

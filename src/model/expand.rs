@@ -105,7 +105,9 @@ impl Expr {
     /// no value in `C` (such as π in the rationals), or if it has too many terms.
     pub(crate) fn polynomial<C: Scalar>(&self) -> Option<Polynomial<C>> {
         let degree = self.degree()?;
-        if u64::from(degree) > limits::EXPONENT.most || degree >= NESTED_DEGREE && self.most_terms() > MOST_PRODUCTS {
+        if u64::from(degree) > limits::EXPONENT.most
+            || degree >= NESTED_DEGREE && self.most_terms() > MOST_PRODUCTS
+        {
             return None;
         }
         let constant = |e: &Expr| e.is_constant().then(|| C::of(e).map(Polynomial::constant));

@@ -25,21 +25,35 @@ pub(crate) struct Unrolled {
 impl Unrolled {
     /// `None` if `original` has no recurrence under a quantifier.
     pub fn new(original: &Model) -> Option<Self> {
-        let has_states = |set: &Set| set.constraints.iter().filter(|c| c.relation == Relation::Zero).count() >= FEWEST_STATES;
-        let is_nested = |e: &Expr| e.degree().is_some_and(|degree| degree >= NESTED_DEGREE) && e.depth() > NESTED_DEGREE;
-        let is_plain = original.follower.is_none() && original.foralls.iter().all(|forall| forall.exists.is_empty());
-        (is_plain && (original.sets().any(has_states) || original.expressions().any(is_nested))).then_some(())?;
-        let mut unrolled = Self { model: original.clone(), images: (0..original.variables.len()).map(Expr::var).collect() };
-        let sets = unrolled.model.foralls.iter_mut().map(|forall| &mut forall.set).chain(&mut unrolled.model.worst_case);
+        let has_states = |set: &Set| {
+            set.constraints.iter().filter(|c| c.relation == Relation::Zero).count() >= FEWEST_STATES
+        };
+        let is_nested =
+            |e: &Expr| e.degree().is_some_and(|degree| degree >= NESTED_DEGREE) && e.depth() > NESTED_DEGREE;
+        let is_plain =
+            original.follower.is_none() && original.foralls.iter().all(|forall| forall.exists.is_empty());
+        (is_plain && (original.sets().any(has_states) || original.expressions().any(is_nested)))
+            .then_some(())?;
+        let mut unrolled =
+            Self { model: original.clone(), images: (0..original.variables.len()).map(Expr::var).collect() };
+        let sets = unrolled
+            .model
+            .foralls
+            .iter_mut()
+            .map(|forall| &mut forall.set)
+            .chain(&mut unrolled.model.worst_case);
         let mut count = 0;
         for set in sets.filter(|set| has_states(set)) {
             count += eliminate(original, set, &mut unrolled.images);
         }
         let (mut memo, mut steps) = (Memo::default(), Steps::default());
-        let mut rewrite = |e: &mut Expr| *e = steps.rewritten(&e.substitute_with(&unrolled.images, &mut memo));
+        let mut rewrite =
+            |e: &mut Expr| *e = steps.rewritten(&e.substitute_with(&unrolled.images, &mut memo));
         let Model { foralls, worst_case, objective, .. } = &mut unrolled.model;
-        let rows = foralls.iter_mut().flat_map(|forall| forall.body.iter_mut().chain(&mut forall.set.constraints));
-        rows.chain(worst_case.iter_mut().flat_map(|set| &mut set.constraints)).for_each(|row| rewrite(&mut row.body));
+        let rows =
+            foralls.iter_mut().flat_map(|forall| forall.body.iter_mut().chain(&mut forall.set.constraints));
+        rows.chain(worst_case.iter_mut().flat_map(|set| &mut set.constraints))
+            .for_each(|row| rewrite(&mut row.body));
         rewrite(objective);
         (count > 0 || !steps.states.is_empty()).then_some(unrolled)
     }
@@ -79,12 +93,20 @@ struct Steps {
 impl Steps {
     fn rewritten(&mut self, expr: &Expr) -> Expr {
         let states = &mut self.states;
-        expr.fold(&mut self.memo, &|e| (e.degree().is_some_and(|d| d <= 1)).then(|| e.clone()), &mut |e, args| {
-            let e = if args.iter().zip(e.args()).all(|(new, old)| new.is(old)) { e.clone() } else { Expr::apply(e.op(), args) };
-            let step = (*e.op() == Op::Sum).then(|| completed(&e, states)).flatten();
-            states.extend(step.iter().map(Expr::address));
-            step.unwrap_or(e)
-        })
+        expr.fold(
+            &mut self.memo,
+            &|e| (e.degree().is_some_and(|d| d <= 1)).then(|| e.clone()),
+            &mut |e, args| {
+                let e = if args.iter().zip(e.args()).all(|(new, old)| new.is(old)) {
+                    e.clone()
+                } else {
+                    Expr::apply(e.op(), args)
+                };
+                let step = (*e.op() == Op::Sum).then(|| completed(&e, states)).flatten();
+                states.extend(step.iter().map(Expr::address));
+                step.unwrap_or(e)
+            },
+        )
     }
 }
 

@@ -118,7 +118,8 @@ impl<'a> Admm<'a> {
             *positive = v.positive_part()?;
             (k % 64 != 0 && square.side < 50 || !halt()).then_some(())?;
         }
-        (self.residual, self.steps, self.effort) = (residual.sqrt(), self.steps + 1, self.effort + in_squares);
+        (self.residual, self.steps, self.effort) =
+            (residual.sqrt(), self.steps + 1, self.effort + in_squares);
         if self.steps.is_multiple_of(BALANCING_PERIOD) {
             self.balance();
         }
@@ -139,7 +140,10 @@ impl<'a> Admm<'a> {
         for (j, z) in self.z.iter_mut().enumerate() {
             *z = if self.mobility[j] == 0.0 { ranges[j].lo } else { *z * self.mobility[j] + self.clamped[j] };
         }
-        self.directions.iter().zip(&self.y).for_each(|(direction, &y)| add_multiple(&mut self.z, y, direction));
+        self.directions
+            .iter()
+            .zip(&self.y)
+            .for_each(|(direction, &y)| add_multiple(&mut self.z, y, direction));
 
         let sweep_seconds = 2e-9 * (self.rows.size() + 4 * self.rows.len() + self.z.len()) as f64;
         for sweep in 0..(tune("SW", 0.5) * seconds / sweep_seconds).clamp(SWEEPS[0], SWEEPS[1]) as usize {
@@ -171,7 +175,8 @@ impl<'a> Admm<'a> {
 
     /// Moves `ρ` towards `|Z| / |Y|` (Lorenz and Tran-Dinh, 2019).
     fn balance(&mut self) {
-        let size = |matrices: &[Matrix]| matrices.iter().map(|m| dot(m.as_slice(), m.as_slice())).sum::<f64>();
+        let size =
+            |matrices: &[Matrix]| matrices.iter().map(|m| dot(m.as_slice(), m.as_slice())).sum::<f64>();
         let primal = size(&self.positive);
         let dual = (size(&self.v) - primal).max(0.0) + dot(&self.y, &self.y) * tune("YW", 0.0);
         let ratio = (tune("RHO", 1.0) * (dual / primal).sqrt()).sqrt();
@@ -179,7 +184,10 @@ impl<'a> Admm<'a> {
         self.rho *= factor;
         self.y.iter_mut().chain(&mut self.clamped).for_each(|y| *y /= factor);
         for (v, positive) in self.v.iter_mut().zip(&self.positive) {
-            v.as_mut_slice().iter_mut().zip(positive.as_slice()).for_each(|(v, p)| *v = p + (*v - p) / factor);
+            v.as_mut_slice()
+                .iter_mut()
+                .zip(positive.as_slice())
+                .for_each(|(v, p)| *v = p + (*v - p) / factor);
         }
     }
 

@@ -66,7 +66,12 @@ fn spectrahedron(sdp: &Sdp) -> (Spectrahedron, Vec<usize>) {
 }
 
 /// Solves `sdp` into `iterate`. An infeasible or unbounded program ends as stalled.
-pub(super) fn solve(sdp: &Sdp, options: &Options, monitor: &mut dyn Monitor, iterate: &mut Iterate) -> Status {
+pub(super) fn solve(
+    sdp: &Sdp,
+    options: &Options,
+    monitor: &mut dyn Monitor,
+    iterate: &mut Iterate,
+) -> Status {
     let (program, first_rows) = spectrahedron(sdp);
     let start = Pair {
         z: program.set.ranges.iter().map(|range| range.clamp(0.0)).collect(),
@@ -77,7 +82,8 @@ pub(super) fn solve(sdp: &Sdp, options: &Options, monitor: &mut dyn Monitor, ite
     let size = constants.fold(1.0, |most, entry| entry.value.abs().max(most));
     let mut admm = Admm::new(&program, start, None);
     loop {
-        let is_stopped = (0..LOOK_EVERY).try_for_each(|_| admm.step(&mut || monitor.is_interrupted())).is_none();
+        let is_stopped =
+            (0..LOOK_EVERY).try_for_each(|_| admm.step(&mut || monitor.is_interrupted())).is_none();
         let Pair { z, y, grams } = admm.pair();
         let mut grams = grams.into_iter();
         for ((block, x), &first) in sdp.blocks.iter().zip(&mut iterate.x).zip(&first_rows) {

@@ -65,7 +65,9 @@ impl Spectrahedron {
         for (square, dual) in self.squares.iter().zip(&pair.grams) {
             let Some(factor) = gram::factor(dual) else { return f64::NEG_INFINITY };
             let entry = gram::entries(&factor);
-            cost.extend(square.entries().map(|(i, j, c)| (c, entry(i, j) * if i == j { -1.0 } else { -2.0 })));
+            cost.extend(
+                square.entries().map(|(i, j, c)| (c, entry(i, j) * if i == j { -1.0 } else { -2.0 })),
+            );
         }
         let is_usable = |&(r, y): &(usize, f64)| y != 0.0 && (self.set.sides[r] * y).lo.is_finite();
         let multipliers: Vec<(usize, f64)> = pair.y.iter().copied().enumerate().filter(is_usable).collect();
@@ -100,13 +102,15 @@ impl Spectrahedron {
             for (i, j, column) in square.entries() {
                 let (variable, value) = split((column, 1.0));
                 block.add(variable, i, j, value);
-                needed[column] = Interval::new(f64::NEG_INFINITY, if i == j { ranges[column].hi } else { f64::INFINITY });
+                needed[column] =
+                    Interval::new(f64::NEG_INFINITY, if i == j { ranges[column].hi } else { f64::INFINITY });
             }
             sdp.blocks.push(block);
         }
         // Each end of a row or range is an inequality, with the row and sign that it came from.
         let (mut linear, mut ends, mut equations) = (Block::diagonal(0), Vec::new(), Vec::new());
-        let rows = self.set.rows.iter().map(|row| row.iter().map(|&(j, a)| split((j, a.mid()))).collect::<Vec<_>>());
+        let rows =
+            self.set.rows.iter().map(|row| row.iter().map(|&(j, a)| split((j, a.mid()))).collect::<Vec<_>>());
         let units = (0..ranges.len()).filter_map(variable).map(|j| (vec![(Some(j), 1.0)], needed[j]));
         for (row, (terms, side)) in rows.zip(self.set.sides.iter().copied()).chain(units).enumerate() {
             if side.width() <= 1e-12 * (1.0 + side.mignitude()) {
@@ -118,7 +122,12 @@ impl Spectrahedron {
             }
             for (end, sign) in [(side.lo, 1.0), (side.hi, -1.0)].into_iter().filter(|end| end.0.is_finite()) {
                 let at = ends.len();
-                let entry = |&(variable, a): &(Option<usize>, f64)| Entry { variable, row: at, column: at, value: sign * a };
+                let entry = |&(variable, a): &(Option<usize>, f64)| Entry {
+                    variable,
+                    row: at,
+                    column: at,
+                    value: sign * a,
+                };
                 linear.entries.extend(terms.iter().chain(&[(None, -end)]).map(entry));
                 ends.push((row, sign));
             }

@@ -77,7 +77,8 @@ pub(super) struct Search {
 
 impl Search {
     pub fn new(state: &State) -> Self {
-        let columns = state.nlp.tape.nodes.iter().filter(|node| !matches!(node, Node::Linear(_))).count() as f64;
+        let columns =
+            state.nlp.tape.nodes.iter().filter(|node| !matches!(node, Node::Linear(_))).count() as f64;
         Self {
             open: BinaryHeap::from([Region::root(state.nlp, state.ranges.clone())]),
             root: Vec::new(),
@@ -143,7 +144,9 @@ impl Search {
         match self.root_rounds {
             _ if is_rivals => {}
             // From the second round on, there are two more linear programs for each variable.
-            Some(1) => self.round_cost = spent + (0.5 * self.root.len() as f64 * spent).min(LONGEST_TIGHTENING),
+            Some(1) => {
+                self.round_cost = spent + (0.5 * self.root.len() as f64 * spent).min(LONGEST_TIGHTENING)
+            }
             Some(_) => self.round_cost = spent,
             None if self.regions > 0 => self.on_regions += spent,
             None => {}
@@ -198,7 +201,8 @@ impl Search {
 
     fn batch(&mut self, state: &State) -> Vec<Verdict> {
         let shor = if let Rival::Won(shor) = &self.rival { Some(shor) } else { None };
-        let shared = Shared { shor, ..shared(state, &self.root, state.goal(), &self.quadrics, &self.history) };
+        let shared =
+            Shared { shor, ..shared(state, &self.root, state.goal(), &self.quadrics, &self.history) };
         let threads = if self.effort() > THREADS_AFTER { state.context.threads() } else { 1 };
         // A longer batch evens out the regions' costs, and a longer search can afford it.
         let length = BATCH.max(BATCH_SHARE * self.on_regions);

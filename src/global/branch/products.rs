@@ -30,7 +30,10 @@ pub(super) enum Factor {
 pub(super) enum Cut {
     Product(Factor, Factor),
     /// An equation times a variable.
-    Multiple { row: usize, variable: usize },
+    Multiple {
+        row: usize,
+        variable: usize,
+    },
     /// Three variables, and whether the second and the third change their sign.
     Triangle([u32; 3], [bool; 2]),
 }
@@ -54,9 +57,9 @@ impl Cut {
     /// The function of `u` and its range; `None` if a variable that it rests on is fixed or unbounded.
     pub fn written(self, quadrics: &Quadrics, frame: &Frame) -> Option<(Quadric, Interval)> {
         let write = |factor: Factor| match factor {
-            Factor::End { variable, is_upper } => frame
-                .is_unit(variable)
-                .then(|| Quadric { terms: vec![([variable, ONE], sign(is_upper)), ([ONE, ONE], Interval::ONE)] }),
+            Factor::End { variable, is_upper } => frame.is_unit(variable).then(|| Quadric {
+                terms: vec![([variable, ONE], sign(is_upper)), ([ONE, ONE], Interval::ONE)],
+            }),
             Factor::Row(row) => quadrics.rows[row].as_ref().map(|in_x| frame.to_u(in_x)),
         };
         Some(match self {
@@ -68,7 +71,12 @@ impl Cut {
             Cut::Triangle(variables, [s, t]) => {
                 let [i, j, k] = variables.map(|i| i as usize);
                 [i, j, k].iter().all(|&i| frame.is_unit(i)).then_some(())?;
-                let terms = vec![([i, j], sign(s)), ([i, k], sign(t)), ([j, k], sign(s != t)), ([ONE, ONE], Interval::ONE)];
+                let terms = vec![
+                    ([i, j], sign(s)),
+                    ([i, k], sign(t)),
+                    ([j, k], sign(s != t)),
+                    ([ONE, ONE], Interval::ONE),
+                ];
                 (Quadric { terms }, Interval::NONNEGATIVE)
             }
         })
@@ -156,11 +164,17 @@ impl Moments {
             let has_moments = |i: usize| i == ONE || frame.radius[i] == 0.0 || !self.second[i].is_empty();
             let in_x = quadrics.rows[row].as_ref()?;
             in_x.terms.iter().all(|&([i, j], _)| j == ONE && has_moments(i)).then_some(())?;
-            let mut terms: Vec<(usize, f64)> = frame.to_u(in_x).terms.iter().map(|t| (t.0[0], t.1.mid())).collect();
+            let mut terms: Vec<(usize, f64)> =
+                frame.to_u(in_x).terms.iter().map(|t| (t.0[0], t.1.mid())).collect();
             let constant = terms.pop_if(|term| term.0 == ONE).map_or(0.0, |term| term.1);
             let length = terms.iter().map(|term| term.1 * term.1).sum::<f64>().sqrt();
             terms.iter_mut().for_each(|term| term.1 /= length);
-            (terms.len() > 1).then_some(Line { row, is_equation: demand.range.is_point(), terms, constant: constant / length })
+            (terms.len() > 1).then_some(Line {
+                row,
+                is_equation: demand.range.is_point(),
+                terms,
+                constant: constant / length,
+            })
         };
         demands.iter().filter_map(line).collect()
     }
@@ -178,7 +192,9 @@ impl Moments {
                 }
             }
             let mean = line.constant + line.terms.iter().map(|&(i, a)| a * self.first[i]).sum::<f64>();
-            let with = |j: usize| (times[j].1 == line.terms.len()).then(|| times[j].0 + line.constant * self.first[j]);
+            let with = |j: usize| {
+                (times[j].1 == line.terms.len()).then(|| times[j].0 + line.constant * self.first[j])
+            };
             let row = line.row;
             for (variable, moment) in touched.iter().filter_map(|&j| Some((j, with(j)?))) {
                 if line.is_equation {
@@ -189,7 +205,9 @@ impl Moments {
                 }
             }
             let is_paired = !line.is_equation && lines.len() <= MOST_PAIRED_ROWS;
-            for other in lines[index + 1..].iter().take_while(|_| is_paired).filter(|other| !other.is_equation) {
+            for other in
+                lines[index + 1..].iter().take_while(|_| is_paired).filter(|other| !other.is_equation)
+            {
                 let moment: Option<f64> = other.terms.iter().map(|&(j, a)| Some(a * with(j)?)).sum();
                 let violation = moment.map_or(0.0, |moment| -moment - other.constant * mean);
                 offer(violation, Cut::Product(Factor::Row(row), Factor::Row(other.row)));

@@ -35,7 +35,9 @@ impl Quadric {
             Node::Linear(ref sum) => {
                 let mut terms = vec![([ONE, ONE], sum.constant)];
                 for &(a, c) in &sum.terms {
-                    terms.extend(Self::of(tape, a, degree)?.terms.into_iter().map(|(pair, d)| (pair, d.scaled(c))));
+                    terms.extend(
+                        Self::of(tape, a, degree)?.terms.into_iter().map(|(pair, d)| (pair, d.scaled(c))),
+                    );
                     (terms.len() <= MOST_TERMS + sum.terms.len()).then_some(())?;
                 }
                 return terms.iter().all(|term| term.1.is_bounded()).then(|| terms.into_iter().collect());
@@ -54,7 +56,9 @@ impl Quadric {
 
     /// The product of two affine ones.
     pub fn times(&self, other: &Self) -> Self {
-        itertools::iproduct!(&self.terms, &other.terms).map(|(a, b)| ([a.0[0], b.0[0]], a.1.scaled(b.1))).collect()
+        itertools::iproduct!(&self.terms, &other.terms)
+            .map(|(a, b)| ([a.0[0], b.0[0]], a.1.scaled(b.1)))
+            .collect()
     }
 
     /// With `a + b xᵢ` in place of each `xᵢ`, where `[a, b]` is `image(i)`.
@@ -64,7 +68,8 @@ impl Quadric {
             [(ONE, a), (i, b)].into_iter().filter(|part| part.1 != Interval::ZERO)
         };
         let expand = |&([i, j], c): &([usize; 2], Interval)| {
-            itertools::iproduct!(parts(i), parts(j)).map(move |(a, b)| ([a.0, b.0], c.scaled(a.1).scaled(b.1)))
+            itertools::iproduct!(parts(i), parts(j))
+                .map(move |(a, b)| ([a.0, b.0], c.scaled(a.1).scaled(b.1)))
         };
         self.terms.iter().flat_map(expand).collect()
     }
@@ -141,6 +146,8 @@ impl Frame {
 
     /// No variable of `in_u` may be fixed.
     pub fn to_x(&self, in_u: &Quadric) -> Quadric {
-        in_u.substituted(|i| [-self.centre[i], 1.0].map(|c| Interval::point(c) / Interval::point(self.radius[i])))
+        in_u.substituted(|i| {
+            [-self.centre[i], 1.0].map(|c| Interval::point(c) / Interval::point(self.radius[i]))
+        })
     }
 }

@@ -69,8 +69,11 @@ impl Search {
 
     /// One round of the rule on the root. After the last, the better rule goes on.
     pub(super) fn step_rival(&mut self, state: &mut State) -> Option<Verdict> {
-        let Rival::Trying(mut shor, root) = std::mem::replace(&mut self.rival, Rival::Out) else { return None };
-        let mut root = root.unwrap_or_else(|| Region::root(state.nlp, state.ranges.clone())).within(&state.ranges);
+        let Rival::Trying(mut shor, root) = std::mem::replace(&mut self.rival, Rival::Out) else {
+            return None;
+        };
+        let mut root =
+            root.unwrap_or_else(|| Region::root(state.nlp, state.ranges.clone())).within(&state.ranges);
         let mut evidence = Evidence::default();
         let plain = shared(state, &state.ranges, state.ceiling(), &self.quadrics, &self.history);
         let shared = Shared { shor: Some(&shor), ..plain };
@@ -80,10 +83,14 @@ impl Search {
         let way = if goal.is_finite() { goal - self.bound() } else { 0.1 * (1.0 + self.bound().abs()) };
         if is_alive && evidence.is_gaining {
             self.rival = Rival::Trying(shor, Some(root));
-        } else if !is_alive || self.bound() == f64::NEG_INFINITY || bound - self.bound() > (1.0 - CLEARLY_BETTER) * way {
+        } else if !is_alive
+            || self.bound() == f64::NEG_INFINITY
+            || bound - self.bound() > (1.0 - CLEARLY_BETTER) * way
+        {
             shor.keeps_linear = self.regions > 0 && self.tree_cost() < CHEAP * shor.round_cost;
             (self.root, self.root_rounds) = (root.ranges.clone(), None);
-            (self.closed, self.guarantee) = (if is_alive { f64::INFINITY } else { bound }, Guarantee::Rigorous);
+            (self.closed, self.guarantee) =
+                (if is_alive { f64::INFINITY } else { bound }, Guarantee::Rigorous);
             (self.open, self.rival) = (is_alive.then_some(root).into_iter().collect(), Rival::Won(shor));
         }
         Some(Verdict { hint: evidence.point, ..Verdict::default() })

@@ -247,7 +247,12 @@ fn culprit(region: &Region, shared: &Shared, evidence: &Evidence, slopes: &Slope
         }
     };
     if evidence.blame.iter().zip(&widths).any(|(blame, width)| blame * width > 0.0) {
-        scores = evidence.blame.iter().zip(&widths).map(|(blame, &width)| blame * f64::from(width > 0.0)).collect();
+        scores = evidence
+            .blame
+            .iter()
+            .zip(&widths)
+            .map(|(blame, &width)| blame * f64::from(width > 0.0))
+            .collect();
     } else if !evidence.gaps.is_empty() && evidence.errors.is_empty() {
         // Where propagation gave the bound, the prices explain next to none of the shortfall.
         let shortfall = Some(shared.goal - region.bound).filter(|gap| gap.is_finite()).unwrap_or(0.0);

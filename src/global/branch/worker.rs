@@ -71,7 +71,13 @@ pub(super) struct Verdict {
 
 impl Default for Verdict {
     fn default() -> Self {
-        Self { children: Vec::new(), bound: f64::INFINITY, guarantee: Guarantee::Rigorous, hint: None, lesson: None }
+        Self {
+            children: Vec::new(),
+            bound: f64::INFINITY,
+            guarantee: Guarantee::Rigorous,
+            hint: None,
+            lesson: None,
+        }
     }
 }
 
@@ -137,7 +143,13 @@ impl Worker {
         }
         let bound = if alive { region.bound } else { shared.finished(&region) };
         let lesson = region.made_by.take().map(|made| (made, bound));
-        let verdict = Verdict { bound, guarantee: evidence.guarantee, hint: evidence.point.clone(), lesson, children: Vec::new() };
+        let verdict = Verdict {
+            bound,
+            guarantee: evidence.guarantee,
+            hint: evidence.point.clone(),
+            lesson,
+            children: Vec::new(),
+        };
         if !alive {
             return verdict;
         } else if evidence.is_gaining {
@@ -184,8 +196,11 @@ impl Worker {
         evidence.point = Some(centre.clone());
         let smooth = regularity[nlp.objective()] >= Regularity::Continuous;
         // A large box seldom shrinks in all directions, so its expansion must earn its place.
-        let is_promising = region.depth == 0 || !nlp.is_large() && (incumbent.is_some() || region.is_unconstrained());
-        if smooth && (is_promising || shared.shor.is_some() && region.is_unconstrained() || self.expanding.is_due()) {
+        let is_promising =
+            region.depth == 0 || !nlp.is_large() && (incumbent.is_some() || region.is_unconstrained());
+        if smooth
+            && (is_promising || shared.shor.is_some() && region.is_unconstrained() || self.expanding.is_due())
+        {
             self.expand(region, shared, &centre, &regularity, evidence)?;
         }
         let kinked = regularity[nlp.objective()] < Regularity::Smooth;
@@ -356,7 +371,8 @@ impl Worker {
         self.propagator.needed =
             tape.needed_by(demands.iter().map(|demand| demand.node).chain([nlp.objective()]));
         self.relaxation.build(tape, nlp.objective(), demands, &self.propagator, &guess);
-        let multiplies = centre.len() >= FEWEST_MULTIPLIED && (region.depth == 0 || self.multiplying.is_due());
+        let multiplies =
+            centre.len() >= FEWEST_MULTIPLIED && (region.depth == 0 || self.multiplying.is_due());
         let quadrics = if multiplies { Some(shared.quadrics()) } else { shared.quadrics.get() };
         if let Some(basis) = &region.basis {
             self.relaxation.inherit(tape, basis, quadrics, demands);
@@ -371,7 +387,8 @@ impl Worker {
         region.basis = self.relaxation.basis().map(Arc::new);
         if multiplies && self.relaxation.gain_by_products.is_finite() {
             let (gain, gap) = (self.relaxation.gain_by_products, shared.goal - bound.value);
-            self.multiplying.record(gain > 0.0 && gain >= WORTHWHILE * gap.min(0.1 * (1.0 + bound.value.abs())));
+            self.multiplying
+                .record(gain > 0.0 && gain >= WORTHWHILE * gap.min(0.1 * (1.0 + bound.value.abs())));
         }
         self.effort += 1e-6 + self.relaxation.take_effort();
         if region.is_unconstrained() {
@@ -408,7 +425,8 @@ impl Worker {
         self.tightened %= count.max(1);
         variables.rotate_left(self.tightened);
         let ceiling = Demand::new(shared.nlp.objective(), Interval::new(f64::NEG_INFINITY, shared.ceiling));
-        self.tightened += count - self.relaxation.tighten(tape, ceiling, &variables, &mut region.ranges, seconds, &halt);
+        self.tightened +=
+            count - self.relaxation.tighten(tape, ceiling, &variables, &mut region.ranges, seconds, &halt);
         self.effort += self.relaxation.take_effort();
     }
 }

@@ -101,8 +101,7 @@ impl Hierarchy {
     /// its polynomial part may outgrow the rest.
     pub fn for_ranges(state: &State) -> Option<Self> {
         let is_small = state.ranges.len() <= MOST_CONFINED;
-        (is_small && !state.is_bounded())
-            .then(|| Self::lifting(state, true))?
+        (is_small && !state.is_bounded()).then(|| Self::lifting(state, true))?
     }
 
     fn lifting(state: &State, is_loose: bool) -> Option<Self> {
@@ -128,7 +127,9 @@ impl Hierarchy {
         let next = if self.is_trunk_due(state) { self.trunk.as_ref() } else { self.lowest_part(state) };
         match next {
             _ if self.is_loose && (self.spent > LONGEST_CONFINING || state.is_bounded()) => Err(Stop::Order),
-            _ if self.steps == 0 => Ok(FIRST_STEP_SECONDS.max(FIRST_STEP_GROWTH * state.nlp.tape.size as f64)),
+            _ if self.steps == 0 => {
+                Ok(FIRST_STEP_SECONDS.max(FIRST_STEP_GROWTH * state.nlp.tape.size as f64))
+            }
             Some(node) if node.cost == f64::INFINITY => Err(Stop::Memory),
             Some(node) => Ok(node.cost),
             None => Err(self.stuck.unwrap_or(Stop::Numerical)),

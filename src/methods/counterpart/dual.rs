@@ -28,9 +28,16 @@ impl Duals {
     }
 
     fn multiplier(&mut self, range: Interval) -> Expr {
-        let (index, end) = (self.model.variables.len(), |end: f64| end.is_finite().then(|| Expr::number(end)));
+        let (index, end) =
+            (self.model.variables.len(), |end: f64| end.is_finite().then(|| Expr::number(end)));
         let (low, high) = (end(range.lo), end(range.hi));
-        self.model.variables.push(Variable { name: "(multiplier)".into(), low, high, integer: false, start: None });
+        self.model.variables.push(Variable {
+            name: "(multiplier)".into(),
+            low,
+            high,
+            integer: false,
+            start: None,
+        });
         self.model.decisions.push(index);
         self.ranges.push(range);
         Expr::var(index)
@@ -50,7 +57,11 @@ impl Duals {
     pub fn require_nonnegative(&mut self, g: &Affine, set: &ConicSet) {
         let mut parts = vec![g.clone()];
         for (row, relation) in &set.rows {
-            let lambda = self.multiplier(if *relation == Relation::Zero { Interval::ENTIRE } else { Interval::NONNEGATIVE });
+            let lambda = self.multiplier(if *relation == Relation::Zero {
+                Interval::ENTIRE
+            } else {
+                Interval::NONNEGATIVE
+            });
             parts.push(row.map(|c| -(c * &lambda)));
         }
         let mut lagrangian = Affine::sum(parts.iter());

@@ -24,7 +24,8 @@ const MOST_CERTIFIED: usize = 12;
 /// Whether `row` is of the kind that a counterpart is sought for, on `set`.
 fn is_candidate(row: &Constraint, set: &Set, certifies: bool) -> bool {
     let fewest = if certifies { MOST_CERTIFIED + 1 } else { FEWEST_PARAMETERS };
-    let is_affine = |side| matches!(crate::model::Expr::degree_in(&side, |i| set.variables.contains(&i)), Some(0 | 1));
+    let is_affine =
+        |side| matches!(crate::model::Expr::degree_in(&side, |i| set.variables.contains(&i)), Some(0 | 1));
     set.variables.len() >= fewest && row.sides().flat_map(|side| pieces(&side)).all(is_affine)
 }
 
@@ -54,7 +55,11 @@ pub(super) fn of(program: &Program, context: &Context) -> Option<Model> {
         for row in wanted {
             context.stop().is_none().then_some(())?;
             let is_identity = row.relation == Relation::Zero && set.is_solid;
-            let parts = if is_identity { vec![row.body.clone()] } else { row.sides().flat_map(|side| pieces(&side)).collect() };
+            let parts = if is_identity {
+                vec![row.body.clone()]
+            } else {
+                row.sides().flat_map(|side| pieces(&side)).collect()
+            };
             let parts = parts.iter().map(|part| part.affine_in(|i| set.ends.contains_key(&i), &mut memo));
             match parts.collect::<Option<Vec<_>>>() {
                 Some(parts) if is_identity => duals.require_zero(&parts[0]),
@@ -79,7 +84,9 @@ pub(super) fn restored(program: &Program, mut answer: Answer, context: &Context)
             found.point.truncate(program.level.unwrap_or(program.model.variables.len()));
             found.worst_cases.clear();
             answer.incumbent = Some(found);
-            answer.notes.push("the point is feasible by duality; the time ran out before its worst cases were found".into());
+            answer.notes.push(
+                "the point is feasible by duality; the time ran out before its worst cases were found".into(),
+            );
         }
     }
     Answer { minimizers: Vec::new(), cuts: Vec::new(), ..answer }

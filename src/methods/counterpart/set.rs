@@ -38,7 +38,9 @@ impl ConicSet {
     /// `set` in this form, if a linear function on it has no duality gap for any decision in `ranges`.
     pub fn new(model: &Model, set: &Set, ranges: &[Interval], context: &Context) -> Option<Self> {
         let is_defined = |row: &Constraint| domain(&row.body, ranges).is_empty();
-        (model.rows(set).iter().all(is_defined) && !set.variables.iter().any(|&i| model.variables[i].integer)).then_some(())?;
+        (model.rows(set).iter().all(is_defined)
+            && !set.variables.iter().any(|&i| model.variables[i].integer))
+        .then_some(())?;
         let ends = |&i: &usize| (i, [model.variables[i].low.clone(), model.variables[i].high.clone()]);
         let mut conic = Self { ends: set.variables.iter().map(ends).collect(), ..Self::default() };
         let mut constraints = set.constraints.clone();
@@ -105,7 +107,8 @@ impl ConicSet {
         for round in &self.rounds {
             for (weight, axis) in &round.axes {
                 let [(i, slope)] = &axis.slopes[..] else { continue };
-                let (centre, square) = (-&axis.constant / slope, round.radius.powi(2) / (weight * slope.powi(2)));
+                let (centre, square) =
+                    (-&axis.constant / slope, round.radius.powi(2) / (weight * slope.powi(2)));
                 for (end, sign) in self.ends.entry(*i).or_default().iter_mut().zip([-1, 1]) {
                     end.take_if(|end| {
                         let (room, holds) = ((&*end - &centre) * sign, |e: Expr| is_nonnegative(&e, ranges));
@@ -120,7 +123,8 @@ impl ConicSet {
 /// Whether `e` is evidently not negative on `ranges`.
 pub(super) fn is_nonnegative(e: &Expr, ranges: &[Interval]) -> bool {
     let range = e.range(ranges);
-    range.lo >= 0.0 || range.hi >= 0.0 && e.exact_value().is_some_and(|value| !num_traits::Signed::is_negative(&value))
+    range.lo >= 0.0
+        || range.hi >= 0.0 && e.exact_value().is_some_and(|value| !num_traits::Signed::is_negative(&value))
 }
 
 impl Round {
@@ -128,14 +132,17 @@ impl Round {
         // A norm below a constant is a sum of squares below its square.
         let squared = match &weighted_terms(&row.body)[..] {
             [(a, limit), (b, norm)] | [(b, norm), (a, limit)]
-                if *norm.op() == Op::Call(Function::Sqrt) && b.range(&[]).hi < 0.0 && is_nonnegative(&(a * limit), ranges) =>
+                if *norm.op() == Op::Call(Function::Sqrt)
+                    && b.range(&[]).hi < 0.0
+                    && is_nonnegative(&(a * limit), ranges) =>
             {
                 (a * limit / b).powi(2) - &norm.args()[0]
             }
             _ => row.body.clone(),
         };
         let found = Ellipsoid::of(&Constraint::new(squared, row.relation), own)?;
-        (found.exponent == 2 && !found.surface && domain(&found.radius.root, ranges).is_empty()).then_some(())?;
+        (found.exponent == 2 && !found.surface && domain(&found.radius.root, ranges).is_empty())
+            .then_some(())?;
         let axis = |power: &crate::presolve::ellipsoid::Power| {
             let affine = power.root.affine_in(|i| own.contains(&i), &mut Memo::default())?;
             Some((&power.weight / &found.radius.weight, (*affine).clone()))
@@ -170,10 +177,14 @@ fn depth(model: &Model, set: &Set, ranges: &[Interval], context: &Context) -> f6
         };
         rows.iter().map(room).fold(1.0, f64::min)
     };
-    let guess = |point: fn(Interval) -> f64| at(&mut set.variables.iter().map(|&i| Interval::point(point(ranges[i]))), false);
+    let guess = |point: fn(Interval) -> f64| {
+        at(&mut set.variables.iter().map(|&i| Interval::point(point(ranges[i]))), false)
+    };
     let found = guess(Interval::mid).max(guess(|range| range.clamp(0.0)));
-    let is_round = |row: &Constraint| row.body.degree_in(|i| set.variables.contains(&i)).is_none_or(|degree| degree > 1);
-    let needs_more = found < 0.0 || found == 0.0 && rows.iter().any(|row| row.relation == Relation::Zero || is_round(row));
+    let is_round =
+        |row: &Constraint| row.body.degree_in(|i| set.variables.contains(&i)).is_none_or(|degree| degree > 1);
+    let needs_more =
+        found < 0.0 || found == 0.0 && rows.iter().any(|row| row.relation == Relation::Zero || is_round(row));
     if !needs_more || model.is_coupled(set) {
         return found;
     }

@@ -57,7 +57,8 @@ impl Program {
             let mut own = lower.search(context);
             lower.problem.starts = own.iter().map(|w| w.u.clone()).collect();
             let is_tight = |w: &&Witness| w.value.abs() <= context.settings.feasibility;
-            let contacts = own.iter().filter(is_tight).filter(|_| self.conditions[k].role == Role::Constraint);
+            let contacts =
+                own.iter().filter(is_tight).filter(|_| self.conditions[k].role == Role::Constraint);
             let hidden: Vec<Witness> = contacts.filter_map(|w| self.beside(w, &lower, &point)).collect();
             own.extend(hidden);
             found.append(&mut own);
@@ -146,8 +147,14 @@ impl Program {
             if condition.role == Role::Constraint && !(enclosure.lower >= query.cutoff) {
                 let known = lower.problem.starts.first().map_or(1.0, |u| lower.nlp.measure(u).0);
                 let noise = -ROUNDING * query.cutoff / context.settings.feasibility.max(ROUNDING);
-                let cutoff = if known > noise { 0.0 } else { (2.0 * known.min(0.0) - noise).max(query.cutoff) };
-                enclosure = solve(Query { cutoff, target: cutoff.next_down(), effort: effort.min(SHARP_EFFORT), ..query });
+                let cutoff =
+                    if known > noise { 0.0 } else { (2.0 * known.min(0.0) - noise).max(query.cutoff) };
+                enclosure = solve(Query {
+                    cutoff,
+                    target: cutoff.next_down(),
+                    effort: effort.min(SHARP_EFFORT),
+                    ..query
+                });
             }
             if !(enclosure.lower >= query.cutoff || enclosure.upper() < query.target) {
                 enclosure = solve(query);

@@ -30,9 +30,11 @@ impl Program {
             (body.value(&moved) - body.value(&here)).abs() / STEP
         };
         (effect(&contact.u) < FAINT).then_some(())?;
-        let reach: Vec<f64> = lower.problem.domains.iter().map(|domain| domain.inner.width().min(4.0)).collect();
+        let reach: Vec<f64> =
+            lower.problem.domains.iter().map(|domain| domain.inner.width().min(4.0)).collect();
         let along = |axis: usize| (0..reach.len()).map(|i| reach[i] * f64::from(i == axis)).collect();
-        let directions: Vec<Vec<f64>> = (0..reach.len().min(MOST_AXES)).map(along).chain([reach.clone()]).collect();
+        let directions: Vec<Vec<f64>> =
+            (0..reach.len().min(MOST_AXES)).map(along).chain([reach.clone()]).collect();
         let mut worst: Option<(f64, Vec<f64>)> = None;
         for (k, direction, sign) in itertools::iproduct!(1..=PROBES, &directions, [1.0, -1.0]) {
             let probe = contact.u.iter().zip(direction).map(|(u, d)| u + sign * d * 0.25_f64.powi(k));

@@ -57,7 +57,13 @@ impl Program {
         let mut lower = Derivation::at(&self.model, point);
         lower.enter(self.set(self.conditions[condition].block));
         lower.problem.objective = lower.expr(&self.conditions[condition].body.body);
-        LowerLevel { condition, nlp: Nlp::new(&lower.problem), problem: lower.problem, seed: 0, known: OnceCell::new() }
+        LowerLevel {
+            condition,
+            nlp: Nlp::new(&lower.problem),
+            problem: lower.problem,
+            seed: 0,
+            known: OnceCell::new(),
+        }
     }
 
     /// Maximizes how deep a parameter lies in the moving rows of its set, as the last variable. The

@@ -86,9 +86,11 @@ pub(crate) fn solve(model: &Model, method: Method, context: &Context) -> Result<
 pub(crate) fn is_preferred(model: &Model) -> bool {
     let fits = |structure: Structure| check_premises(&structure, Strategy::Tree).is_ok();
     let is_linear = |set: &crate::model::Set| {
-        model.rows(set).len() <= MOST_PREFERRED_ROWS && set.constraints
-            .iter()
-            .all(|row| matches!(row.body.degree_in(|i| set.variables.contains(&i)), Some(0 | 1)))
+        model.rows(set).len() <= MOST_PREFERRED_ROWS
+            && set
+                .constraints
+                .iter()
+                .all(|row| matches!(row.body.degree_in(|i| set.variables.contains(&i)), Some(0 | 1)))
     };
     model.class() == Class::Gsip && model.sets().all(is_linear) && Structure::new(model).is_ok_and(fits)
 }

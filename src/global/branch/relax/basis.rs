@@ -45,7 +45,12 @@ impl Relaxation {
                 (Origin::Support { node, is_above, at }, _) => {
                     let key = |bend: &super::Bend| (bend.node, bend.arc.sign < 0.0);
                     if let Ok(index) = self.bends.binary_search_by_key(&(node, is_above), key) {
-                        self.add_support(tape, &self.bends[index].clone(), f64::from_bits(at), f64::NEG_INFINITY);
+                        self.add_support(
+                            tape,
+                            &self.bends[index].clone(),
+                            f64::from_bits(at),
+                            f64::NEG_INFINITY,
+                        );
                     }
                 }
                 (Origin::Product(cut), Some(quadrics)) if cut.rows().all(|row| rows.contains(&row)) => {

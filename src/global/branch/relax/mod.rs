@@ -30,7 +30,11 @@ enum Origin {
     /// One of the few planes, chords and first tangents of a node, by number.
     Side(usize, u8),
     /// A line that touches a curve, with the bits of the argument at which it does.
-    Support { node: usize, is_above: bool, at: u64 },
+    Support {
+        node: usize,
+        is_above: bool,
+        at: u64,
+    },
     Product(Cut),
 }
 
@@ -90,7 +94,8 @@ impl Relaxation {
         self.offset = offset;
         self.origins.clear();
         self.bends.clear();
-        self.is_lazy = self.nodes.iter().filter(|&&k| matches!(tape.nodes[k], Node::Product(..))).count() > MOST_EAGER;
+        self.is_lazy =
+            self.nodes.iter().filter(|&&k| matches!(tape.nodes[k], Node::Product(..))).count() > MOST_EAGER;
         for demand in demands {
             self.add(tape, &[(demand.node, Interval::ONE)], demand.range, Origin::Demand(demand.node));
         }
@@ -174,7 +179,13 @@ impl Relaxation {
         best
     }
 
-    fn improve(&mut self, tape: &Tape, mut best: Bound, rounds: &Rounds, separate: impl Fn(&mut Self)) -> Bound {
+    fn improve(
+        &mut self,
+        tape: &Tape,
+        mut best: Bound,
+        rounds: &Rounds,
+        separate: impl Fn(&mut Self),
+    ) -> Bound {
         let (goal, mut stalls) = (rounds.goal, 0);
         for _ in 0..rounds.most {
             if best.value >= goal || stalls > rounds.most / 4 || (rounds.halt)() || !self.grows(&separate) {

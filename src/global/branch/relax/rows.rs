@@ -54,7 +54,9 @@ impl Relaxation {
                 let arc = Arc { curve, sign: 1.0, range: self.values[argument].intersect(curve.domain()) };
                 let Some(curvature) = arc.curvature().filter(|_| arc.range.width() > 0.0) else { return };
                 let at = if arc.range.contains(guess[argument]) { guess[argument] } else { arc.range.mid() };
-                for (number, arc, curvature) in [(0, arc, curvature), (1, Arc { sign: -1.0, ..arc }, -curvature)] {
+                for (number, arc, curvature) in
+                    [(0, arc, curvature), (1, Arc { sign: -1.0, ..arc }, -curvature)]
+                {
                     let bend = Bend { node, argument, arc, is_convex: curvature.lo >= 0.0 };
                     if curvature.hi <= 0.0 {
                         self.add_line(tape, &bend, arc.chord(), Origin::Side(node, number));
@@ -71,7 +73,8 @@ impl Relaxation {
 
     /// The ends `p` and `q` of the factors of a product at one `corner`, and the sign of `(a - p)(b - q)`.
     fn corner(&self, [a, b]: [usize; 2], corner: u8) -> Option<[f64; 3]> {
-        let end = |k: usize, is_upper| if is_upper { (self.values[k].hi, -1.0) } else { (self.values[k].lo, 1.0) };
+        let end =
+            |k: usize, is_upper| if is_upper { (self.values[k].hi, -1.0) } else { (self.values[k].lo, 1.0) };
         let ((p, s), (q, t)) = (end(a, corner & 2 > 0), end(b, corner & 1 > 0));
         (p.is_finite() && q.is_finite()).then_some([p, q, s * t])
     }
@@ -100,14 +103,21 @@ impl Relaxation {
         let (arc, t) = (bend.arc, bend.arc.range.clamp(t));
         // A root or a pole has no tangent at its end, and one far out is of no use.
         let inner = t + 0.01 * (arc.range.clamp(t + 1.0) + arc.range.clamp(t - 1.0) - 2.0 * t);
-        let line = if bend.is_convex { arc.tangent(t).or_else(|| arc.tangent(inner)) } else { arc.support(t) };
+        let line =
+            if bend.is_convex { arc.tangent(t).or_else(|| arc.tangent(inner)) } else { arc.support(t) };
         self.effort += if bend.is_convex { 0.0 } else { 1.5e-6 };
         let origin = Origin::Support { node: bend.node, is_above: arc.sign < 0.0, at: t.to_bits() };
         self.add_line(tape, bend, line.filter(|line| line.slope.mid() * t + line.intercept > height), origin);
     }
 
     /// Adds a product of constraints, unless one of its terms has no column.
-    pub(super) fn add_product(&mut self, tape: &Tape, quadrics: &Quadrics, frame: &Frame, cut: Cut) -> Option<()> {
+    pub(super) fn add_product(
+        &mut self,
+        tape: &Tape,
+        quadrics: &Quadrics,
+        frame: &Frame,
+        cut: Cut,
+    ) -> Option<()> {
         let (in_u, mut range) = cut.written(quadrics, frame)?;
         let mut combination = Vec::new();
         for (pair, c) in frame.to_x(&in_u).terms {
@@ -131,7 +141,8 @@ impl Relaxation {
                 let [p, q, sign] = self.corner([a, b], corner)?;
                 Some((sign * (q * x + p * y - p * q - w), corner))
             };
-            let least = LEAST_PLANE_DEPTH * self.program.set.ranges[j].width().min(1.0 + w.abs()) + 1e-12 * w.abs();
+            let least =
+                LEAST_PLANE_DEPTH * self.program.set.ranges[j].width().min(1.0 + w.abs()) + 1e-12 * w.abs();
             let deepest = (0..4).filter_map(depth).max_by(|a, b| a.0.total_cmp(&b.0));
             if let Some((_, corner)) = deepest.filter(|deepest| deepest.0 > least) {
                 self.add_plane(tape, self.nodes[j], corner);

@@ -67,9 +67,13 @@ impl<'a> Lifting<'a> {
         let (mut program, mut columns) = (Spectrahedron::default(), FxHashMap::default());
         let ranges = &mut program.set.ranges;
         ranges.clone_from(&frame.ranges);
-        let cliques: Vec<Vec<usize>> =
-            cliques.iter().map(|clique| clique.iter().copied().filter(|&i| frame.is_unit(i)).collect()).collect();
-        let has_two_values = |i: usize| nlp.domains[i].integer && frame.radius[i] == 0.5 && frame.centre[i].abs().fract() == 0.5;
+        let cliques: Vec<Vec<usize>> = cliques
+            .iter()
+            .map(|clique| clique.iter().copied().filter(|&i| frame.is_unit(i)).collect())
+            .collect();
+        let has_two_values = |i: usize| {
+            nlp.domains[i].integer && frame.radius[i] == 0.5 && frame.centre[i].abs().fract() == 0.5
+        };
         for clique in &cliques {
             let variable = |k: usize| k.checked_sub(1).map_or(ONE, |k| clique[k]);
             let mut column = |i: usize, j: usize| {
@@ -82,12 +86,22 @@ impl<'a> Lifting<'a> {
                     ranges.len() - 1
                 })
             };
-            let entry = |row, k| if row > 0 && k == 0 { variable(row) } else { column(variable(k), variable(row)) };
+            let entry =
+                |row, k| if row > 0 && k == 0 { variable(row) } else { column(variable(k), variable(row)) };
             program.squares.push(Square::new(clique.len() + 1, entry));
         }
-        let mut lifting =
-            Self { program, offset: Interval::ENTIRE, weight: 1.0, frame, cliques, columns, sources: Vec::new() };
-        if let Some(objective) = quadrics.objective.as_ref().and_then(|in_x| lifting.linear(&frame.to_u(in_x))) {
+        let mut lifting = Self {
+            program,
+            offset: Interval::ENTIRE,
+            weight: 1.0,
+            frame,
+            cliques,
+            columns,
+            sources: Vec::new(),
+        };
+        if let Some(objective) =
+            quadrics.objective.as_ref().and_then(|in_x| lifting.linear(&frame.to_u(in_x)))
+        {
             (lifting.program.cost, lifting.offset, lifting.weight) = objective;
         }
         for demand in demands {
@@ -146,7 +160,8 @@ impl<'a> Lifting<'a> {
 
     pub fn moments(&self, z: &[f64]) -> Moments {
         let pairs = self.columns.iter().filter(|entry| entry.0[0] != ONE);
-        let both = pairs.flat_map(|(&[i, j], &c)| [(i, j, z[c]), (j, i, z[c])].into_iter().take(1 + usize::from(i != j)));
+        let both = pairs
+            .flat_map(|(&[i, j], &c)| [(i, j, z[c]), (j, i, z[c])].into_iter().take(1 + usize::from(i != j)));
         let n = self.frame.centre.len();
         Moments { first: z[..n].to_vec(), second: Rows::of_entries(n, both).transposed(n) }
     }
@@ -156,7 +171,9 @@ impl<'a> Lifting<'a> {
         let mut prices = vec![0.0; pair.z.len()];
         self.program.cost.iter().for_each(|&(j, c)| prices[j] += c.magnitude());
         for (r, _) in self.sources.iter().enumerate().filter(|entry| matches!(entry.1, Source::Row(_))) {
-            self.program.set.rows[r].iter().for_each(|&(j, a)| prices[j] += a.magnitude() * (pair.y[r].abs() + 1e-6));
+            self.program.set.rows[r]
+                .iter()
+                .for_each(|&(j, a)| prices[j] += a.magnitude() * (pair.y[r].abs() + 1e-6));
         }
         let (u, mut blame) = (&moments.first, vec![0.0; moments.first.len()]);
         for (&[i, j], &column) in self.columns.iter().filter(|entry| entry.0[0] != ONE) {
@@ -171,7 +188,9 @@ impl<'a> Lifting<'a> {
         let mut warm = Warm { rho, weight: self.weight, ..Warm::default() };
         for (&source, &y) in self.sources.iter().zip(&pair.y) {
             match source {
-                Source::Cut(cut, _) if y.abs() > least || matches!(cut, Cut::Multiple { .. }) => warm.cuts.push((cut, y)),
+                Source::Cut(cut, _) if y.abs() > least || matches!(cut, Cut::Multiple { .. }) => {
+                    warm.cuts.push((cut, y))
+                }
                 Source::Row(row) if rho.is_some() => drop(warm.rows.insert(row, y)),
                 _ => {}
             }
@@ -179,7 +198,9 @@ impl<'a> Lifting<'a> {
         if rho.is_some() {
             (warm.frame, warm.first) = (self.frame.clone(), pair.z[..self.frame.centre.len()].to_vec());
             let squares = itertools::izip!(&self.cliques, &self.program.squares, &pair.grams);
-            warm.squares = squares.map(|(clique, square, dual)| (clique.clone(), square.at(&pair.z), dual.clone())).collect();
+            warm.squares = squares
+                .map(|(clique, square, dual)| (clique.clone(), square.at(&pair.z), dual.clone()))
+                .collect();
         }
         warm
     }
@@ -189,12 +210,17 @@ impl<'a> Lifting<'a> {
         let (ranges, factor) = (&self.program.set.ranges, warm.weight / self.weight);
         let mut z = vec![0.0; ranges.len()];
         z[..warm.first.len()].copy_from_slice(&warm.first);
-        let mut grams: Vec<Matrix> = self.program.squares.iter().map(|s| Matrix::zeros(s.side, s.side)).collect();
+        let mut grams: Vec<Matrix> =
+            self.program.squares.iter().map(|s| Matrix::zeros(s.side, s.side)).collect();
         for (k, (old, primal, dual)) in warm.squares.iter().enumerate() {
             // Each old `u` is `a + b u` in the new ones, and the dual matrix is the same form in those.
             let image = |&i: &usize| {
-                let (place, radius) = (self.cliques[k].binary_search(&i).map_or(0, |at| at + 1), warm.frame.radius[i]);
-                [(0, (self.frame.centre[i] - warm.frame.centre[i]) / radius), (place, self.frame.radius[i] / radius)]
+                let (place, radius) =
+                    (self.cliques[k].binary_search(&i).map_or(0, |at| at + 1), warm.frame.radius[i]);
+                [
+                    (0, (self.frame.centre[i] - warm.frame.centre[i]) / radius),
+                    (place, self.frame.radius[i] / radius),
+                ]
             };
             let images: Vec<_> = [[(0, 1.0), (0, 0.0)]].into_iter().chain(old.iter().map(image)).collect();
             let mut kept = vec![0; self.cliques[k].len() + 1];
@@ -206,7 +232,9 @@ impl<'a> Lifting<'a> {
                     }
                 }
             }
-            self.program.squares[k].entries().for_each(|(i, j, column)| z[column] = primal[(kept[i], kept[j])]);
+            self.program.squares[k]
+                .entries()
+                .for_each(|(i, j, column)| z[column] = primal[(kept[i], kept[j])]);
         }
         let multiplier = |source: &Source| match *source {
             Source::Row(row) => factor * warm.rows.get(&row).unwrap_or(&0.0),

@@ -64,7 +64,11 @@ pub(super) struct Shor {
 
 impl Shor {
     /// The rule for `nlp` on `ranges`; `None` unless it is quadratic, with bounded factors.
-    pub fn new<'a>(quadrics: impl FnOnce() -> &'a Quadrics, ranges: &[Interval], context: &Context) -> Option<Self> {
+    pub fn new<'a>(
+        quadrics: impl FnOnce() -> &'a Quadrics,
+        ranges: &[Interval],
+        context: &Context,
+    ) -> Option<Self> {
         let quadrics = (ranges.len() >= FEWEST_VARIABLES).then(quadrics)?;
         let rows: Vec<_> = quadrics.rows.iter().map(Option::as_ref).collect::<Option<_>>()?;
         let n = ranges.len();
@@ -80,7 +84,8 @@ impl Shor {
         let bounded: Vec<usize> = (0..n).filter(|&i| is_free(i) && ranges[i].is_bounded()).collect();
         (curved.clone().count() > 1 && curved.clone().all(|i| ranges[i].is_bounded())).then_some(())?;
         for row in rows.iter().filter(|row| row.is_affine() && row.terms.len() <= LONGEST_JOINED) {
-            let variables: Vec<usize> = row.terms.iter().map(|term| term.0[0]).filter(|&i| is_free(i)).collect();
+            let variables: Vec<usize> =
+                row.terms.iter().map(|term| term.0[0]).filter(|&i| is_free(i)).collect();
             if variables.iter().all(|&i| is_mixed[i]) {
                 graph.join(&variables);
             }
@@ -91,9 +96,14 @@ impl Shor {
         if cliques[0].len() > MOST_UNSPLIT {
             let found = graph.cliques_within(LARGEST_SIDE, &|| context.stop().is_some())?;
             cliques = found.into_iter().filter(|clique| is_curved[clique[0]]).collect();
-            cliques = graph::merged(cliques, |size| if has_quadratic_rows { interior_cost(&[size]) } else { step_cost(size) });
+            cliques = graph::merged(cliques, |size| {
+                if has_quadratic_rows { interior_cost(&[size]) } else { step_cost(size) }
+            });
             // One matrix converges in fewer steps than many that overlap.
-            if !has_quadratic_rows && step_cost(curved.clone().count()) < 3.0 * cliques.iter().map(|c| step_cost(c.len())).sum::<f64>() {
+            if !has_quadratic_rows
+                && step_cost(curved.clone().count())
+                    < 3.0 * cliques.iter().map(|c| step_cost(c.len())).sum::<f64>()
+            {
                 cliques = vec![curved.collect()];
             }
         }
@@ -101,11 +111,18 @@ impl Shor {
         let first_order = 2.0 * STEPS as f64 * sizes.iter().map(|&size| step_cost(size)).sum::<f64>();
         let interior = interior_cost(&sizes);
         let backend = match context.settings.sdp {
-            Backend::Auto if interior < first_order || has_quadratic_rows && interior < LONGEST_INTERIOR => Backend::Schur,
+            Backend::Auto if interior < first_order || has_quadratic_rows && interior < LONGEST_INTERIOR => {
+                Backend::Schur
+            }
             Backend::Auto => Backend::Admm,
             named => named,
         };
-        Some(Self { cliques, backend, keeps_linear: false, round_cost: if backend == Backend::Admm { first_order } else { interior } })
+        Some(Self {
+            cliques,
+            backend,
+            keeps_linear: false,
+            round_cost: if backend == Backend::Admm { first_order } else { interior },
+        })
     }
 
     /// The estimated seconds until its bound at the root is worth a look.
@@ -134,13 +151,28 @@ impl Shor {
         let most = tune("CUTS", CUTS_PER_VARIABLE as f64) as usize * moments.first.len();
         let cuts = moments.violated(quadrics, &frame, &region.demands, most, |cut| known.contains(cut));
         effort += 3e-9 * moments.work() as f64;
-        if tune("LOG", 0.0) > 0.0 { eprintln!("depth {} bound {bound:.6} goal {:.6} value {:.6} rho {rho:?} cuts {} + {} effort {effort:.4} t {:.3} cliques {} max {}", region.depth, shared.goal, lifting.value(&pair.z), known.len(), cuts.len(), shared.context.seconds(), self.cliques.len(), self.cliques.iter().map(Vec::len).max().unwrap_or(0)); }
+        if tune("LOG", 0.0) > 0.0 {
+            eprintln!(
+                "depth {} bound {bound:.6} goal {:.6} value {:.6} rho {rho:?} cuts {} + {} effort {effort:.4} t {:.3} cliques {} max {}",
+                region.depth,
+                shared.goal,
+                lifting.value(&pair.z),
+                known.len(),
+                cuts.len(),
+                shared.context.seconds(),
+                self.cliques.len(),
+                self.cliques.iter().map(Vec::len).max().unwrap_or(0)
+            );
+        }
         next.cuts.extend(cuts.iter().map(|&cut| (cut, 0.0)));
         next.bounds = if warm.depth == region.depth { warm.bounds.clone() } else { Vec::new() };
         next.bounds.push(next.bounds.last().map_or(bound, |last| last.max(bound)));
         next.depth = region.depth;
-        evidence.is_gaining = (self.backend == Backend::Admm || !cuts.is_empty()) && self.is_gaining(&next, shared.goal);
-        evidence.point = Some((0..frame.centre.len()).map(|i| frame.centre[i] + frame.radius[i] * moments.first[i]).collect());
+        evidence.is_gaining =
+            (self.backend == Backend::Admm || !cuts.is_empty()) && self.is_gaining(&next, shared.goal);
+        evidence.point = Some(
+            (0..frame.centre.len()).map(|i| frame.centre[i] + frame.radius[i] * moments.first[i]).collect(),
+        );
         evidence.blame = lifting.blame(&pair, &moments);
         evidence.is_relaxed = true;
         region.warm = Some(Arc::new(next));
@@ -152,16 +184,28 @@ impl Shor {
         let (window, haste) = if self.backend == Backend::Admm { (4, 1.0) } else { (1, 4.0) };
         let Some(&[before, .., now]) = warm.bounds.rchunks_exact(window + 1).next() else { return true };
         let gap = if goal.is_finite() { goal - now } else { 0.1 * (1.0 + now.abs()) };
-        now - before >= haste * window as f64 * PROGRESS[usize::from(warm.depth > 0)] * tune("PROG", 1.0) * gap
+        now - before
+            >= haste * window as f64 * PROGRESS[usize::from(warm.depth > 0)] * tune("PROG", 1.0) * gap
     }
 
     /// The solution, and the `ρ` of the first-order method.
-    fn solve(&self, lifting: &Lifting, warm: &Warm, shared: &Shared, effort: &mut f64) -> Option<(Pair, Option<f64>)> {
+    fn solve(
+        &self,
+        lifting: &Lifting,
+        warm: &Warm,
+        shared: &Shared,
+        effort: &mut f64,
+    ) -> Option<(Pair, Option<f64>)> {
         let context = shared.context;
         if self.backend != Backend::Admm {
             context.count_sdp();
             let cutoff = lifting.scaled(shared.goal);
-            let options = sdp::Options { backend: self.backend, double_double: false, cutoff, ..sdp::Options::default() };
+            let options = sdp::Options {
+                backend: self.backend,
+                double_double: false,
+                cutoff,
+                ..sdp::Options::default()
+            };
             let solved = lifting.program.solve(&options, &mut Watch { context, cutoff });
             let steps = solved.as_ref().map_or(15, |solved| solved.1);
             *effort += 1e-9 * lifting.program.shape().work(self.backend) * (0.2 + steps as f64 / 15.0);
@@ -169,7 +213,8 @@ impl Shor {
         }
         let mut admm = Admm::new(&lifting.program, lifting.start(warm), warm.rho);
         // An interrupted solve still has a dual point.
-        (0..tune("STEPS", STEPS as f64) as usize).try_for_each(|_| admm.step(&mut || context.stop().is_some()));
+        (0..tune("STEPS", STEPS as f64) as usize)
+            .try_for_each(|_| admm.step(&mut || context.stop().is_some()));
         *effort += admm.effort;
         Some((admm.pair(), Some(admm.rho)))
     }
@@ -192,7 +237,8 @@ impl Monitor for Watch<'_> {
     fn is_enough(&mut self, iterate: &Iterate) -> bool {
         let (lower, upper) = (iterate.dual_objective - iterate.dual_residual_sum, iterate.primal_objective);
         let shortfall = (self.cutoff - upper).min(0.01 * upper.abs());
-        lower > self.cutoff + 1e-9 * lower.abs() || iterate.primal_residual < 1e-5 && (upper - lower).abs() < 0.01 * shortfall
+        lower > self.cutoff + 1e-9 * lower.abs()
+            || iterate.primal_residual < 1e-5 && (upper - lower).abs() < 0.01 * shortfall
     }
 
     fn is_interrupted(&mut self) -> bool {
