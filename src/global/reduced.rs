@@ -26,8 +26,17 @@ pub(super) fn solve(problem: &Problem, query: &Query, context: &Context) -> Opti
     (is_free_to && problem.domains.len() > MOST_UNREDUCED).then_some(())?;
     match Definitions::of_names(problem) {
         Some(definitions) => substituted(problem, &definitions, query, context),
+        // The simplex method takes the parts of a linear program in its stride.
+        None if is_linear(problem) => None,
         None => Some(apart(problem, &components(problem)?, query, context)),
     }
+}
+
+fn is_linear(problem: &Problem) -> bool {
+    let mut bodies = problem.constraints.iter().map(|c| &c.body).chain([&problem.objective]);
+    bodies.all(|body| matches!(body.degree(), Some(0 | 1)))
+        && problem.disjunctions.is_empty()
+        && !problem.domains.iter().any(|domain| domain.integer)
 }
 
 /// `x` as a checked point of `nlp`.

@@ -32,8 +32,8 @@ const MOST_DISCRETE_ROUNDS: usize = 1;
 const MARGINS: [f64; 5] = [1e-3, 1e-4, 1e-5, 1e-6, 1e-7];
 
 /// `cuts`, with local work between the global solves.
-pub(super) struct Staged<C> {
-    cuts: C,
+pub(super) struct Staged<'c, C> {
+    cuts: &'c mut C,
     effort: f64,
     /// The points that were cut off so far.
     separated: usize,
@@ -41,8 +41,8 @@ pub(super) struct Staged<C> {
     feasibility: f64,
 }
 
-impl<C: Cuts> Staged<C> {
-    pub fn new(cuts: C, run: &Run) -> Self {
+impl<'c, C: Cuts> Staged<'c, C> {
+    pub fn new(cuts: &'c mut C, run: &Run) -> Self {
         Self { cuts, effort: FIRST_EFFORT, separated: 0, feasibility: run.query().feasibility }
     }
 
@@ -103,7 +103,7 @@ impl<C: Cuts> Staged<C> {
     }
 }
 
-impl<C: Cuts> Cuts for Staged<C> {
+impl<C: Cuts> Cuts for Staged<'_, C> {
     fn base(&self) -> Problem {
         self.cuts.base()
     }

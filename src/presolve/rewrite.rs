@@ -77,6 +77,18 @@ pub(crate) fn is_implied(body: &Expr, ranges: &[Interval], known: &[Polynomial<R
     if body.range(ranges).lo >= 0.0 {
         return true;
     }
+    let Some(rounded) = body.polynomial::<Interval>() else { return false };
+    let range = Expr::of_polynomial(&rounded, |&c| Expr::within(c)).range(ranges);
+    let size = rounded.terms().fold(0.0, |most, term| term.1.magnitude().max(most));
+    // Exact arithmetic is slow, and can only make up for rounding.
+    let varying = || rounded.terms().filter(|(m, c)| !m.is_one() && !c.contains(0.0)).map(|term| term.0);
+    let may_match = |row: &Polynomial<Rational>| row.monomials().filter(|m| !m.is_one()).eq(varying());
+    let is_blurred = rounded.terms().any(|term| term.1.contains(0.0));
+    if range.lo >= 0.0
+        || range.lo < -1e-9 * (size + range.hi.abs()) && !is_blurred && !known.iter().any(may_match)
+    {
+        return range.lo >= 0.0;
+    }
     let Some(p) = body.polynomial::<Rational>() else { return false };
     expression(&p).range(ranges).lo >= 0.0
         || known.iter().any(|row| {

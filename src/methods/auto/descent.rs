@@ -3,14 +3,16 @@
 //! Its iterates approach the feasible set from outside. Once the multipliers show that the
 //! remaining violation is worth a small share of the gap, the cuts are moved inward by that much.
 
+use std::cell::RefCell;
+
 use super::{Auto, refuting};
 use crate::algebra::linalg::max_norm;
-use crate::base::outcome::Stop;
+use crate::base::outcome::{Guarantee, Stop};
 use crate::engines::nlp::Nlp;
 use crate::methods::Run;
 use crate::methods::cuts::pool::steepness;
 use crate::methods::exchange::{FARTHEST, confined};
-use crate::model::problem::Domain;
+use crate::model::problem::{Domain, Problem};
 use crate::model::{Constraint, Expr};
 
 /// The share of the gap that may be paid for moving the cuts inward.
@@ -49,13 +51,17 @@ enum Way {
 }
 
 /// A local solution of the discretized problem.
-struct Iterate {
-    x: Vec<f64>,
-    value: f64,
+pub(super) struct Iterate {
+    pub x: Vec<f64>,
+    pub value: f64,
+    /// A bound on the discretized problem, where the solve gives one.
+    pub bound: Option<f64>,
     /// What moving all cuts inward by a unit distance would add to the value, to first order.
-    price: f64,
+    pub price: f64,
+    /// By variable, how hard it presses against an end of its range.
+    pub pushes: Vec<f64>,
     /// Whether the limit on free variables holds it back.
-    confined: bool,
+    pub confined: bool,
 }
 
 impl Auto<'_> {
@@ -65,10 +71,13 @@ impl Auto<'_> {
         let (mut stalled, mut violation) = (0, f64::INFINITY);
         for _ in 0..STEPS.0 * start.len() + STEPS.1 {
             run.poll()?;
-            let Some(here) = self.advance(&x, run).filter(|here| here.value < refuting(run) || here.confined)
-            else {
+            let Some(here) = self.advance(&x, run) else { break };
+            here.bound
+                .into_iter()
+                .for_each(|bound| run.answer.raise(bound.min(run.answer.upper()), Guarantee::Rigorous));
+            if !(here.value < refuting(run) || here.confined) {
                 break;
-            };
+            }
             let cuts = self.pool.members.len();
             let finding = self.search(&here.x, run);
             let change =
@@ -127,9 +136,28 @@ impl Auto<'_> {
 
     /// Solves the discretized problem from `x`, with the cuts moved inward by the distance `inward`.
     fn solve_locally(&self, x: &[f64], inward: f64, radius: f64, run: &Run) -> Option<Iterate> {
+        let (upper, problem) = (&self.program.upper, confined(&self.program.upper, radius));
+        let mut linear = self.linear.as_ref().filter(|_| self.guides.is_empty()).map(RefCell::borrow_mut);
+        let by_simplex = linear
+            .as_mut()
+            .and_then(|lp| lp.solve(&self.pool.members, problem.ranges(), inward, run.context));
+        let mut found = by_simplex.or_else(|| self.solve_any_way(x, inward, &problem, run))?;
+        let is_held = |i: usize| {
+            let (inner, outer) = (problem.domains[i].range, upper.domains[i].range);
+            let at = |end: f64| (found.x[i] - end).abs() <= 1e-9 * radius;
+            (inner.lo > outer.lo && at(inner.lo) || inner.hi < outer.hi && at(inner.hi))
+                && found.pushes[i] * radius > 1e-9
+        };
+        found.confined = (0..found.x.len()).any(is_held);
+        found.bound.take_if(|_| problem.domains != upper.domains);
+        Some(found)
+    }
+
+    /// [`Auto::solve_locally`] by the local solver, on the `confined` upper level.
+    fn solve_any_way(&self, x: &[f64], inward: f64, confined: &Problem, run: &Run) -> Option<Iterate> {
         // The nearest way to meet a cut may be an exit that leads nowhere, so the condition is tried too.
         let has_choice = self.pool.members.iter().chain(&self.guides).any(|member| member.tempts_out(x));
-        let solve = |way| self.solve_one_way(x, inward, radius, way, run);
+        let solve = |way| self.solve_one_way(x, inward, confined.clone(), way, run);
         let found =
             solve(Way::Nearest).into_iter().chain(has_choice.then(|| solve(Way::Condition)).flatten());
         found.min_by(|a, b| a.value.total_cmp(&b.value)).or_else(|| {
@@ -138,9 +166,15 @@ impl Auto<'_> {
     }
 
     /// [`Auto::solve_locally`], meeting the cuts that fail at `x` in one `way`.
-    fn solve_one_way(&self, x: &[f64], inward: f64, radius: f64, way: Way, run: &Run) -> Option<Iterate> {
+    fn solve_one_way(
+        &self,
+        x: &[f64],
+        inward: f64,
+        mut problem: Problem,
+        way: Way,
+        run: &Run,
+    ) -> Option<Iterate> {
         let upper = &self.program.upper;
-        let mut problem = confined(upper, radius);
         let margin = |row: &Constraint| {
             Expr::number(if inward > 0.0 { inward * steepness(&row.body, x) } else { 0.0 })
         };
@@ -163,20 +197,11 @@ impl Auto<'_> {
         let x = nlp.settle(&solution.x, run.query().feasibility).map_or(solution.x, |settled| settled.x);
         let cuts = problem.all_constraints().zip(&solution.multipliers).skip(upper.constraints.len());
         let price = cuts.filter(|(_, y)| **y != 0.0).map(|(row, y)| y.abs() * steepness(&row.body, &x)).sum();
-        let held = |i: usize| {
-            let (inner, outer) = (problem.domains[i].range, upper.domains[i].range);
-            let at = |end: f64| (x[i] - end).abs() <= 1e-9 * radius;
-            (inner.lo > outer.lo && at(inner.lo)) || (inner.hi < outer.hi && at(inner.hi))
+        let push = |i: usize| {
+            if solution.converged { solution.bound_multipliers.get(i).map_or(0.0, |y| y.abs()) } else { 1.0 }
         };
-        let pushes = |i: usize| {
-            !solution.converged || solution.bound_multipliers.get(i).is_some_and(|y| y.abs() * radius > 1e-9)
-        };
-        Some(Iterate {
-            confined: (0..x.len()).any(|i| held(i) && pushes(i)),
-            x,
-            value: solution.value,
-            price,
-        })
+        let pushes = (0..x.len()).map(push).collect();
+        Some(Iterate { x, value: solution.value, bound: None, price, pushes, confined: false })
     }
 
     /// Looks for a feasible point next to `here`, which is `distance` from the last cuts. Tells

@@ -6,8 +6,11 @@
 //! the next descent starts there.
 
 mod descent;
+mod linear;
 mod relaxation;
 mod separation;
+
+use std::cell::RefCell;
 
 use super::{Cuts, Pool, Run, Separation};
 use crate::base::outcome::Stop;
@@ -17,6 +20,7 @@ use crate::methods::cuts::{Program, Witness};
 use crate::model::Expr;
 use crate::model::answer::{Answer, Cut};
 use crate::model::problem::Problem;
+use linear::Linear;
 
 /// A point of the relaxation this share of the gap below the incumbent is worth cutting off. It is
 /// less than the share that closes the gap, so that no global solve has to decide a tie.
@@ -38,6 +42,8 @@ const GRID: f64 = 65536.0;
 pub(super) struct Auto<'p> {
     program: &'p Program,
     pool: Pool<'p>,
+    /// What takes the local steps while everything is linear.
+    linear: Option<RefCell<Linear>>,
     /// Exact cuts that are too nonlinear for a global solve, but take a local one straight to its end.
     guides: Vec<Member>,
     /// The conditions for which a guide was sought.
@@ -71,6 +77,7 @@ impl<'p> Auto<'p> {
         Self {
             program,
             pool: Pool::new(program),
+            linear: Linear::new(&program.upper).map(RefCell::new),
             guides: Vec::new(),
             guided: Vec::new(),
             recent: Vec::new(),

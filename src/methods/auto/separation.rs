@@ -58,7 +58,7 @@ impl Auto<'_> {
         let mut found = Vec::new();
         for k in 0..self.program.conditions.len() {
             let mut lower = self.program.lower_level(k, &point);
-            if lower.problem.domains.len() > 1 {
+            if lower.problem.domains.len() > 1 && (lower.problem.domains.len() > 2 || self.linear.is_none()) {
                 let recent = self.recent.iter().filter(|w| w.condition == k).take(x.len());
                 lower.problem.starts = recent.map(|w| w.u.clone()).collect();
             }
@@ -188,7 +188,7 @@ impl Auto<'_> {
     /// The condition of `witness` in closed form, if it has one that cuts off `x`.
     fn exact(&self, witness: &Witness, x: &[f64]) -> Option<Member> {
         let (instance, demand) = self.program.support(witness.condition)?;
-        Some(Member { instance, demand }).filter(|member| member.slack(x) < 0.0)
+        Some(Member { instance, demand, line: None }).filter(|member| member.slack(x) < 0.0)
     }
 
     /// A cut that follows the worst case `witness` as the decision leaves `x`: exactly if possible.

@@ -2,7 +2,8 @@
 //!
 //! A reply that is optimal only within ε can be off by √ε, and the leader would exploit that. So a
 //! reported reply is the end of a local solve, is as good as every other that was found to rounding
-//! level, and is proved globally optimal within the tolerance.
+//! level, and is proved globally optimal. Two replies are compared by the difference of their costs, on its
+//! own scale. Where the proof must leave more than a tie open, a note says how much.
 
 use super::Bilevel;
 use crate::base::outcome::{Guarantee, WorstCase};
@@ -12,7 +13,7 @@ use crate::methods::Run;
 use crate::model::problem::Derivation;
 use crate::model::{Expr, Relation};
 
-/// Replies whose costs differ by less than this part of the cost's scale are tied.
+/// Replies whose costs differ by more than this part of the cost's scale are never tied.
 const TIE: f64 = 1e-10;
 
 /// The part of a cost that rounding may have changed.
@@ -27,8 +28,16 @@ const LARGEST_EQUATION: f64 = 1e4;
 /// The local solves that look for a better reply before the global one.
 const RIVAL_STARTS: usize = 3;
 
+/// The first global solve seeks replies that are better by this part of the cost, with this effort in
+/// estimated seconds.
+const SHARP: f64 = 1e-15;
+const SHARP_EFFORT: f64 = 1e-3;
+
 /// A local solve that moves a reply less than this confirms it.
 const UNMOVED: f64 = 1e-8;
+
+/// Replies this near stand for the same local minimizer.
+const SAME: f64 = 1e-5;
 
 /// The follower's problem at a decision, with the replies found so far.
 pub(super) struct Response<'a> {
@@ -95,8 +104,12 @@ impl<'a> Bilevel<'a> {
 
     /// By how much the best reply beats the one in `point`, unless they are tied.
     pub(super) fn regret(&self, point: &[f64], response: &Response) -> Option<f64> {
-        let cost = self.cost.value(point);
-        Some(cost - response.best_cost()).filter(|&regret| regret > self.tie(cost))
+        let rival = response.rival()?;
+        let (regret, doubt) = self.terms.excess(point, &rival);
+        let is_same = point.iter().zip(&rival).all(|(a, b)| (a - b).abs() <= SAME * (1.0 + a.abs()));
+        let tie = self.tie(response.best_cost());
+        (regret > if is_same { tie } else { tie.min(doubt + f64::EPSILON * self.cost_scale) })
+            .then_some(regret)
     }
 
     /// By how much the follower may be able to do better than a reported reply of this `cost`.
@@ -123,20 +136,30 @@ impl<'a> Bilevel<'a> {
             // The global solve overlooks a rival that is better by less than its gap.
             response.keep(response.nlp.multistart(RIVAL_STARTS, 0, self.tolerance_of_rows(), self.context));
         }
-        let known = response.best_cost();
-        let gap = 0.9 * self.tolerance(if known.is_finite() { known } else { 0.0 });
-        if response.lower.0 < known - gap {
+        let is_discrete =
+            response.nlp.domains.iter().all(|domain| domain.integer && domain.range.is_bounded());
+        for is_sharp in [true, false] {
+            let known = response.best_cost();
+            let size = if known.is_finite() { known } else { 0.0 };
+            let gap =
+                if is_sharp { SHARP * (self.cost_scale + size.abs()) } else { 0.9 * self.tolerance(size) };
+            if response.lower.0 >= known - gap || is_sharp && response.lower.0 > f64::NEG_INFINITY {
+                continue;
+            }
             response.level.problem.starts =
                 response.replies.iter().take(1).map(|best| best.x.clone()).collect();
             let query = Query {
                 absolute_gap: gap,
-                relative_gap: ROUNDING,
+                relative_gap: if is_sharp { SHARP } else { ROUNDING },
                 cutoff: known - gap,
                 feasibility: self.tolerance_of_rows(),
+                effort: if is_sharp && !is_discrete { SHARP_EFFORT } else { f64::INFINITY },
                 ..Query::new(self.context.settings)
             };
             let enclosure = global::minimize(&response.level.problem, &query, self.context);
-            response.lower = (enclosure.lower, enclosure.guarantee);
+            if enclosure.lower > response.lower.0 {
+                response.lower = (enclosure.lower, enclosure.guarantee);
+            }
             for found in enclosure.points.iter().take(4) {
                 self.polish(response, &found.x);
             }
@@ -150,9 +173,10 @@ impl<'a> Bilevel<'a> {
 
     /// Of the replies that tie for best, the one that suits the leader most, as a point of the upper level.
     fn optimistic(&self, response: &Response) -> Option<Candidate> {
-        let best = response.best_cost();
-        let tied = response.replies.iter().take_while(|reply| reply.value <= best + self.tie(best));
-        let pairs = tied.map(|reply| self.program.decision(&response.level.point(&reply.x)));
+        let points = response.replies.iter().map(|reply| response.level.point(&reply.x));
+        let pairs = points
+            .filter(|point| self.regret(point, response).is_none())
+            .map(|point| self.program.decision(&point));
         let feasible = pairs.filter_map(|pair| self.upper.check(&pair, self.context.settings.feasibility));
         feasible.min_by(|a, b| a.value.total_cmp(&b.value))
     }
@@ -167,10 +191,14 @@ impl<'a> Bilevel<'a> {
         let Ok(Ok(mut incumbent)) = self.robust.check(&pair.x, run) else { return };
         let best = &response.replies[0];
         incumbent.guarantee = incumbent.guarantee.min(response.lower.1);
+        let stated =
+            |point: &[f64]| self.program.model.follower.as_ref().map_or(0.0, |f| f.objective.value(point));
+        self.doubt =
+            Some(best.value - response.lower.0).filter(|&doubt| doubt > 100.0 * self.tie(best.value));
         incumbent.worst_cases.push(WorstCase {
             label: "follower".into(),
             parameter: Some(self.program.model.named(&self.tracker.set.variables, best.x.iter().copied())),
-            margin: (best.value - self.cost.value(&incumbent.point)).min(0.0) + 0.0,
+            margin: (stated(&response.level.point(&best.x)) - stated(&incumbent.point)).min(0.0) + 0.0,
             recourse: None,
         });
         run.answer.improve(incumbent);

@@ -7,6 +7,7 @@
 
 mod auto;
 mod conditions;
+mod cost;
 mod follower;
 mod multipliers;
 mod published;
@@ -25,7 +26,7 @@ use crate::methods::cuts::Program;
 use crate::methods::cuts::tracking::{Tracker, rounded};
 use crate::model::answer::{Answer, Block, Cut};
 use crate::model::problem::Problem;
-use crate::model::{Alternatives, Constraint, Expr, Model, Relation};
+use crate::model::{Alternatives, Constraint, Expr, Follower, Model, Relation};
 use crate::presolve::rewrite::domain;
 use crate::{Error, Result};
 use conditions::Conditions;
@@ -41,8 +42,11 @@ struct Bilevel<'a> {
     method: Method,
     /// The follower's set.
     tracker: Tracker<'a>,
-    /// The follower's objective `h`.
+    /// The follower's objective `h`, as far as it tells replies apart; and term by term.
     cost: &'a Expr,
+    terms: cost::Terms,
+    /// By how much the follower may do better than the reported reply, where that is more than a tie.
+    doubt: Option<f64>,
     /// How much `h` can vary, up to 1. Its tolerances shrink with it.
     cost_scale: f64,
     /// The model without the follower's optimality, to check pairs with.
@@ -63,6 +67,14 @@ pub(crate) fn solve(model: &Model, method: Method, context: &Context) -> Result<
     let (Some(follower), None) = (&model.follower, &model.worst_case) else {
         return Err(Error::unsuitable("a model cannot have both a follower and a worst-case objective"));
     };
+    let own = |i: usize| follower.set.variables.contains(&i);
+    // A reply at which the follower's cost is undefined is no reply.
+    let defined = domain(&follower.objective, &program.ranges);
+    let objective = match defined.iter().any(|row| !row.body.mentions(own)) {
+        true => follower.objective.clone(),
+        false => cost::essential(&follower.objective, &own, &program.ranges),
+    };
+    let follower = &Follower { objective, ..follower.clone() };
     let variation = follower.objective.range(&program.ranges).width();
     let conditions = (method == Method::Auto && context.settings.nested.follower_conditions)
         .then(|| Conditions::new(model, follower, &program.ranges));
@@ -72,6 +84,8 @@ pub(crate) fn solve(model: &Model, method: Method, context: &Context) -> Result<
         method,
         tracker: Tracker::new(model, &follower.set, &program.ranges),
         cost: &follower.objective,
+        terms: cost::Terms::new(&follower.objective, model.variables.iter().map(|v| !v.integer).collect()),
+        doubt: None,
         cost_scale: if variation > 0.0 { variation.min(1.0) } else { 1.0 },
         upper: Nlp::new(&program.upper),
         lower: Relaxation::new(model, conditions, context),
@@ -82,14 +96,15 @@ pub(crate) fn solve(model: &Model, method: Method, context: &Context) -> Result<
     if method == Method::BilevelBox {
         bilevel.admit_boxes()?;
     }
-    // A reply at which the follower's cost is undefined is no reply.
-    bilevel.lower.add(&vec![domain(&follower.objective, &program.ranges)]);
-    let answer = if method == Method::Auto {
-        let mut staged = Staged::new(bilevel, &run);
-        run.exchange(&mut staged, &mut ())
-    } else {
-        run.exchange(&mut bilevel, &mut ())
+    bilevel.lower.add(&vec![defined]);
+    bilevel.forbid_endless_steps();
+    let mut answer = match method {
+        Method::Auto => run.exchange(&mut Staged::new(&mut bilevel, &Run::new(context)), &mut ()),
+        _ => run.exchange(&mut bilevel, &mut ()),
     };
+    let note =
+        |doubt| format!("another reply of the follower may be better by up to {doubt:.1e}; none was found");
+    answer.notes.extend(bilevel.doubt.map(note));
     Ok(runaway::settled(model, answer, context))
 }
 

@@ -5,16 +5,23 @@
 //! For affine constraints they hold with `λ0 = 1` (Karush, Kuhn and Tucker). Otherwise no constraint
 //! qualification is known, and the multipliers are only not all zero (Fritz John). Their sum is then
 //! one, which also gives each a finite range.
+//!
+//! With affine constraints they imply `∇h·y + Σ λ_j g_j(x, 0) = 0`, which is strong duality. A linear
+//! relaxation sees much of it, and nothing of `λ_j g_j = 0` (Kleinert, Labbé, Plein and Schmidt, 2021).
 
 use super::conditions::Conditions;
 use crate::algebra::interval::Interval;
 use crate::base::context::Context;
 use crate::global::{self, Query};
+use crate::methods::cuts::elimination::expanded;
 use crate::model::problem::{Derivation, Domain, Problem};
 use crate::model::{Constraint, Expr, Relation};
 
 /// The effort for showing that a row follows from the others: little more than propagation.
 const REDUNDANCY_EFFORT: f64 = 2e-5;
+
+/// From so many variables on, the equation of strong duality repays its products.
+const FEWEST_FOR_DUALITY: usize = 4;
 
 impl Conditions<'_> {
     /// Adds the multipliers and their conditions to the lower-bounding problem.
@@ -27,11 +34,15 @@ impl Conditions<'_> {
             self.objective.gradient.iter().map(|d| lower.expr(d) * &total).collect();
         let own = |i: usize| self.variables.contains(&i);
         let (mut equations, mut kinks) = (Vec::new(), self.objective.value.kinks(own, self.ranges));
+        let origin: Vec<Expr> =
+            (0..self.ranges.len()).map(|i| if own(i) { 0.into() } else { Expr::var(i) }).collect();
+        let mut dual = Expr::from(0);
         for (row, relation) in rows.iter().map(|&j| &self.rows[j]) {
             let is_equation = *relation == Relation::Zero;
             let range = if affine && is_equation { Interval::ENTIRE } else { range };
             let mut multiplier = lower.problem.variable(Domain::real(range));
             total += &multiplier;
+            dual += &multiplier * lower.expr(&row.value.substitute(&origin));
             if !is_equation {
                 equations.push(&multiplier * lower.expr(&row.value));
             } else if !affine {
@@ -46,8 +57,14 @@ impl Conditions<'_> {
             kinks.extend(row.value.kinks(own, self.ranges));
         }
         equations.extend(residual.into_iter().chain((!affine).then(|| total - 1)));
+        let mut conditions: Vec<Constraint> = equations.into_iter().map(Constraint::zero).collect();
+        if affine && self.variables.len() >= FEWEST_FOR_DUALITY {
+            let at = |(&i, slope): (&usize, &Expr)| Expr::var(i) * slope;
+            let primal = expanded(self.variables.iter().zip(&self.objective.gradient).map(at).sum());
+            conditions.push(Constraint::nonnegative(-(lower.expr(&primal) + dual)));
+        }
         // Where a function is not differentiable, nothing is demanded.
-        let mut alternatives = vec![equations.into_iter().map(Constraint::zero).collect()];
+        let mut alternatives = vec![conditions];
         alternatives.extend(kinks.iter().map(|kink| lower.constraints(kink)));
         lower.problem.require_any(alternatives);
     }

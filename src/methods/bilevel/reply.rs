@@ -4,7 +4,7 @@ use super::Bilevel;
 use crate::algebra::interval::Interval;
 use crate::methods::cuts::tracking::{Track, undefined};
 use crate::model::problem::{Derivation, Domain};
-use crate::model::{Alternatives, Constraint, Expr, Op, Relation};
+use crate::model::{Alternatives, Constraint, Expr, Relation};
 
 /// Maps that differ by less than this are the same.
 const SAME: f64 = 1e-12;
@@ -22,24 +22,42 @@ impl Reply {
     }
 }
 
-/// The terms of `expr` in which one of the `chosen` variables occurs.
-fn terms_with(expr: &Expr, chosen: &impl Fn(usize) -> bool) -> Expr {
-    match expr.op() {
-        Op::Sum => expr.args().iter().map(|term| terms_with(term, chosen)).sum(),
-        Op::Neg => -terms_with(&expr.args()[0], chosen),
-        _ if expr.mentions(chosen) => expr.clone(),
-        _ => 0.into(),
-    }
-}
-
 impl<'a> Bilevel<'a> {
     /// The cut for the reply in `rival`; if `tight`, its map follows the active constraints.
     pub(super) fn reply(&self, rival: &[f64], tight: bool) -> Reply {
         let mut track = self.tracker.through(rival, tight);
-        let cost = terms_with(self.cost, &|i| self.tracker.owns(i));
-        let bound = cost.substitute(&track.images);
+        let bound = self.cost.substitute(&track.images);
         track.exits.extend(undefined(&bound, &self.program.ranges));
-        Reply { track, no_better: Constraint::nonnegative(bound - cost) }
+        Reply { track, no_better: Constraint::nonnegative(bound - self.cost) }
+    }
+
+    /// For each integer that only its open range limits, demands that one more step that way is no better.
+    /// No list of fixed replies can show that a follower never has a best one.
+    pub(super) fn forbid_endless_steps(&mut self) {
+        let (model, set) = (&self.program.model, self.tracker.set);
+        let is_alone = |&&i: &&usize| {
+            let mut rows = set
+                .variables
+                .iter()
+                .filter(|&&j| j != i)
+                .flat_map(|&j| model.range_rows(j))
+                .chain(set.constraints.iter().cloned());
+            model.variables[i].integer && !rows.any(|row| row.body.mentions(|j| j == i))
+        };
+        for &i in set.variables.iter().filter(is_alone) {
+            for (_, step) in [(&model.variables[i].low, -1), (&model.variables[i].high, 1)]
+                .iter()
+                .filter(|end| end.0.is_none())
+            {
+                let mut images: Vec<Expr> = (0..model.variables.len()).map(Expr::var).collect();
+                images[i] = Expr::var(i) + *step;
+                let next = self.cost.substitute(&images);
+                let exits = undefined(&next, &self.program.ranges);
+                self.lower.add(
+                    &[vec![Constraint::nonnegative(next - self.cost)]].into_iter().chain(exits).collect(),
+                );
+            }
+        }
     }
 
     /// Whether `reply` excludes `point` in a way that no earlier one does. Maps are compared at

@@ -6,12 +6,16 @@
 
 use std::collections::BTreeMap;
 
+use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
 use super::set::{ConicSet, Round, is_nonnegative};
 use crate::algebra::interval::Interval;
+use crate::algebra::poly::{Monomial, Polynomial};
 use crate::model::affine::Affine;
+use crate::model::tape::Tape;
 use crate::model::{Constraint, Expr, Function, Model, Op, Relation, Variable};
+use crate::presolve::curvature::Curvatures;
 
 /// A model that gains multipliers and their constraints.
 pub(super) struct Duals {
@@ -74,6 +78,55 @@ impl Duals {
             least += self.least_term(slopes.remove(i).unwrap_or_else(|| 0.into()), ends);
         }
         self.require(least, Relation::Nonnegative);
+    }
+
+    /// Where `above` and `below` are the two sides of one constraint on a box, the room between them limits
+    /// each slope. That gives ranges to the coefficients of a decision rule, which a rigorous bound needs.
+    pub fn limit_slopes(&mut self, above: &Affine, below: &Affine, set: &ConicSet) -> Option<()> {
+        let are_opposite =
+            |(a, b): (&(usize, Expr), &(usize, Expr))| a.0 == b.0 && ((-&a.1).is(&b.1) || (-&b.1).is(&a.1));
+        (set.is_fixed_polytope
+            && set.rows.is_empty()
+            && set.is_solid
+            && above.slopes.len() == below.slopes.len())
+        .then_some(())?;
+        above.slopes.iter().zip(&below.slopes).all(are_opposite).then_some(())?;
+        let (tape, mut values) =
+            (Tape::new([&(&above.constant + &below.constant)], self.ranges.len()), Vec::new());
+        tape.evaluate(&self.ranges, &mut values);
+        for (i, slope) in &above.slopes {
+            let [Some(low), Some(high)] = &set.ends[i] else { continue };
+            let most = (values[tape.outputs[0]] / (high - low).range(&[])).hi;
+            let slope = if *slope.op() == Op::Neg { -slope } else { slope.clone() };
+            if let (&Op::Var(j), true) = (slope.op(), most.is_finite() && most >= 0.0)
+                && self.ranges[j] == Interval::ENTIRE
+            {
+                self.ranges[j] = Interval::UNIT * most;
+                let variable = &mut self.model.variables[j];
+                (variable.low, variable.high) = (Some(Expr::number(-most)), Some(Expr::number(most)));
+            }
+        }
+        Some(())
+    }
+
+    /// The tangent plane of `g` at new variables in the ranges of `own`, if `g` is a convex quadratic in those
+    /// with a constant Hessian. The plane lies below `g`, and at a minimizer it has the same minimum (Wolfe, 1961).
+    pub fn tangent_plane(&mut self, g: &Expr, own: &[usize]) -> Option<Affine> {
+        let is_own = |i: usize| own.contains(&i);
+        let parts = g.polynomial::<Interval>()?.collect_in(is_own);
+        let written = |p: &Polynomial<Interval>| Expr::of_polynomial(p, |&c| Expr::within(c));
+        let curved =
+            parts.iter().filter(|(m, _)| m.degree() > 1).map(|(m, c)| Some((m.clone(), c.as_constant()?)));
+        let curved: Polynomial<Interval> = curved.collect::<Option<_>>()?;
+        let tape = Tape::new([&written(&curved)], self.ranges.len());
+        Curvatures::new(&tape, &self.ranges, is_own).of(tape.outputs[0]).is_convex(1.0).then_some(())?;
+        let at: FxHashMap<usize, usize> = own.iter().copied().zip(self.ranges.len()..).collect();
+        own.iter().for_each(|&i| drop(self.multiplier(self.ranges[i])));
+        let part = |m: Monomial| parts.get(&m).map_or(0.into(), written);
+        let slope =
+            |&i: &usize| (i, part(Monomial::variable(i)) + written(&curved.derivative(i).rename(|j| at[&j])));
+        let constant = part(Monomial::one()) - written(&curved.rename(|j| at[&j]));
+        Some(Affine { constant, slopes: own.iter().sorted().map(slope).collect() })
     }
 
     /// `lagrangian` with the terms of `round`. An axis along one free variable takes up its slope.

@@ -1,16 +1,18 @@
 //! Robust counterparts: duality in place of a quantifier (Ben-Tal and Nemirovski, 1998).
 //!
-//! A constraint that is affine in the parameter holds on a set of half-spaces and ellipsoids exactly if some
+//! A constraint that is affine in the parameter, or a convex quadratic, holds on a set of half-spaces and ellipsoids exactly if some
 //! multipliers make its dual value nonnegative. The set may move with the decision. The counterpart is solved
 //! as a model of its own; its point is then put to the same test as any other, which finds the worst cases.
 
 mod dual;
 mod set;
 
+use std::rc::Rc;
+
 use crate::base::context::Context;
 use crate::methods::cuts::Program;
 use crate::model::answer::Answer;
-use crate::model::{Constraint, Memo, Model, Relation, Set};
+use crate::model::{Constraint, Expr, Forall, Memo, Model, Relation, Set};
 use crate::presolve::rewrite::{domain, pieces};
 use dual::Duals;
 use set::ConicSet;
@@ -18,15 +20,19 @@ use set::ConicSet;
 /// With fewer parameters, a few worst cases settle an inequality sooner than its dual does.
 const FEWEST_PARAMETERS: usize = 5;
 
+/// The same for a convex quadratic, whose dual has a variable for each parameter.
+const FEWEST_CURVED: usize = 16;
+
 /// A certificate is built from worst cases, so up to this many parameters those are preferred for it.
 const MOST_CERTIFIED: usize = 12;
 
 /// Whether `row` is of the kind that a counterpart is sought for, on `set`.
 fn is_candidate(row: &Constraint, set: &Set, certifies: bool) -> bool {
     let fewest = if certifies { MOST_CERTIFIED + 1 } else { FEWEST_PARAMETERS };
-    let is_affine =
-        |side| matches!(crate::model::Expr::degree_in(&side, |i| set.variables.contains(&i)), Some(0 | 1));
-    set.variables.len() >= fewest && row.sides().flat_map(|side| pieces(&side)).all(is_affine)
+    let most = if set.variables.len() >= FEWEST_CURVED { 2 } else { 1 };
+    let fits =
+        |side: Expr| side.degree_in(|i| set.variables.contains(&i)).is_some_and(|degree| degree <= most);
+    set.variables.len() >= fewest && row.sides().flat_map(|side| pieces(&side)).all(fits)
 }
 
 /// Whether `model` may have a counterpart.
@@ -51,24 +57,35 @@ pub(super) fn of(program: &Program, context: &Context) -> Option<Model> {
             duals.model.foralls.push(forall.clone());
             continue;
         };
-        let mut memo = Memo::default();
+        let (mut memo, mut last) = (Memo::default(), None);
         for row in wanted {
             context.stop().is_none().then_some(())?;
-            let is_identity = row.relation == Relation::Zero && set.is_solid;
-            let parts = if is_identity {
-                vec![row.body.clone()]
-            } else {
-                row.sides().flat_map(|side| pieces(&side)).collect()
+            let mut affine = |e: &Expr| e.affine_in(|i| set.ends.contains_key(&i), &mut memo);
+            if let Some(g) =
+                (row.relation == Relation::Zero && set.is_solid).then(|| affine(&row.body)).flatten()
+            {
+                duals.require_zero(&g);
+                continue;
+            }
+            let mut linearized = |part: Expr| {
+                let is_possible = set.is_fixed_polytope && row.relation != Relation::Zero;
+                affine(&part).or_else(|| {
+                    is_possible.then(|| duals.tangent_plane(&part, &forall.set.variables).map(Rc::new))?
+                })
             };
-            let parts = parts.iter().map(|part| part.affine_in(|i| set.ends.contains_key(&i), &mut memo));
-            match parts.collect::<Option<Vec<_>>>() {
-                Some(parts) if is_identity => duals.require_zero(&parts[0]),
-                Some(parts) => parts.iter().for_each(|g| duals.require_nonnegative(g, &set)),
-                None => kept.push(row),
+            let Some(parts) =
+                row.sides().flat_map(|side| pieces(&side)).map(&mut linearized).collect::<Option<Vec<_>>>()
+            else {
+                kept.push(row);
+                continue;
+            };
+            for g in parts {
+                last.replace(Rc::clone(&g)).and_then(|before| duals.limit_slopes(&before, &g, &set));
+                duals.require_nonnegative(&g, &set);
             }
         }
         if !kept.is_empty() || !forall.exists.is_empty() {
-            duals.model.foralls.push(crate::model::Forall { body: kept, ..forall.clone() });
+            duals.model.foralls.push(Forall { body: kept, ..forall.clone() });
         }
     }
     (duals.model.constraints.len() > model.constraints.len()).then_some(duals.model)

@@ -32,6 +32,8 @@ pub(super) struct ConicSet {
     pub rounds: Vec<Round>,
     /// Whether it is known to have an interior point for every decision.
     pub is_solid: bool,
+    /// Whether it is a bounded box, cut by rows that do not move.
+    pub is_fixed_polytope: bool,
 }
 
 impl ConicSet {
@@ -67,12 +69,14 @@ impl ConicSet {
         conic.is_solid = depth > 0.0 && set.constraints.iter().all(|row| row.relation != Relation::Zero);
         // An empty polyhedron has an unbounded dual, as long as that has a point at all.
         let is_boxed = conic.ends.values().flatten().all(Option::is_some);
+        conic.is_fixed_polytope = is_boxed && conic.rounds.is_empty() && !model.is_coupled(set);
         let is_exact = match conic.rounds[..] {
             [] => is_boxed || depth >= 0.0,
             [ref round] if conic.rows.is_empty() && conic.ends.values().flatten().all(Option::is_none) => {
                 depth > 0.0 || round.is_aligned()
             }
-            _ => depth > 0.0,
+            // Multipliers of ranges times a moving radius make a harder problem than the quantifier was.
+            _ => depth > 0.0 && !model.is_coupled(set),
         };
         is_exact.then_some(conic)
     }

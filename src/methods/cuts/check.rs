@@ -22,6 +22,9 @@ const LEVEL_SHARE: f64 = 0.1;
 const SHARP_EFFORT: f64 = 1e-3;
 const ROUNDING: f64 = 1e-13;
 
+/// The most variables that are moved to find the size of a condition. Fewer only make the test stricter.
+const MOST_MOVED: usize = 12;
+
 /// What the check of a point found.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Verdict {
@@ -134,6 +137,7 @@ impl Program {
                 query.cutoff = match (condition.role, condition.body.relation) {
                     (_, Relation::Positive) => f64::MIN_POSITIVE,
                     (Role::Domain, _) => 0.0,
+                    _ if lower.known.get().is_some_and(|known| known.lower >= 0.0) => 0.0,
                     _ => -context.settings.feasibility * self.size(lower, point),
                 };
                 query.target = query.cutoff.next_down();
@@ -184,8 +188,8 @@ impl Program {
         for u in lower.problem.starts.iter().chain([&centre]) {
             let mut at = point.to_vec();
             own.iter().zip(u).for_each(|(&i, &value)| at[i] = value);
-            let value = body.value(&at);
-            for i in body.variables() {
+            let (value, variables) = (body.value(&at), body.variables());
+            for &i in variables.iter().step_by(variables.len() / MOST_MOVED + 1) {
                 let before = at[i];
                 for step in [-1.0, 1.0] {
                     at[i] = self.ranges[i].clamp(before + step);

@@ -11,6 +11,7 @@ use crate::base::context::Context;
 use crate::engines::nlp::{Candidate, Nlp};
 use crate::global::{self, Enclosure, Query};
 use crate::model::problem::{Derivation, Domain, Problem};
+use crate::model::tape::{Gradients, Regularity};
 use crate::model::{Constraint, Expr, Relation};
 
 /// How far off its set a parameter may be found. It is moved onto the set before it proves anything.
@@ -19,14 +20,17 @@ pub(super) const OFF_THE_SET: f64 = 1e-9;
 /// A cap that keeps the depth in an unbounded set finite.
 const DEEP_ENOUGH: f64 = 1e3;
 
-/// The points on each axis of the search grid, in one and in two dimensions.
+/// The least points on each axis of the search grid, in one and in two dimensions. An error that `n`
+/// decisions make small has about `n` valleys, so there are at least so many points for each decision.
 const GRID_SIDES: [usize; 2] = [65, 13];
+const GRID_POINTS: [usize; 2] = [5, 12];
 
-/// The most valleys of the grid that get a local solve.
+/// The valleys of the grid that get a local solve, if the decisions are fewer.
 const MOST_VALLEYS: usize = 16;
 
-/// The gap at which the one solve of a convex problem is content.
+/// The gap and the effort of the one solve of a convex problem.
 const CONVEX_GAP: f64 = 1e-8;
+const CONVEX_EFFORT: f64 = 1e-6;
 
 /// A parameter, with the value that a condition has there.
 #[derive(Clone, Debug)]
@@ -47,7 +51,8 @@ pub(crate) struct LowerLevel {
     pub nlp: Nlp,
     /// Decides the sample of a search.
     pub seed: u64,
-    /// The bound that the search of a convex problem gave on the way.
+    decisions: usize,
+    /// The bound that the search of a convex or monotone problem gave on the way.
     pub(super) known: OnceCell<Enclosure>,
 }
 
@@ -62,6 +67,7 @@ impl Program {
             nlp: Nlp::new(&lower.problem),
             problem: lower.problem,
             seed: 0,
+            decisions: self.upper.domains.len(),
             known: OnceCell::new(),
         }
     }
@@ -102,11 +108,14 @@ impl LowerLevel {
 
     /// Local minimizers, worst first: from the problem's starts, and from a grid or a sample.
     pub fn search(&self, context: &Context) -> Vec<Witness> {
-        if self.nlp.is_worth_analysing() && self.nlp.analysis().is_convex() {
-            let query = Query { effort: 0.0, ..Query::new(context.settings).with_gap(CONVEX_GAP) };
-            if let Some(best) = self.known.get_or_init(|| self.minimize(query, context)).best() {
-                return vec![self.witness(&best.x)];
-            }
+        let is_convex = || self.nlp.analysis().is_convex();
+        let query = Query { effort: CONVEX_EFFORT, ..Query::new(context.settings).with_gap(CONVEX_GAP) };
+        if self.nlp.is_worth_analysing()
+            && let Some(solved) =
+                self.by_monotony().or_else(|| is_convex().then(|| self.minimize(query, context)))
+            && let Some(best) = self.known.get_or_init(|| solved).best()
+        {
+            return vec![self.witness(&best.x)];
         }
         let ranges = self.problem.ranges();
         let sampled = self.valleys().filter(|valleys| !valleys.is_empty());
@@ -124,11 +133,31 @@ impl LowerLevel {
         found.iter().map(|candidate| self.witness(&candidate.x)).collect()
     }
 
+    /// The minimum on a box, if every slope keeps its sign there: it lies at a corner.
+    fn by_monotony(&self) -> Option<Enclosure> {
+        let (tape, objective, mut ranges) = (&self.nlp.tape, self.nlp.objective(), self.problem.ranges());
+        self.nlp.relations.is_empty().then_some(())?;
+        let (mut values, mut gradients) = (Vec::new(), Gradients::default());
+        tape.evaluate(&ranges, &mut values);
+        tape.differentiate(&values, &mut gradients);
+        (tape.regularity(&values)[objective] >= Regularity::Continuous).then_some(())?;
+        let mut corner = self.nlp.project(&[]);
+        for (i, slope) in tape.gradient(&gradients, objective) {
+            corner[i] =
+                if slope.lo >= 0.0 { ranges[i].lo } else { (slope.hi <= 0.0).then_some(ranges[i].hi)? };
+            ranges[i] = Interval::point(Some(corner[i]).filter(|end| end.is_finite())?);
+        }
+        tape.evaluate(&ranges, &mut values);
+        let point = self.nlp.check(&self.nlp.project(&corner), 0.0)?;
+        Some(Enclosure { lower: values[objective].lo, points: vec![point], ..Enclosure::default() })
+    }
+
     /// The lowest points of a grid that lie below their neighbours, for a bounded set in one or two
     /// dimensions. The grid is denser at the ends, where the errors of an approximation oscillate fastest.
     fn valleys(&self) -> Option<Vec<Vec<f64>>> {
         let domains = &self.problem.domains;
-        let side = *GRID_SIDES.get(domains.len().checked_sub(1)?)?;
+        let points = (GRID_POINTS.get(domains.len().checked_sub(1)?)? * self.decisions) as f64;
+        let side = GRID_SIDES[domains.len() - 1].max(points.powf(1.0 / domains.len() as f64) as usize);
         if !domains.iter().all(|domain| domain.inner.is_bounded()) || self.has_equations() {
             return None;
         }
@@ -160,7 +189,7 @@ impl LowerLevel {
         Some(
             lowest
                 .sorted_by(|&a, &b| heights[a].total_cmp(&heights[b]))
-                .take(MOST_VALLEYS)
+                .take(MOST_VALLEYS.max(self.decisions))
                 .map(point)
                 .collect(),
         )

@@ -1,11 +1,13 @@
 //! A discretization: the instances of the blocks that stand in for their infinitely many.
 
 use std::ops::Range;
+use std::sync::Arc;
 
+use crate::algebra::interval::Interval;
 use crate::methods::cuts::{Instance, Program};
 use crate::model::answer::Cut;
 use crate::model::problem::{Disjunction, Problem};
-use crate::model::tape::{Gradients, Tape};
+use crate::model::tape::{Gradients, Node, Tape};
 use crate::model::{Constraint, Expr, Relation};
 
 /// An instance, imposed on some conditions of its block.
@@ -14,6 +16,44 @@ pub(crate) struct Member {
     pub instance: Instance,
     /// What it demands of the variables of [`Program::upper`].
     pub demand: Disjunction,
+    /// That demand, if it is one linear inequality in many variables.
+    pub line: Option<Arc<Line>>,
+}
+
+/// With fewer decisions, multiplying out a linear cut saves nothing.
+const FEWEST_LINEAR: usize = 13;
+
+/// An affine function of many variables, multiplied out.
+#[derive(Debug)]
+pub(crate) struct Line {
+    pub terms: Vec<(usize, Interval)>,
+    pub constant: Interval,
+    /// The size of its largest coefficient.
+    pub steepness: f64,
+}
+
+impl Line {
+    /// `body`, if it is affine and there are enough `variables`.
+    pub fn of(body: &Expr, variables: usize) -> Option<Self> {
+        (variables >= FEWEST_LINEAR && body.degree()? <= 1).then_some(())?;
+        let tape = Tape::new([body], variables);
+        let (terms, constant) = match &tape.nodes[tape.outputs[0]] {
+            Node::Linear(sum) => (sum.terms.clone(), sum.constant),
+            _ => (vec![(tape.outputs[0], Interval::ONE)], Interval::ZERO),
+        };
+        let steepness = terms.iter().fold(0.0, |most, term| term.1.magnitude().max(most));
+        let is_plain = terms.iter().all(|term| term.0 < variables && term.1.is_bounded());
+        (is_plain && constant.is_bounded()).then_some(Self { terms, constant, steepness })
+    }
+
+    pub fn value(&self, x: &[f64]) -> f64 {
+        self.terms.iter().map(|&(i, a)| a.lo * x[i]).sum::<f64>() + self.constant.lo
+    }
+
+    fn expr(&self) -> Expr {
+        self.terms.iter().map(|&(i, a)| Expr::within(a) * Expr::var(i)).sum::<Expr>()
+            + Expr::within(self.constant)
+    }
 }
 
 /// The cuts so far.
@@ -37,7 +77,15 @@ pub(crate) fn steepness(body: &Expr, x: &[f64]) -> f64 {
 
 impl Member {
     pub fn new(program: &Program, instance: Instance, conditions: &[usize]) -> Self {
-        Self { demand: program.impose(&instance, conditions), instance }
+        let (mut demand, mut line) = (program.impose(&instance, conditions), None);
+        if let [only] = &mut demand.0[..]
+            && let [row @ Constraint { relation: Relation::Nonnegative, .. }] = &mut only[..]
+            && let Some(found) =
+                Line::of(&row.body, program.upper.domains.len()).filter(|line| line.steepness > 0.0)
+        {
+            (row.body, line) = (found.expr(), Some(Arc::new(found)));
+        }
+        Self { demand, instance, line }
     }
 
     /// For an instance along which a condition is known to fail: one of its exits must hold.
@@ -49,7 +97,9 @@ impl Member {
 
     /// The margin with which the demand holds at `x`; negative if it fails.
     pub fn slack(&self, x: &[f64]) -> f64 {
-        self.slacks(x).fold(f64::NEG_INFINITY, f64::max)
+        self.line
+            .as_ref()
+            .map_or_else(|| self.slacks(x).fold(f64::NEG_INFINITY, f64::max), |line| line.value(x))
     }
 
     /// Whether the demand fails at `x`, and an exit by less than the conditions.
@@ -71,6 +121,9 @@ impl Member {
 
     /// How far `x` is from meeting the demand, to first order.
     pub fn distance(&self, x: &[f64]) -> f64 {
+        if let Some(line) = &self.line {
+            return (-line.value(x) / line.steepness).max(0.0);
+        }
         let distance = |c: &Constraint| match c.body.value(x) {
             value if value >= 0.0 => 0.0,
             value => Some(-value / steepness(&c.body, x)).filter(|d| !d.is_nan()).unwrap_or(f64::INFINITY),
