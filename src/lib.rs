@@ -48,6 +48,8 @@
 //! | existence constraints | [`forall_exists`](Builder::forall_exists) |
 //! | min-max | [`minimize_max`](Builder::minimize_max) |
 //! | bilevel programs | [`argmin`](Builder::argmin) |
+//! | matrix inequalities, in any of these | [`Constraint::semidefinite`] |
+//! | generalized moment problems | [`measure`](Builder::measure), [`integral`](Builder::integral) |
 //!
 //! Expressions can be the entries of nalgebra's matrices, and the parts of a [`Complex`].
 //!
@@ -81,10 +83,11 @@ pub use algebra::poly;
 pub use base::context::{Event, Progress};
 pub use base::error::{Error, ErrorKind, Location, Result};
 pub use base::outcome::{
-    Branch, Branches, Class, Finding, Guarantee, Outcome, Point, Status, Stop, Subproblems, WorstCase,
+    Branch, Branches, Class, Finding, Guarantee, MeasureReport, Outcome, Point, Ray, Status, Stop,
+    Subproblems, WorstCase,
 };
 pub use base::settings::{Method, Settings, Subsolver};
 pub use base::{limits, settings};
 pub use certificate::check::{Theorem, Verdict, Witness};
 pub use engines::sdp;
-pub use model::{Builder, Complex, Constraint, Domain, Expr, Model, Var};
+pub use model::{Builder, Complex, Constraint, Domain, Expr, Measure, Model, Var};

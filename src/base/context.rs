@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, OnceLock, PoisonError};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
 
@@ -43,6 +43,17 @@ pub enum Event<'a> {
 /// Receives events, from any thread, and cancels the solve by returning `Break`.
 pub(crate) type Observer<'a> = &'a (dyn Fn(&Event<'_>) -> ControlFlow<()> + Sync);
 
+/// What last stood in the way of an optimum, for a result to explain itself by.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Obstacles {
+    /// The path of a proof of unboundedness: by variable, the exponents and coefficients of its terms in `t`.
+    pub ray: Option<Vec<Vec<(i32, f64)>>>,
+    /// The order of a relaxation that did not fit, and its bytes.
+    pub memory: Option<(u32, f64)>,
+    /// The label of a quantified constraint that was neither proved nor refuted at some point.
+    pub unproved: Option<String>,
+}
+
 /// The surroundings of one solve.
 pub(crate) struct Context<'a> {
     pub settings: &'a Settings,
@@ -53,6 +64,8 @@ pub(crate) struct Context<'a> {
     cancelled: AtomicBool,
     last_tick: AtomicU64,
     subproblems: Mutex<Subproblems>,
+    history: Mutex<Vec<Progress>>,
+    obstacles: Mutex<Obstacles>,
     memory: OnceLock<f64>,
     threads: OnceLock<usize>,
 }
@@ -72,6 +85,8 @@ impl<'a> Context<'a> {
             cancelled: AtomicBool::new(false),
             last_tick: AtomicU64::new(0),
             subproblems: Mutex::default(),
+            history: Mutex::default(),
+            obstacles: Mutex::default(),
             memory: OnceLock::new(),
             threads: OnceLock::new(),
         }
@@ -112,7 +127,26 @@ impl<'a> Context<'a> {
     pub fn progress(&self, iteration: usize, lower: f64, upper: f64) {
         let shown = |value: f64| value.is_finite().then_some(self.sign * value + 0.0);
         let (bound, objective) = (shown(lower.min(upper)).filter(|_| lower.is_finite()), shown(upper));
-        self.tell(&Event::Progress(Progress { seconds: self.seconds(), iteration, bound, objective }));
+        let progress = Progress { seconds: self.seconds(), iteration, bound, objective };
+        self.history().push(progress);
+        self.tell(&Event::Progress(progress));
+    }
+
+    /// Every step that was reported.
+    pub fn history(&self) -> std::sync::MutexGuard<'_, Vec<Progress>> {
+        self.history.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn obstacles(&self) -> std::sync::MutexGuard<'_, Obstacles> {
+        self.obstacles.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Runs `work` with other `settings` and unobserved, until this solve ends or `seconds` have passed.
+    pub fn aside<T>(&self, settings: Settings, seconds: f64, work: impl FnOnce(&Context) -> T) -> T {
+        let time_limit = Duration::try_from_secs_f64(seconds.min(self.seconds_left()).max(0.0)).ok();
+        let cancels =
+            |_: &Event<'_>| self.stop().map_or(ControlFlow::Continue(()), |_| ControlFlow::Break(()));
+        work(&Context::observed(&Settings { time_limit, ..settings }, Some(&cancels), 1.0))
     }
 
     /// Adds a line to the verbose log.

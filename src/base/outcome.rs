@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use crate::base::context::Progress;
 pub use crate::base::point::Point;
 use crate::base::settings::Method;
 
@@ -23,11 +24,13 @@ pub enum Class {
     Minmax,
     /// A follower solves a problem of its own.
     Bilevel,
+    /// A generalized moment problem: the unknowns are measures.
+    Gmp,
 }
 
 impl fmt::Display for Class {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(["pop", "nlp", "sip", "gsip", "esip", "minmax", "bilevel"][*self as usize])
+        f.pad(["pop", "nlp", "sip", "gsip", "esip", "minmax", "bilevel", "gmp"][*self as usize])
     }
 }
 
@@ -162,6 +165,32 @@ pub enum Finding {
     Infeasible,
 }
 
+/// A path on which the objective improves without bound. It is feasible at each large whole value of
+/// its parameter, up to the rounding of its coefficients, and most often straight.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Ray {
+    /// The name of the parameter: `t`, unless the model uses that.
+    pub parameter: String,
+    /// Each decision with its formula in the parameter, in the model language.
+    pub coordinates: Vec<(String, String)>,
+}
+
+/// What is known of one measure of a generalized moment problem.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct MeasureReport {
+    /// The measure's name.
+    pub name: String,
+    /// The weight and the place of each atom of the reported measure.
+    pub atoms: Vec<(f64, Point)>,
+    /// Its moments up to the degree of the integrands, by monomials such as `1` and `x^2*y`.
+    pub moments: Point,
+    /// The function behind the bound, in the model language: it is nonnegative on the set, and nearly
+    /// zero at the atoms.
+    pub dual: Option<String>,
+}
+
 /// The result of a solve.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -182,7 +211,8 @@ pub struct Outcome {
     pub bound: Option<f64>,
     /// How bound and feasibility are known: the weaker of the two.
     pub guarantee: Guarantee,
-    /// Every global minimizer, where flat truncation yields them; otherwise empty.
+    /// Every global minimizer, where flat truncation yields them or
+    /// [`Settings::all_minimizers`](crate::Settings::all_minimizers) finds the list complete; otherwise empty.
     pub minimizers: Vec<Point>,
     /// One entry for each quantified constraint.
     pub worst_cases: Vec<WorstCase>,
@@ -194,6 +224,16 @@ pub struct Outcome {
     pub branches: Option<Branches>,
     /// Those of them that were not split further, best first.
     pub branch_table: Vec<Branch>,
+    /// One entry for each measure.
+    pub measures: Vec<MeasureReport>,
+    /// For an infeasible model, a few constraints and ends of ranges that no point satisfies together.
+    pub conflict: Vec<String>,
+    /// For an unbounded model, a ray where one is found.
+    pub ray: Option<Ray>,
+    /// For an undecided result, what to try next.
+    pub advice: Vec<String>,
+    /// The bounds after each step.
+    pub(crate) history: Vec<Progress>,
     /// Remarks for the user, such as why a model is infeasible or has no certificate.
     pub notes: Vec<String>,
     /// The proof as JSON text, if [`Settings::certify`](crate::Settings::certify) asked for one and one was

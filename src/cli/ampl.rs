@@ -23,7 +23,7 @@ pub(super) fn intercept(arguments: &[OsString]) -> Option<Result<Exit>> {
     let print = |text: String| Some(output::print(&text).map(|()| Exit::Decided));
     match arguments.get(1..)? {
         [flag] if flag == "-v" => print(format!("polysip {}\n", env!("CARGO_PKG_VERSION"))),
-        [flag] if flag == "-=" => print(format!("{KEYWORDS}\n\n{}", settings::options_help())),
+        [flag] if flag == "-=" => print(format!("{KEYWORDS}\n\n{}", settings::options_with(""))),
         [stub, flag, options @ ..] | [flag, stub, options @ ..] if flag == "-AMPL" => {
             Some(run(Path::new(stub), options))
         }
@@ -33,7 +33,7 @@ pub(super) fn intercept(arguments: &[OsString]) -> Option<Result<Exit>> {
 
 const KEYWORDS: &str = "\
 Options, as NAME=VALUE; `polysip solve --help` explains them:
-  method gap feasibility time_limit memory_limit threads sdp order subsolver
+  method gap feasibility time_limit memory_limit threads sdp order subsolver explain
   outlev (1 for a log)";
 
 fn run(stub: &Path, options: &[OsString]) -> Result<Exit> {

@@ -8,7 +8,7 @@ use super::{Exit, output};
 use crate::base::error::Result;
 use crate::base::settings::{Method, Settings};
 use crate::format::report::table;
-use crate::model::{Constraint, Model, Relation, Set};
+use crate::model::{Constraint, Expr, Model, Relation, Set};
 
 /// How many blocks the plain report describes one by one.
 const LISTED: usize = 12;
@@ -41,7 +41,8 @@ pub(super) fn run(args: Args) -> Result<Exit> {
     let bodies =
         model.foralls.iter().flat_map(|block| block.exists.iter().map(|e| &e.body).chain([&block.body]));
     let quantified: usize = bodies.map(Vec::len).sum();
-    let degree = model.expressions().try_fold(0, |most, e| Some(e.degree()?.max(most)));
+    let degree =
+        model.expressions().flat_map(Expr::entries).try_fold(0, |most, e| Some(e.degree()?.max(most)));
     let (class, method, blocks) = (model.class(), model.method(&Settings::default()), blocks(&model));
     let polyhedra = if method == Method::Disjunctive {
         crate::methods::disjunctive::describe(&model)
@@ -109,13 +110,16 @@ fn blocks(model: &Model) -> Vec<Block> {
         shape: shape(model, set),
         moves: model.is_coupled(set),
     };
-    worst_case.chain(follower).chain(foralls).map(describe).collect()
+    let measures = model.measures.iter().map(|measure| ("measure", &measure.set));
+    worst_case.chain(follower).chain(foralls).chain(measures).map(describe).collect()
 }
 
 fn shape(model: &Model, set: &Set) -> &'static str {
     let own = |i| set.variables.binary_search(&i).is_ok();
     let rows = model.rows(set);
-    let degree = rows.iter().try_fold(0, |most, row: &Constraint| Some(row.body.degree_in(own)?.max(most)));
+    let mut entries = rows.iter().flat_map(|row: &Constraint| row.body.entries());
+    let is_scalar = rows.iter().all(|row| row.body.matrix().is_none());
+    let degree = entries.try_fold(if is_scalar { 0 } else { 2 }, |most, e| Some(e.degree_in(own)?.max(most)));
     let variables = || set.variables.iter().map(|&i| &model.variables[i]);
     let is_box = variables().flat_map(|v| v.low.iter().chain(&v.high)).all(|end| !end.mentions(own));
     match degree {

@@ -55,7 +55,7 @@ Examples:
 #[command(name = "polysip", bin_name = "polysip", version, about, after_help = EXIT_CODES, max_term_width = 110)]
 enum Command {
     /// Solve a model to global optimality
-    #[command(after_help = SOLVE_EXAMPLES, after_long_help = None::<&str>)]
+    #[command(after_help = SOLVE_EXAMPLES)]
     Solve(Box<solve::Args>),
     /// Check a certificate in exact arithmetic
     Verify(verify::Args),

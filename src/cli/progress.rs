@@ -26,7 +26,7 @@ pub(super) struct Watcher {
     verbose: bool,
     draws: bool,
     line: OnceLock<ProgressBar>,
-    history: Mutex<Vec<Progress>>,
+    last: Mutex<Option<Progress>>,
 }
 
 impl Watcher {
@@ -40,11 +40,11 @@ impl Watcher {
         })
         .ok();
         let draws = !verbose && !quiet && std::io::stderr().is_terminal();
-        Self { started: Instant::now(), verbose, draws, line: OnceLock::new(), history: Mutex::default() }
+        Self { started: Instant::now(), verbose, draws, line: OnceLock::new(), last: Mutex::default() }
     }
 
     pub fn observe(&self, event: &Event<'_>) -> ControlFlow<()> {
-        let mut history = self.history.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut last = self.last.lock().unwrap_or_else(PoisonError::into_inner);
         let elapsed = self.started.elapsed();
         let stamped = |text: &str| format!("{:8.3} s  {text}", elapsed.as_secs_f64());
         match event {
@@ -52,21 +52,20 @@ impl Watcher {
             Event::Log(line) if self.verbose => output::tell(&stamped(line)),
             Event::Tick if self.draws && elapsed > QUIET_START => {
                 let line = self.line.get_or_init(ProgressBar::new_spinner);
-                line.set_message(stamped(&history.last().map_or("solving".into(), describe)));
+                line.set_message(stamped(&last.as_ref().map_or("solving".into(), describe)));
                 line.tick();
             }
             _ => {}
         }
         if let Event::Progress(progress) = event {
-            history.push(*progress);
+            *last = Some(*progress);
         }
         if INTERRUPTED.load(Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }
 
-    /// Clears the progress line, and returns every step that was reported.
-    pub fn finish(self) -> Vec<Progress> {
+    /// Clears the progress line.
+    pub fn finish(self) {
         self.line.get().inspect(|line| line.finish_and_clear());
-        self.history.into_inner().unwrap_or_else(PoisonError::into_inner)
     }
 }
 

@@ -40,6 +40,14 @@ pub(super) struct SettingsArgs {
     #[arg(long, value_name = "N", default_value_t = 0)]
     threads: usize,
 
+    /// Work on until all global minimizers are listed
+    #[arg(long)]
+    all_minimizers: bool,
+
+    /// Do not look for the conflict of an infeasible model, or the ray of an unbounded one
+    #[arg(long, help_heading = METHODS)]
+    no_explain: bool,
+
     /// The solver for semidefinite programs: auto, clarabel or schur
     #[arg(long, help_heading = METHODS, value_name = "SOLVER", default_value = "auto", value_parser = backend)]
     sdp: Backend,
@@ -74,6 +82,8 @@ impl SettingsArgs {
             sdp: self.sdp,
             order: self.order,
             subsolver: self.subsolver,
+            all_minimizers: self.all_minimizers,
+            explain: !self.no_explain,
             ..defaults
         };
         self.cuts.iter().try_for_each(|cuts| settings.set_option("cuts", cuts))?;
@@ -97,9 +107,19 @@ pub(crate) fn set(settings: &mut Settings, name: &str, value: &str) -> Result<()
         "sdp" => backend(value).map(|backend| settings.sdp = backend),
         "order" => parsed(value).map(|order| settings.order = Some(order)),
         "subsolver" => parsed(value).map(|subsolver| settings.subsolver = subsolver),
+        "allminimizers" => switch(value).map(|on| settings.all_minimizers = on),
+        "explain" => switch(value).map(|on| settings.explain = on),
         _ => return settings.set_option(name, value),
     };
     done.map_err(|why| Error::invalid(format!("`{name}` cannot be `{value}`: {why}")))
+}
+
+fn switch(text: &str) -> Result<bool, String> {
+    match &*text.to_lowercase() {
+        "1" | "true" => Ok(true),
+        "0" | "false" => Ok(false),
+        _ => Err("write true or false".into()),
+    }
 }
 
 pub(super) fn backend(name: &str) -> Result<Backend, String> {
@@ -134,11 +154,6 @@ pub(super) fn bytes(text: &str) -> Result<u64, String> {
     let size = number.trim().parse::<f64>().ok().filter(|size| *size > 0.0).zip(shift);
     size.map(|(size, shift)| (size * (1u64 << shift) as f64) as u64)
         .ok_or("write a size such as 512M or 4G".into())
-}
-
-/// The parameters of all methods.
-pub(super) fn options_help() -> String {
-    options_with("")
 }
 
 /// The parameters whose family or name holds `word`.

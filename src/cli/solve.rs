@@ -7,7 +7,7 @@ use itertools::Itertools;
 use super::guard::Guard;
 use super::input::ModelArgs;
 use super::progress::Watcher;
-use super::settings::{SettingsArgs, options_help};
+use super::settings::SettingsArgs;
 use super::{Exit, output};
 use crate::base::error::{Error, Result};
 use crate::base::outcome::Outcome;
@@ -17,7 +17,6 @@ use crate::format::plot;
 const PLOT_GRACE: Duration = Duration::from_millis(100);
 
 #[derive(clap::Args)]
-#[command(after_long_help = options_help())]
 pub(super) struct Args {
     #[command(flatten)]
     model: ModelArgs,
@@ -68,7 +67,7 @@ pub(super) fn run(args: Args) -> Result<Exit> {
     let watcher = Watcher::new(args.verbose > 0, args.quiet);
     let outcome = guard.solve(&model, &settings, &watcher);
     drop(guard);
-    let history = watcher.finish();
+    watcher.finish();
     let outcome = outcome?;
 
     let exit = report(&outcome, true, model.warnings(), json);
@@ -77,7 +76,7 @@ pub(super) fn run(args: Args) -> Result<Exit> {
         let time = settings
             .time_limit
             .map(|limit| limit.saturating_add(PLOT_GRACE).saturating_sub(started.elapsed()));
-        file.write(plot::svg(&model, &outcome, &history, time)?)?;
+        file.write(plot::svg(&model, &outcome, time)?)?;
     }
     // Freeing a huge model would only delay the exit.
     std::mem::forget(model);

@@ -5,10 +5,14 @@ use std::fmt;
 use itertools::Itertools;
 use serde_json::{Value, json};
 
-use crate::base::outcome::{Branch, Finding, Outcome, Point, Subproblems, WorstCase};
+use crate::base::outcome::{Branch, Finding, MeasureReport, Outcome, Point, Status, Subproblems, WorstCase};
 
 /// How many variables, minimizers or worst cases the plain report lists before it only counts.
 const LISTED: usize = 40;
+
+/// Up to so many worst cases are all shown. Of more, those with a margin up to `ACTIVE` are.
+const FEW_CASES: usize = 4;
+const ACTIVE: f64 = 1e-3;
 
 /// The width at which a list of values goes on in the next line.
 const WIDTH: usize = 84;
@@ -35,6 +39,16 @@ impl Outcome {
                 "point": branch.point.as_ref().map(object),
             })
         };
+        let measure = |measure: &MeasureReport| {
+            let atoms = measure
+                .atoms
+                .iter()
+                .map(|(weight, place)| json!({ "weight": weight, "point": object(place) }));
+            json!({ "name": measure.name, "atoms": atoms.collect_vec(), "moments": object(&measure.moments), "dual": measure.dual })
+        };
+        let ray = self.ray.as_ref().map(|ray| {
+            json!({ "parameter": ray.parameter, "coordinates": ray.coordinates.iter().cloned().collect::<Value>() })
+        });
         let Subproblems { moment, interval, clarabel, schur, flat } = self.subproblems;
         json!({
             "class": self.class.to_string(),
@@ -51,6 +65,10 @@ impl Outcome {
             "subproblems": { "moment": moment, "interval": interval, "clarabel": clarabel, "schur": schur, "flat": flat },
             "branches": self.branches.map(|branches| json!({ "solved": branches.solved, "possible": branches.possible })),
             "branch_table": self.branch_table.iter().map(branch).collect_vec(),
+            "measures": self.measures.iter().map(measure).collect_vec(),
+            "conflict": self.conflict,
+            "ray": ray,
+            "advice": self.advice,
             "notes": self.notes,
             "seconds": self.seconds,
         })
@@ -73,12 +91,20 @@ impl fmt::Display for Outcome {
                 .map_or(String::new(), |objective| format!("  (gap {:.1e})", gap(objective, bound)));
             rows.push(("bound", rounded(bound, 10) + &gap));
         }
-        if self.status.is_decided() || self.bound.or(self.objective).is_some() {
+        if self.bound.is_some() || matches!(self.status, Status::Infeasible | Status::Unbounded) {
             rows.push(("guarantee", self.guarantee.to_string()));
         }
+        let point = self.point.iter().filter(|_| self.measures.is_empty());
+        rows.extend(point.map(|point| ("point", assignments(point))).filter(|row| !row.1.is_empty()));
         rows.extend(
-            self.point.as_ref().map(|point| ("point", assignments(point))).filter(|row| !row.1.is_empty()),
+            self.measures.iter().filter(|_| self.point.is_some()).map(|own| ("measure", measure(own))),
         );
+        rows.extend((!self.conflict.is_empty()).then(|| ("conflict", self.conflict.join("\n"))));
+        rows.extend(self.ray.as_ref().map(|ray| {
+            let coordinates =
+                wrapped(ray.coordinates.iter().map(|(name, formula)| format!("{name} = {formula}")));
+            ("ray", format!("{coordinates}, as {} grows", ray.parameter))
+        }));
         match &self.minimizers[..] {
             [] => {}
             [_] => rows.push(("minimizers", "1".into())),
@@ -88,7 +114,7 @@ impl fmt::Display for Outcome {
             )),
         }
         if !self.worst_cases.is_empty() {
-            rows.push(("worst cases", listed(self.worst_cases.iter().map(worst_case)).join("\n")));
+            rows.push(("worst cases", worst_cases(&self.worst_cases)));
         }
         rows.extend((!self.branch_table.is_empty()).then(|| ("branches", branch_table(&self.branch_table))));
         rows.push(("class", self.class.to_string()));
@@ -105,6 +131,7 @@ impl fmt::Display for Outcome {
         rows.push(("work", work));
         rows.push(("time", format!("{:.3} s", self.seconds)));
         rows.extend(self.notes.iter().map(|note| ("note", note.clone())));
+        rows.extend(self.advice.iter().map(|step| ("next", step.clone())));
         f.write_str(&table(&rows))
     }
 }
@@ -142,14 +169,40 @@ fn listed(items: impl Iterator<Item = String>) -> Vec<String> {
 }
 
 fn assignments(point: &Point) -> String {
+    wrapped(point.iter().map(|(name, value)| format!("{name} = {}", rounded(value, 8))))
+}
+
+fn wrapped(items: impl Iterator<Item = String>) -> String {
     let mut lines: Vec<String> = Vec::new();
-    for item in listed(point.iter().map(|(name, value)| format!("{name} = {}", rounded(value, 8)))) {
+    for item in listed(items) {
         match lines.last_mut() {
             Some(line) if line.len() + item.len() < WIDTH => *line += &format!(", {item}"),
             _ => lines.push(item),
         }
     }
     lines.join(",\n")
+}
+
+fn measure(measure: &MeasureReport) -> String {
+    let atom =
+        |(weight, place): &(f64, Point)| format!("  {} at {}", rounded(*weight, 8), assignments(place));
+    let heading = format!("{}: {}", measure.name, counted(measure.atoms.len(), "atom"));
+    [heading].into_iter().chain(listed(measure.atoms.iter().map(atom))).join("\n")
+}
+
+/// All of a few worst cases; of many, the tightest among the active ones.
+fn worst_cases(cases: &[WorstCase]) -> String {
+    let by_margin = (0..cases.len()).sorted_by(|&a, &b| cases[a].margin.total_cmp(&cases[b].margin));
+    let is_shown =
+        |&(rank, k): &(usize, usize)| cases.len() <= FEW_CASES || rank == 0 || cases[k].margin <= ACTIVE;
+    let shown =
+        by_margin.enumerate().filter(is_shown).take(2 * FEW_CASES).map(|(_, k)| k).sorted().collect_vec();
+    let rest = (0..cases.len()).filter(|k| !shown.contains(k));
+    let least = rest.clone().map(|k| cases[k].margin).reduce(f64::min);
+    let others = least.map(|least| {
+        format!("and {} more, with margins from {} (see --json)", rest.count(), rounded(least, 3))
+    });
+    shown.iter().map(|&k| worst_case(&cases[k])).chain(others).join("\n")
 }
 
 fn worst_case(case: &WorstCase) -> String {

@@ -6,6 +6,7 @@
 mod branch;
 mod convex;
 mod hierarchy;
+mod minimizers;
 mod point;
 mod propagate;
 mod query;
@@ -17,7 +18,10 @@ mod tests;
 
 pub(crate) use branch::Frontier;
 pub(crate) use hierarchy::has_polynomial_form;
-pub(crate) use query::{Enclosure, Query};
+pub(crate) use minimizers::flat_minimizers;
+pub(crate) use propagate::contracted;
+pub(crate) use query::{Enclosure, Query, tie};
+pub(crate) use ray::record_ray;
 
 use crate::base::context::Context;
 use crate::base::outcome::{Guarantee, Stop};

@@ -279,3 +279,11 @@ pub(super) fn contract(nlp: &Nlp, ranges: &mut [Interval], ceiling: f64) -> Opti
     }
     Some(propagator.values[nlp.objective()])
 }
+
+/// A box around the feasible points of `problem` with an objective of at most `ceiling`, and a lower
+/// bound on their objective; `None` if there is no such point.
+pub(crate) fn contracted(problem: &Problem, ceiling: f64) -> Option<(Vec<Interval>, f64)> {
+    let mut ranges = Some(problem.ranges()).filter(|ranges| !ranges.iter().any(|range| range.is_empty()))?;
+    let objective = contract(&Nlp::new(problem), &mut ranges, ceiling)?;
+    Some((ranges, objective.lo))
+}

@@ -47,6 +47,11 @@ impl Query {
     }
 }
 
+/// How far above `value` another still equals it, as far as a local solve can tell.
+pub(crate) fn tie(value: f64) -> f64 {
+    1e-7 * value.abs().max(1.0)
+}
+
 /// An enclosure of the minimum of a finite problem.
 #[derive(Clone, Debug)]
 pub(crate) struct Enclosure {

@@ -6,6 +6,8 @@ use smallvec::smallvec;
 
 use super::State;
 use crate::algebra::interval::Interval;
+use crate::algebra::poly::Monomial;
+use crate::base::context::Context;
 use crate::base::outcome::Stop;
 use crate::engines::lp::{Program, Terms};
 use crate::model::problem::Problem;
@@ -38,12 +40,10 @@ pub(super) fn is_unbounded(state: &mut State) -> Result<bool, Stop> {
     let is_proved = directions.iter().any(|direction| {
         let is_open = |(d, range): (&f64, Interval)| *d == 0.0 || (range * *d).hi == f64::INFINITY;
         let along = |(&x, &d): (&Interval, &f64)| Expr::within(x) + Expr::number(d) * Expr::var(0);
-        direction.iter().zip(problem.ranges()).all(is_open)
-            && falls(
-                problem,
-                &origin.iter().zip(direction).map(along).collect::<Vec<_>>(),
-                feasible.is_some(),
-            )
+        let ray: Vec<Expr> = origin.iter().zip(direction).map(along).collect();
+        let is_proved =
+            direction.iter().zip(problem.ranges()).all(is_open) && falls(problem, &ray, feasible.is_some());
+        is_proved.then(|| record_ray(&ray, state.context)).is_some()
     });
     let is_linear = nlp.tape.nodes.iter().all(|node| matches!(node, Node::Variable | Node::Linear(_)));
     let is_hopeless = is_linear
@@ -51,6 +51,15 @@ pub(super) fn is_unbounded(state: &mut State) -> Result<bool, Stop> {
         && receding[1].is_some()
         && state.enclosure.best().is_some();
     if is_hopeless && !is_proved && !state.query.top_level { Err(Stop::Numerical) } else { Ok(is_proved) }
+}
+
+/// Keeps `path`, which was proved to fall without bound, for the result. Its variables are `t` and `1/t`.
+pub(crate) fn record_ray(path: &[Expr], context: &Context) {
+    let terms = |along: &Expr| {
+        let term = |(m, &c): (&Monomial, &f64)| (m.exponent(0) as i32 - m.exponent(1) as i32, c);
+        Some(along.polynomial::<f64>()?.terms().map(term).collect())
+    };
+    context.obstacles().ray = path.iter().map(terms).collect();
 }
 
 /// An open direction in which, to first order at `x`, the objective falls and no constraint gets

@@ -3,7 +3,7 @@
 use crate::base::context::Context;
 use crate::base::outcome::Guarantee;
 use crate::base::settings::Method;
-use crate::global::{self, Query};
+use crate::global::{self, Enclosure, Query};
 use crate::model::Model;
 use crate::model::answer::{Answer, Incumbent};
 use crate::model::problem::Derivation;
@@ -21,14 +21,19 @@ pub(super) fn solve(model: &Model, context: &Context) -> Result<Answer> {
         .with_help("use `--method interval`, or leave the method at `auto`"));
     }
     let query = Query { top_level: true, ..Query::new(context.settings) };
-    let enclosure = global::minimize(&upper.problem, &query, context);
+    Ok(answer(&upper, super::symmetric::minimize(&upper.problem, &query, context)))
+}
+
+/// What the `enclosure` of the problem of `upper` says about its model.
+pub(super) fn answer(upper: &Derivation, enclosure: Enclosure) -> Answer {
     let incumbent = enclosure.best().map(|best| Incumbent {
         point: upper.point(&best.x),
         value: best.value,
         guarantee: Guarantee::Rigorous,
         worst_cases: Vec::new(),
     });
-    Ok(Answer {
+    let ceiling = enclosure.upper() + global::tie(enclosure.upper());
+    Answer {
         bound: enclosure.lower,
         guarantee: enclosure.guarantee,
         incumbent,
@@ -36,6 +41,12 @@ pub(super) fn solve(model: &Model, context: &Context) -> Result<Answer> {
         stopped_by: enclosure.stopped_by,
         iterations: 1,
         minimizers: enclosure.minimizers.iter().map(|x| upper.point(x)).collect(),
+        ties: enclosure
+            .points
+            .iter()
+            .filter(|point| point.value <= ceiling)
+            .map(|point| upper.point(&point.x))
+            .collect(),
         ..Answer::default()
-    })
+    }
 }

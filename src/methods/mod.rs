@@ -7,15 +7,21 @@ pub(crate) mod cuts;
 pub(crate) mod disjunctive;
 mod esip;
 mod exchange;
+mod explain;
 mod finite;
 mod focused;
 mod libdips;
+mod matrices;
+mod measures;
+mod minimizers;
 mod reduction;
+mod relaxations;
 pub(crate) mod report;
 mod route;
 mod runaway;
 mod sos;
 mod staged;
+mod symmetric;
 
 use std::ops::ControlFlow;
 
@@ -56,6 +62,7 @@ impl Model {
     /// The method that [`Model::solve`] would run. `Auto` stands for the default of the class.
     pub fn method(&self, settings: &Settings) -> Method {
         match settings.method {
+            method if self.has_matrices() || !self.measures.is_empty() => method,
             Method::Auto if route::prefers_branches(self, settings.certify) => Method::Disjunctive,
             method => method,
         }
@@ -77,18 +84,31 @@ impl Model {
         };
         let settings = Settings { subsolver, sdp, ..settings.clone() };
         let context = Context::observed(&settings, observer, self.sign());
-        let mut answer = match method {
-            Method::Auto => route::solve(self, &context)?,
-            _ => dispatch(self, method, &context)?,
-        };
+        let model = self.with_limits();
+        let mut answer = solve(&model, method, &context)?;
+        minimizers::complete(&model, method, &mut answer, &context);
         let certificate =
             settings.certify.then(|| crate::certificate::prove::certify(self, &mut answer, &context));
-        Ok(Outcome { certificate: certificate.flatten(), ..report::outcome(self, method, answer, &context) })
+        let mut outcome = report::outcome(self, method, answer, &context);
+        explain::explain(&model, &mut outcome, &context);
+        Ok(Outcome { certificate: certificate.flatten(), seconds: context.seconds(), ..outcome })
+    }
+}
+
+/// Runs `method`; `auto` first looks for a route.
+fn solve(model: &Model, method: Method, context: &Context) -> Result<Answer> {
+    match method {
+        Method::Auto if !model.has_matrices() && model.measures.is_empty() => route::solve(model, context),
+        _ => dispatch(model, method, context),
     }
 }
 
 fn dispatch(model: &Model, method: Method, context: &Context) -> Result<Answer> {
+    if model.has_matrices() {
+        return matrices::solve(model, method, context);
+    }
     match (method, model.class()) {
+        (_, Class::Gmp) => measures::solve(model, method, context),
         (Method::Auto | Method::Moment | Method::Interval, Class::Pop | Class::Nlp) => {
             finite::solve(model, context)
         }

@@ -14,7 +14,7 @@ use crate::methods::cuts::{Program, Witness};
 use crate::model::answer::Answer;
 use crate::model::problem::Problem;
 use crate::model::{Constraint, Expr, Model, Relation};
-use crate::moment::{Basis, Moments, Set, SosProgram, SosStatus, Unknown, unit_box};
+use crate::moment::{Moments, Set, SosProgram, SosStatus, Unknown, unit_box};
 use crate::{Error, Result, sdp};
 
 /// The orders beyond the lowest that are tried.
@@ -32,9 +32,6 @@ const MOST_REFINEMENTS: usize = 20;
 
 /// The effort for the linear program, in estimated seconds: ample unless it is all but unbounded.
 const LINEAR_EFFORT: f64 = 5e-3;
-
-/// The order from which Gram matrices are written in the Chebyshev basis.
-const CHEBYSHEV_ORDER: u32 = 4;
 
 /// A condition in coordinates that map its box to [-1, 1].
 struct Robust {
@@ -61,20 +58,8 @@ pub(super) fn solve(model: &Model, context: &Context) -> Result<Answer> {
         for condition in &conditions {
             let order = condition.lowest_order.max(context.settings.order.unwrap_or(0)) + extra;
             sos.nonnegative_at_order(&condition.body, &condition.set, order);
-            let is_boxed =
-                conditions.iter().flat_map(|c| &c.parameters).all(|(i, _)| program.ranges[*i].is_bounded());
-            if order >= CHEBYSHEV_ORDER && is_boxed {
-                sos.basis = Basis::Chebyshev;
-            }
         }
-        let (threads, memory_limit) = (context.threads(), context.memory() as usize);
-        let options = sdp::Options {
-            backend: context.settings.sdp,
-            gap: 1e-10,
-            threads,
-            memory_limit,
-            ..Default::default()
-        };
+        let options = sdp::Options::of(context, 1e-10);
         let solution = match sos.solve_with(&options, &mut &*context) {
             Err(_) if extra > 0 => break,
             solved => solved?,

@@ -1,6 +1,7 @@
 //! Lists of alternatives, and what a box of ranges decides about them.
 
-use super::{Constraint, Expr, Function, Op, Relation};
+use super::Function::{Abs, Cbrt, Entropy, Sinc, Sqrt};
+use super::{Constraint, Expr, Op, Relation};
 use crate::algebra::interval::Interval;
 
 /// At least one of these holds, each a list of constraints.
@@ -26,10 +27,7 @@ impl Expr {
         let mut found = Vec::new();
         self.reduce(|node, _: &[()]| {
             let vanishing = match (node.op(), node.args()) {
-                (
-                    Op::Call(Function::Abs | Function::Sqrt | Function::Cbrt) | Op::Pow | Op::Powi(0),
-                    [a, ..],
-                ) => a.clone(),
+                (Op::Call(Abs | Sqrt | Cbrt | Entropy | Sinc) | Op::Pow | Op::Powi(0), [a, ..]) => a.clone(),
                 (Op::Min | Op::Max, [a, b]) => a - b,
                 _ => return,
             };

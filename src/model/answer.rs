@@ -1,6 +1,6 @@
 //! What a method hands back, before it is put in the user's terms.
 
-use crate::base::outcome::{Branch, Branches, Guarantee, Point, Stop, WorstCase};
+use crate::base::outcome::{Branch, Branches, Guarantee, MeasureReport, Point, Stop, WorstCase};
 use crate::base::settings::Settings;
 use crate::model::{Expr, Model};
 
@@ -48,11 +48,14 @@ pub(crate) struct Answer {
     pub iterations: usize,
     /// All global minimizers, as points of the model, or none.
     pub minimizers: Vec<Vec<f64>>,
+    /// The points seen that are as good as the incumbent, that one first; or none.
+    pub ties: Vec<Vec<f64>>,
     /// Hints for a certificate.
     pub cuts: Vec<Cut>,
     pub branches: Option<Branches>,
     /// In the terms of the user.
     pub branch_table: Vec<Branch>,
+    pub measures: Vec<MeasureReport>,
     pub notes: Vec<String>,
 }
 
@@ -67,9 +70,11 @@ impl Default for Answer {
             stopped_by: None,
             iterations: 0,
             minimizers: Vec::new(),
+            ties: Vec::new(),
             cuts: Vec::new(),
             branches: None,
             branch_table: Vec::new(),
+            measures: Vec::new(),
             notes: Vec::new(),
         }
     }

@@ -8,11 +8,17 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use rustc_hash::FxHashMap;
 
 use super::Point;
-use super::{Constraint, Exists, Expr, Follower, Forall, Model, Op, Set, Var};
+use super::measure::Stated;
+use super::{Constraint, Exists, Expr, Follower, Forall, Integrals, Measure, Model, Op, Set, Var};
 use crate::base::error::{Error, Result};
 
 /// Handles are numbered across all builders, so that one from another builder is always noticed.
 static NEXT_HANDLE: AtomicUsize = AtomicUsize::new(0);
+
+/// The first of `count` new handles.
+pub(super) fn next_handle(count: usize) -> usize {
+    NEXT_HANDLE.fetch_add(count, Relaxed)
+}
 
 /// A variable as it was declared.
 #[derive(Clone, Debug)]
@@ -89,6 +95,7 @@ pub struct Builder {
     pub(super) followers: Vec<Goal<Domain>>,
     pub(super) constraints: Vec<Constraint>,
     pub(crate) blocks: Vec<Block>,
+    pub(super) measures: Vec<Stated>,
 }
 
 impl Model {
@@ -106,7 +113,7 @@ impl Model {
             let (_, name) = &self.handles[self.handles.binary_search_by_key(&handle, |pair| pair.0).ok()?];
             point.get(name)
         };
-        let result = expression.reduce(|e, args| match e.op() {
+        let result = expression.with_limits(&[], &mut Default::default()).reduce(|e, args| match e.op() {
             Op::Var(handle) => value(*handle).unwrap_or(f64::NAN),
             op => op.value(args),
         });
@@ -152,7 +159,7 @@ impl Builder {
     }
 
     pub(super) fn declare(&mut self, name: String, range: [Expr; 2], integer: bool) -> Var {
-        let handle = Var(NEXT_HANDLE.fetch_add(1, Relaxed));
+        let handle = Var(next_handle(1));
         self.declared.push(Declaration { handle, name, range, integer });
         handle
     }
@@ -252,7 +259,7 @@ impl Builder {
 impl From<&Model> for Builder {
     /// A builder that states `model`, to go on from: [`Builder::variable`] finds its variables.
     fn from(model: &Model) -> Self {
-        let first = NEXT_HANDLE.fetch_add(model.variables.len(), Relaxed);
+        let first = next_handle(model.variables.len());
         let handle = |index: usize| Var(first + index);
         let images: Vec<Expr> = (0..model.variables.len()).map(|i| handle(i).into()).collect();
         let memo = std::cell::RefCell::default();
@@ -284,7 +291,14 @@ impl From<&Model> for Builder {
             domain: domain(&f.set, &None),
             value: in_sense(f.maximize, &f.objective),
         };
+        let measure = |m: &Integrals| Stated {
+            handle: Measure(next_handle(1)),
+            name: m.name.clone(),
+            domain: domain(&m.set, &None),
+            integrals: m.integrals.iter().map(|(i, integrand)| (handle(*i), copy(integrand))).collect(),
+        };
         Self {
+            measures: model.measures.iter().map(measure).collect(),
             declared: variables()
                 .map(|(i, v)| Declaration {
                     handle: handle(i),

@@ -69,8 +69,8 @@ impl Op {
             Op::Call(Abs) => Some(a.abs()),
             Op::Call(Sqrt) => p.root()?.double(),
             Op::Call(Log) if a == 1.0 => Some(0.0),
-            Op::Call(Exp | Cos | Cosh) if a == 0.0 => Some(1.0),
-            Op::Call(Sin | Tan | Atan | Sinh | Tanh | Asinh | Cbrt) if a == 0.0 => Some(0.0),
+            Op::Call(Exp | Cos | Cosh | Sinc) if a == 0.0 => Some(1.0),
+            Op::Call(Sin | Tan | Atan | Sinh | Tanh | Asinh | Cbrt | Entropy) if a == 0.0 => Some(0.0),
             _ => None,
         }
     }

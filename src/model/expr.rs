@@ -40,6 +40,8 @@ pub(crate) enum Op {
     Call(Function),
     Min,
     Max,
+    /// Of the symmetric matrix with this upper triangle. It stands only as the body of an inequality.
+    LeastEigenvalue,
 }
 
 #[derive(Clone, Debug)]
@@ -121,7 +123,7 @@ impl Expr {
             Op::Call(f) => args[0].call(*f),
             Op::Min => args[0].min(arg(1)),
             Op::Max => args[0].max(arg(1)),
-            leaf => Self::node(leaf.clone(), smallvec![]),
+            other => Self::node(other.clone(), args.iter().cloned().collect()),
         }
     }
 

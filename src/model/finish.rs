@@ -66,6 +66,7 @@ impl Model {
         if let Some(&twice) = self.reported().iter().find(|&&i| !names.insert(&self.variables[i].name)) {
             return Err(Error::invalid(format!("two variables are called `{}`", self.variables[twice].name)));
         }
+        self.check_measures()?;
         let used = self.used_variables()?;
         // A builder's variable has a copy in each block that binds it, and one use is enough.
         let names = |is_used| {
@@ -134,10 +135,15 @@ impl Model {
     /// Which variables occur. On the way, refuses the numbers that doubles cannot hold.
     fn used_variables(&self) -> Result<Vec<bool>> {
         let mut used = vec![false; self.variables.len()];
-        let (mut memo, mut fault) = (Memo::default(), None);
+        self.measures.iter().flat_map(|measure| &measure.set.variables).for_each(|&i| used[i] = true);
+        let misplaced = || Error::invalid("a matrix inequality must be a constraint of its own");
+        let ends = self.variables.iter().flat_map(|v| v.low.iter().chain(&v.high));
+        let mut values = ends.chain([&self.objective]).chain(self.follower.iter().map(|f| &f.objective));
+        let (mut memo, mut fault) = (Memo::default(), values.any(|e| e.matrix().is_some()).then(misplaced));
         for expression in self.expressions() {
             expression.fold(&mut memo, &|_| None, &mut |e, _: &[()]| match e.op() {
                 Op::Var(i) => used[*i] = true,
+                _ if e.args().iter().any(|a| a.matrix().is_some()) => fault = Some(misplaced()),
                 Op::Ratio(_, range) if !Interval::is_bounded(*range) => fault = Some(limits::too_large()),
                 Op::Div if e.infinity().is_some() => fault = Some(infinite()),
                 _ => {}

@@ -20,6 +20,9 @@ pub(crate) enum Function {
     Asinh,
     /// The real cube root, of a number of either sign.
     Cbrt,
+    /// `t log t` and `sin(t)/t`, with their limits at zero. No model is written with these two.
+    Entropy,
+    Sinc,
 }
 
 use Function::*;
@@ -29,8 +32,12 @@ impl Function {
 
     /// The name in the model language.
     pub fn name(self) -> &'static str {
-        ["exp", "log", "sqrt", "sin", "cos", "tan", "atan", "tanh", "sinh", "cosh", "abs", "asinh", "cbrt"]
-            [self as usize]
+        #[rustfmt::skip]
+        let names = [
+            "exp", "log", "sqrt", "sin", "cos", "tan", "atan", "tanh", "sinh", "cosh", "abs", "asinh", "cbrt",
+            "xlogx", "sinc",
+        ];
+        names[self as usize]
     }
 
     /// The value at `x`; NaN where it is undefined.
@@ -51,6 +58,10 @@ impl Function {
             Asinh if x.abs() > 1e150 => (x.abs().ln() + std::f64::consts::LN_2).copysign(x),
             Asinh => x.asinh(),
             Cbrt => x.cbrt(),
+            Entropy if x == 0.0 => 0.0,
+            Entropy => x * x.ln(),
+            Sinc if x == 0.0 => 1.0,
+            Sinc => x.sin() / x,
         }
     }
 
@@ -70,6 +81,8 @@ impl Function {
             Abs => x.abs(),
             Asinh => x.asinh(),
             Cbrt => x.cbrt(),
+            Entropy => x.entropy(),
+            Sinc => x.sinc()[0],
         }
     }
 
@@ -77,7 +90,7 @@ impl Function {
     pub fn is_defined_on(self, x: Interval) -> bool {
         match self {
             Log => x.lo > 0.0,
-            Sqrt => x.lo >= 0.0,
+            Sqrt | Entropy => x.lo >= 0.0,
             Tan => !x.has_pole_of_tan(),
             _ => true,
         }

@@ -5,7 +5,10 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::builder::{Block, Builder, Declaration, Domain, Goal};
-use super::{Arithmetic, Constraint, Exists, Expr, Follower, Forall, Model, Op, Set, Var, Variable};
+use super::measure::Stated;
+use super::{
+    Arithmetic, Constraint, Exists, Expr, Follower, Forall, Integrals, Model, Op, Set, Var, Variable,
+};
 use crate::base::error::{Error, Result};
 
 /// The model that `builder` states.
@@ -23,12 +26,14 @@ pub(super) fn model(builder: &Builder) -> Result<Model> {
         builder.blocks.iter().flat_map(|block| block.exists.iter().chain([block])).map(|block| &block.domain);
     let worst_case = builder.objective.iter().flat_map(|goal| &goal.domain);
     let domains = blocks.chain(worst_case).chain(builder.followers.iter().map(|goal| &goal.domain));
+    let domains = domains.chain(builder.measures.iter().map(|measure| &measure.domain));
     let bound: FxHashSet<Var> = domains.flat_map(|domain| domain.variables.iter().copied()).collect();
     let decisions: Vec<Var> =
         builder.declared.iter().map(|d| d.handle).filter(|handle| !bound.contains(handle)).collect();
 
     let mut importer = Importer::new(builder, false);
     importer.model.decisions = importer.bind(&decisions)?;
+    importer.model.measures = builder.measures.iter().map(|m| importer.measure(m)).collect::<Result<_>>()?;
     if let Some(Goal { maximize, domain, value }) = builder.followers.first() {
         let (set, objective) = (importer.enter(domain)?, importer.minimized(*maximize, value)?);
         importer.model.follower = Some(Follower { set, objective, maximize: *maximize });
@@ -115,6 +120,16 @@ impl<'a> Importer<'a> {
         let exists = block.exists.iter().map(inner).collect::<Result<_>>()?;
         self.leave(&block.domain);
         Ok(Forall { label: block.domain.label.clone(), set, body, exists })
+    }
+
+    fn measure(&mut self, Stated { name, domain, integrals, .. }: &Stated) -> Result<Integrals> {
+        let set = self.enter(domain)?;
+        let integral = |(handle, integrand): &(Var, Expr)| {
+            Ok((self.variable(*handle)?.variables()[0], self.copy(integrand)?))
+        };
+        let integrals = integrals.iter().map(integral).collect::<Result<_>>()?;
+        self.leave(domain);
+        Ok(Integrals { name: name.clone(), set, integrals })
     }
 
     fn enter(&mut self, domain: &Domain) -> Result<Set> {

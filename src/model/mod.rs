@@ -17,9 +17,13 @@ mod finish;
 mod function;
 mod identity;
 mod import;
+mod measure;
 pub(crate) mod number;
 mod operators;
+pub(crate) mod print;
 pub(crate) mod problem;
+mod removable;
+mod semidefinite;
 pub(crate) mod tape;
 mod value;
 mod walk;
@@ -34,7 +38,10 @@ pub(crate) use expand::Scalar;
 pub use expr::Expr;
 pub(crate) use expr::Op;
 pub(crate) use function::Function;
+pub(crate) use measure::Integrals;
+pub use measure::Measure;
 pub use operators::Var;
+pub(crate) use semidefinite::Symmetric;
 pub(crate) use walk::Memo;
 
 pub(crate) use crate::base::outcome::{Class, Point};
@@ -53,6 +60,7 @@ pub struct Model {
     pub(crate) constraints: Vec<Constraint>,
     pub(crate) foralls: Vec<Forall>,
     pub(crate) follower: Option<Follower>,
+    pub(crate) measures: Vec<Integrals>,
     pub(crate) warnings: Vec<String>,
     /// The name of each [`Var`] that the model was built from, in increasing order.
     pub(crate) handles: Vec<(usize, String)>,
@@ -147,6 +155,18 @@ impl Constraint {
     }
 }
 
+impl Forall {
+    /// What results call the constraint number `row` of this block, which is number `block`.
+    pub fn label_of(&self, block: usize, row: usize) -> String {
+        let name = self.label.clone().unwrap_or_else(|| format!("forall {}", block + 1));
+        match &self.body[row].label {
+            Some(label) => label.clone(),
+            None if self.body.len() == 1 => name,
+            None => format!("{name}, constraint {}", row + 1),
+        }
+    }
+}
+
 impl Default for Model {
     fn default() -> Self {
         Self {
@@ -158,6 +178,7 @@ impl Default for Model {
             constraints: Vec::new(),
             foralls: Vec::new(),
             follower: None,
+            measures: Vec::new(),
             warnings: Vec::new(),
             handles: Vec::new(),
         }

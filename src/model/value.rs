@@ -1,6 +1,6 @@
 //! The value of an expression in doubles and in intervals.
 
-use super::{Expr, Op};
+use super::{Expr, Op, Symmetric};
 use crate::algebra::interval::Interval;
 
 impl Op {
@@ -20,6 +20,9 @@ impl Op {
             Op::Call(f) => f.range(args[0]),
             Op::Min => args[0].min(args[1]),
             Op::Max => args[0].max(args[1]),
+            Op::LeastEigenvalue => {
+                Interval::least_eigenvalue(Symmetric(args).side(), |i, j| *Symmetric(args).at(i, j))
+            }
         }
     }
 
@@ -39,6 +42,9 @@ impl Op {
             Op::Call(f) => f.value(args[0]),
             Op::Min => args[0].min(args[1]),
             Op::Max => args[0].max(args[1]),
+            Op::LeastEigenvalue => {
+                self.range(&args.iter().copied().map(Interval::point).collect::<Vec<_>>()).lo
+            }
             Op::Pi => std::f64::consts::PI,
             constant => constant.range(&[]).mid(),
         }

@@ -109,7 +109,10 @@ impl Expr {
     pub(crate) fn is_smooth_in(&self, chosen: impl Fn(usize) -> bool) -> bool {
         let (_, smooth) = self.reduce(|e, args: &[(bool, bool)]| {
             let varies = matches!(e.op(), Op::Var(i) if chosen(*i)) || args.iter().any(|a| a.0);
-            let kink = matches!(e.op(), Op::Min | Op::Max | Op::Call(Function::Abs | Function::Cbrt));
+            let kink = matches!(
+                e.op(),
+                Op::Min | Op::Max | Op::Call(Function::Abs | Function::Cbrt | Function::Sinc)
+            );
             (varies, args.iter().all(|a| a.1) && !(varies && kink))
         });
         smooth
@@ -151,7 +154,10 @@ impl Expr {
                     Function::Abs => sign(a[0].clone()),
                     Function::Asinh => (a[0].powi(2) + 1).call(Function::Sqrt).powi(-1),
                     Function::Cbrt => e.powi(-2) / 3,
+                    Function::Entropy => a[0].ln() + 1,
+                    Function::Sinc => (a[0].cos() - e) / &a[0],
                 }),
+                Op::LeastEigenvalue => Expr::over_zero(0.0),
                 linear => Expr::apply(linear, d),
             }
         })

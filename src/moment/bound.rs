@@ -22,6 +22,9 @@ use crate::algebra::poly::{Monomial, Polynomial};
 pub struct Squares {
     /// The inequalities in the product, numbered in the order in which the set got them. None for `σ₀`.
     pub inequalities: Vec<usize>,
+    /// For a matrix inequality `G ⪰ 0`, its number, and the row `i` of it that goes with each of `basis`.
+    /// The term is then the sum of `gram[(a, b)] · basis[a] · basis[b] · G[i[a], i[b]]`.
+    pub matrix: Option<(usize, Vec<usize>)>,
     /// The polynomials `b` in which the Gram matrix is written.
     pub basis: Vec<Polynomial<f64>>,
     /// The factor `R` of the Gram matrix: the sum of squares is `|R b|²`.
@@ -163,6 +166,7 @@ impl Identity {
     pub fn decomposition(&self, cone: &Cone, equations: usize) -> Decomposition {
         let squares = cone.matrices.iter().zip(&self.factors).map(|(matrix, factor)| Squares {
             inequalities: matrix.factors.clone(),
+            matrix: matrix.matrix.clone(),
             basis: matrix.rows.iter().map(|m| cone.basis.function(m)).collect(),
             factor: Matrix::from_fn(factor.rows(), factor.columns(), |k, i| {
                 factor[(k, i)] / matrix.scale.sqrt()

@@ -3,16 +3,23 @@
 //! Its dual is the cone of linear functionals `L` whose localizing matrices `L(g mₐ m_b)` are
 //! positive semidefinite and which vanish on the multiples of each `hⱼ`. Each moment `L(x^α)` has a
 //! column; the equations are eliminated, and the columns that remain are the variables of an SDP.
+//!
+//! A matrix inequality `G ⪰ 0` has the localizing matrix `L(Gᵢⱼ mₐ m_b)`, with rows `(i, a)`
+//! (Henrion and Lasserre, 2006).
+
+use std::ops::Range;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::echelon::{Accumulator, Echelon, Sparse};
+use super::frame::Frame;
 use super::layout::Block;
 use super::set::scale_of;
 use super::{Basis, Enclosed, Moments, Plan};
 use crate::algebra::interval::Interval;
 use crate::algebra::poly::Monomial;
 use crate::engines::sdp;
+use crate::model::Symmetric;
 
 /// The column that stands for the number 1 in the equation `L(q) = 1`.
 pub(super) const UNIT: usize = 0;
@@ -30,6 +37,8 @@ pub(super) type Terms = Vec<(usize, Interval)>;
 pub(super) struct Localizing {
     pub factors: Vec<usize>,
     pub rows: Vec<Monomial>,
+    /// For a matrix inequality its number, and the row of it that goes with each of `rows`.
+    pub matrix: Option<(usize, Vec<usize>)>,
     pub entries: Vec<Terms>,
     /// The entries are those for `g / scale`.
     pub scale: f64,
@@ -74,6 +83,8 @@ pub(super) struct Cone {
     /// By column, its variable in the SDP.
     variables: Vec<Option<usize>>,
     pub variable_count: usize,
+    /// Monomials that these map to each other share a column, which stands for their mean.
+    permutations: Vec<Vec<usize>>,
 }
 
 impl Cone {
@@ -98,6 +109,7 @@ impl Cone {
             forms: Vec::new(),
             variables: Vec::new(),
             variable_count: 0,
+            permutations: plan.permutations.to_vec(),
         };
         for target in plan.targets {
             let terms = cone.terms(&cone.basis.coordinates(target), &Monomial::one(), &Monomial::one());
@@ -113,7 +125,7 @@ impl Cone {
             cone.multiples.push(Multiple { equation, monomial, terms });
         }
         // On an unbounded set every moment must stay in the moment matrix, to be dominated there.
-        let shortens = !equations.is_empty() && !plan.has_free_variables();
+        let shortens = !equations.is_empty() && !plan.has_free_variables() && plan.permutations.is_empty();
         for mut block in plan.blocks() {
             if block.rows.len() > 10 && interrupted() {
                 return None;
@@ -123,6 +135,11 @@ impl Cone {
             }
             let matrix = cone.localizing(block);
             cone.matrices.push(matrix);
+        }
+        for (k, monomials) in plan.matrix_blocks() {
+            let matrix = cone.localizing_matrix(k, &plan.set.matrices[k], &monomials);
+            cone.matrices.push(matrix);
+            (!interrupted()).then_some(())?;
         }
         if is_normalized {
             let terms = cone.targets.last()?.iter().copied().chain([(UNIT, -Interval::ONE)]).collect();
@@ -140,15 +157,26 @@ impl Cone {
         basis.product(a, b, |ab, outer| {
             for (m, &c) in g.terms() {
                 basis.product(m, &ab, |product, inner| {
-                    let column = *self.columns.entry(product).or_insert_with_key(|product| {
-                        self.monomials.push(product.clone());
-                        self.monomials.len() - 1
-                    });
+                    let column =
+                        self.columns.get(&product).copied().unwrap_or_else(|| self.add_column(product));
                     terms.push((column, if outer * inner == 1.0 { c } else { c * (outer * inner) }));
                 });
             }
         });
         terms
+    }
+
+    fn add_column(&mut self, monomial: Monomial) -> usize {
+        let (column, mut orbit) = (self.monomials.len(), smallvec::SmallVec::from_buf([monomial.clone()]));
+        self.columns.insert(monomial.clone(), column);
+        self.monomials.push(monomial);
+        while let Some(m) = orbit.pop() {
+            for images in self.permutations.iter().filter(|images| m.variables().any(|i| images[i] != i)) {
+                let image = Monomial::from_powers(m.powers().map(|(i, e)| (images[i], e)));
+                orbit.extend(self.columns.insert(image.clone(), column).is_none().then_some(image));
+            }
+        }
+        column
     }
 
     /// Solves `terms = 0` for its highest moment with a large enough coefficient, or for its lowest.
@@ -188,10 +216,23 @@ impl Cone {
         Localizing {
             factors,
             rows,
+            matrix: None,
             entries,
             scale,
             is_monomial: g.term_count() == 1 && self.basis == Basis::Monomial,
         }
+    }
+
+    fn localizing_matrix(&mut self, k: usize, upper: &[Enclosed], monomials: &[Monomial]) -> Localizing {
+        let upper: Vec<Enclosed> = upper.iter().map(|g| self.basis.coordinates(g)).collect();
+        let scale = upper.iter().filter(|g| !g.is_zero()).map(scale_of).reduce(f64::max).unwrap_or(1.0);
+        let upper: Vec<Enclosed> = upper.iter().map(|g| g.scale(&Interval::point(1.0 / scale))).collect();
+        let g = Symmetric(&upper);
+        let (axes, rows): (Vec<usize>, Vec<Monomial>) =
+            (0..g.side()).flat_map(|i| monomials.iter().map(move |m| (i, m.clone()))).unzip();
+        let entry = |(a, b): (usize, usize)| self.terms(g.at(axes[a], axes[b]), &rows[a], &rows[b]);
+        let entries = upper_triangle(rows.len()).map(entry).collect();
+        Localizing { factors: Vec::new(), rows, matrix: Some((k, axes)), entries, scale, is_monomial: false }
     }
 
     /// `L(terms)` in the columns that were not eliminated.
@@ -220,6 +261,10 @@ impl Cone {
                     |(i, j): (usize, usize)| std::mem::take(&mut matrix.entries[packed(kept[i], kept[j])]);
                 matrix.entries = upper_triangle(kept.len()).map(entry).collect();
                 matrix.rows = kept.iter().map(|&i| matrix.rows[i].clone()).collect();
+                matrix
+                    .matrix
+                    .iter_mut()
+                    .for_each(|(_, axes)| *axes = kept.iter().map(|&i| axes[i]).collect());
             }
             let mut block = sdp::Block::new(kept.len());
             for ((i, j), terms) in upper_triangle(kept.len()).zip(&matrix.entries) {
@@ -253,20 +298,25 @@ impl Cone {
         functional
     }
 
-    /// The moments for the values `y` of the SDP's variables, scaled to mass 1.
-    pub fn moments(&self, y: &[f64]) -> Moments {
+    /// The moments for the values `y` of the SDP's variables, scaled to mass 1. Those of a form in
+    /// `vector` are a matrix, of which this gives the trace.
+    pub fn moments(&self, y: &[f64], vector: &Range<usize>) -> Moments {
         let term = |&(free, c): &(usize, f64)| {
             Some(if free == UNIT { c } else { c * y.get(self.variables[free]?)? })
         };
         let value = |column: usize| self.forms[column].iter().map(term).sum::<Option<f64>>();
-        let mass = value(ONE).unwrap_or(1.0);
-        let known = self.columns.iter().filter_map(|(m, &column)| Some((m.clone(), value(column)? / mass)));
-        Moments {
-            basis: self.basis,
-            order: self.order,
-            cliques: self.cliques.clone(),
-            values: known.collect(),
+        let mut values = FxHashMap::<Monomial, f64>::default();
+        for (m, value) in self.columns.iter().filter_map(|(m, &k)| Some((m, value(k)?))) {
+            if vector.is_empty() || m.powers().any(|(i, e)| e == 2 && vector.contains(&i)) {
+                *values
+                    .entry(m.map_exponents(|i, e| if vector.contains(&i) { 0 } else { e }))
+                    .or_default() += value;
+            }
         }
+        let mass = values.get(&Monomial::one()).copied().unwrap_or(1.0);
+        values.values_mut().for_each(|value| *value /= mass);
+        let (basis, order, cliques) = (self.basis, self.order, self.cliques.clone());
+        Moments { basis, order, cliques, values, mass, frame: Frame::default() }
     }
 }
 

@@ -42,7 +42,7 @@ impl Moments {
             points = Some(extended).filter(|points| points.len() <= MOST_ATOMS)?;
         }
         points.iter_mut().flatten().filter(|x| x.is_nan()).for_each(|x| *x = 0.0);
-        Some(points)
+        Some(points.into_iter().map(|u| self.frame.point(u)).collect())
     }
 
     /// Up to `count` points around which the moments have mass, flat or not, and then their mean.
@@ -68,7 +68,11 @@ impl Moments {
             point.iter().zip(&mean).map(|(x, mean)| if x.is_finite() { *x } else { *mean }).collect()
         };
         let most = nodes.iter().map(Vec::len).max().unwrap_or(0);
-        (0..most.min(count)).map(guess).chain((most != 1).then(|| mean.clone())).collect()
+        (0..most.min(count))
+            .map(guess)
+            .chain((most != 1).then(|| mean.clone()))
+            .map(|u| self.frame.point(u))
+            .collect()
     }
 
     fn dimension(&self) -> usize {

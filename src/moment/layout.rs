@@ -42,6 +42,9 @@ impl Plan<'_> {
     pub(super) fn blocks(&self) -> Vec<Block> {
         let mut blocks: Vec<Block> = self.cliques.iter().flat_map(|clique| self.blocks_of(clique)).collect();
         blocks.extend(self.loose.iter().map(|&i| self.block(vec![i], vec![Monomial::one()])));
+        blocks
+            .iter_mut()
+            .for_each(|block| block.rows = self.times_vector(std::mem::take(&mut block.rows), 1));
         if let Some(symmetry) = &self.symmetry {
             let split = |block: &Block| {
                 let mut rows: Vec<_> = block.rows.iter().map(|m| (symmetry.class(m), m.clone())).collect();
@@ -54,7 +57,7 @@ impl Plan<'_> {
             blocks = blocks.iter().flat_map(split).collect();
         }
         if self.structure.basis == Basis::Monomial {
-            if self.structure.newton_polytope && self.has_free_variables() {
+            if self.structure.newton_polytope && self.has_free_variables() && self.set.matrices.is_empty() {
                 while self.prune(&mut blocks) {}
             }
             if self.structure.term_sparsity {
@@ -65,6 +68,30 @@ impl Plan<'_> {
         let mut seen = FxHashSet::default();
         blocks.retain(|b| !b.rows.is_empty() && seen.insert((b.factors.clone(), b.rows.clone())));
         blocks
+    }
+
+    /// For each block of a matrix inequality, the matrix and the monomials that go with each of its rows.
+    pub(super) fn matrix_blocks(&self) -> Vec<(usize, Vec<Monomial>)> {
+        let mut blocks = Vec::new();
+        for (clique, &k) in
+            self.cliques.iter().flat_map(|clique| clique.matrices.iter().map(move |k| (clique, k)))
+        {
+            let rows = self.times_vector(basis(&clique.variables, self.half_degree_of_matrix(k)), 1);
+            let class = |m: &Monomial| self.symmetry.as_ref().map(|symmetry| symmetry.class(m));
+            let classes = rows.into_iter().sorted_by_cached_key(class).chunk_by(class);
+            blocks.extend(classes.into_iter().map(|(_, rows)| (k, rows.collect())));
+        }
+        blocks
+    }
+
+    /// `monomials` times each monomial of this `degree` in the vector of a form, if there is one.
+    fn times_vector(&self, monomials: Vec<Monomial>, degree: u32) -> Vec<Monomial> {
+        if self.set.vector.is_empty() {
+            return monomials;
+        }
+        let mut factors = basis(&self.set.vector.clone().collect_vec(), degree);
+        factors.retain(|v| v.degree() == degree);
+        monomials.iter().cartesian_product(&factors).map(|(m, v)| m * v).collect()
     }
 
     /// The pairs `(j, m)` for which `m hⱼ` is set to zero, by increasing degree.
@@ -81,7 +108,8 @@ impl Plan<'_> {
         for clique in &self.cliques {
             for &j in &clique.equations {
                 let monomials = basis(&clique.variables, 2 * self.order - self.set.equations[j].degree());
-                multiples.extend(monomials.into_iter().map(|m| (j, m)).filter(is_needed));
+                multiples
+                    .extend(self.times_vector(monomials, 2).into_iter().map(|m| (j, m)).filter(is_needed));
             }
         }
         multiples.sort_by_cached_key(|pair| (degree(pair), pair.clone()));
@@ -137,7 +165,7 @@ impl Plan<'_> {
     /// One step of term sparsity: two rows are joined if their entry meets a term of the problem or
     /// a square, and each clique of a chordal extension becomes a block.
     fn split_by_terms(&self, blocks: &[Block]) -> Vec<Block> {
-        let polynomials = self.targets.iter().copied().chain(self.set.constraints());
+        let polynomials = self.targets.iter().copied().chain(self.set.polynomials());
         let support: FxHashSet<&Monomial> = polynomials.flat_map(Enclosed::monomials).collect();
         let split = |block: &Block| {
             let mut graph = Graph::new(block.rows.len());

@@ -30,6 +30,8 @@ mod bound;
 mod cone;
 mod echelon;
 mod extraction;
+mod frame;
+mod isotypic;
 mod layout;
 mod model;
 mod moments;
@@ -44,7 +46,7 @@ mod unknown;
 
 pub use basis::Basis;
 pub use bound::{Decomposition, Squares};
-pub(crate) use model::{check_expansion, unit_box};
+pub(crate) use model::{check_expansion, polynomial_form, to_unit_box, unit_box};
 pub use moments::Moments;
 pub(crate) use plan::Plan;
 pub use plan::{Size, Structure};
@@ -52,6 +54,7 @@ pub(crate) use relaxation::Objective;
 pub use relaxation::{Relaxation, Solution};
 pub use set::{Real, Set};
 pub use sos::{Nonnegativity, SosProgram, SosSolution, SosStatus};
+pub(crate) use sparsity::SignSymmetry;
 pub use unknown::Unknown;
 
 /// A polynomial whose coefficients are known to lie in intervals.

@@ -20,32 +20,13 @@ impl Relaxation {
     /// suits an SDP solver better.
     pub(crate) fn of_scaled_model(model: &Model, order: Option<u32>, structure: Structure) -> Result<Self> {
         let mut problem = finite(model)?;
-        let mut images = Vec::new();
-        for (i, domain) in problem.domains.iter_mut().enumerate() {
-            let image = unit_box(i, domain.range).filter(|_| !domain.integer);
-            domain.range = image.as_ref().map_or(domain.range, |_| Interval::UNIT);
-            images.push(image.unwrap_or_else(|| Expr::var(i)));
-        }
-        let bodies = problem.constraints.iter_mut().map(|c| &mut c.body).chain([&mut problem.objective]);
-        bodies.for_each(|body| *body = body.substitute(&images));
+        to_unit_box(&mut problem);
         Self::of_problem(&problem, order, structure)
     }
 
     fn of_problem(problem: &Problem, order: Option<u32>, structure: Structure) -> Result<Self> {
         order.map_or(Ok(()), |order| limits::ORDER.check(order))?;
-        let objective = expand(&problem.objective)?;
-        let mut set = Set::new();
-        for constraint in &problem.constraints {
-            let body = expand(&constraint.body)?;
-            set =
-                if constraint.relation == Relation::Zero { set.zero(&body) } else { set.nonnegative(&body) };
-        }
-        for (i, domain) in problem.domains.iter().enumerate() {
-            set = set.range(i, domain.range.lo, domain.range.hi);
-            if domain.integer && domain.range.width() == 1.0 {
-                set.equations.extend(set.inequalities.pop());
-            }
-        }
+        let (objective, set) = polynomial_form(problem)?;
         Self::with_structure(
             &objective,
             &set,
@@ -53,6 +34,39 @@ impl Relaxation {
             structure,
         )
     }
+}
+
+/// Maps each finite range of a continuous variable to [-1, 1], and returns the old variables in the new.
+pub(crate) fn to_unit_box(problem: &mut Problem) -> Vec<Expr> {
+    let mut images = Vec::new();
+    for (i, domain) in problem.domains.iter_mut().enumerate() {
+        let image = unit_box(i, domain.range).filter(|_| !domain.integer);
+        domain.range = image.as_ref().map_or(domain.range, |_| Interval::UNIT);
+        images.push(image.unwrap_or_else(|| Expr::var(i)));
+    }
+    let bodies = problem.constraints.iter_mut().map(|c| &mut c.body).chain([&mut problem.objective]);
+    bodies.for_each(|body| *body = body.substitute(&images));
+    images
+}
+
+/// The objective and the set of a polynomial problem, which may have matrix inequalities.
+pub(crate) fn polynomial_form(problem: &Problem) -> Result<(Enclosed, Set)> {
+    let (objective, mut set) = (expand(&problem.objective)?, Set::new());
+    for constraint in &problem.constraints {
+        let entries = constraint.body.entries().iter().map(expand).collect::<Result<Vec<_>>>()?;
+        match constraint.relation {
+            _ if entries.len() > 1 => set.matrices.push(entries),
+            Relation::Zero => set.equations.extend(entries),
+            _ => set.inequalities.extend(entries),
+        }
+    }
+    for (i, domain) in problem.domains.iter().enumerate() {
+        set = set.range(i, domain.range.lo, domain.range.hi);
+        if domain.integer && domain.range.width() == 1.0 {
+            set.equations.extend(set.inequalities.pop());
+        }
+    }
+    Ok((objective, set))
 }
 
 fn finite(model: &Model) -> Result<Problem> {

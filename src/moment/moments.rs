@@ -3,6 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::Basis;
+use super::frame::Frame;
 use crate::algebra::linalg::Matrix;
 use crate::algebra::poly::{Monomial, Polynomial, basis};
 
@@ -20,12 +21,20 @@ pub struct Moments {
     pub(super) cliques: Vec<Vec<usize>>,
     /// By index of the basis.
     pub(super) values: FxHashMap<Monomial, f64>,
+    pub(super) mass: f64,
+    /// The variables in which `values` are taken.
+    pub(super) frame: Frame,
 }
 
 impl Moments {
     /// The value `L(p)`: the mean of `p` under the measure that the moments stand for.
     pub fn mean(&self, p: &Polynomial<f64>) -> f64 {
-        self.basis.coordinates(p).terms().map(|(m, c)| c * self.at(m)).sum()
+        self.basis.coordinates(&self.frame.inward(p)).terms().map(|(m, c)| c * self.at(m)).sum()
+    }
+
+    /// The mass of the dual measure of an SOS program: the integral of `p` is this times its mean.
+    pub fn mass(&self) -> f64 {
+        self.mass
     }
 
     /// The groups of variables that have a moment matrix; one of all unless the relaxation is sparse.

@@ -14,6 +14,7 @@ use crate::algebra::poly::{Monomial, Polynomial, basis_size};
 use crate::base::error::{Error, Result};
 use crate::base::limits;
 use crate::engines::sdp::{Backend, Shape};
+use crate::model::Symmetric;
 
 /// Cliques weaken a relaxation, so they must make it this many times cheaper.
 const LEAST_GAIN_FROM_CLIQUES: f64 = 3.0;
@@ -103,6 +104,14 @@ impl Size {
             + ASSEMBLY_NANOSECONDS * self.assembly)
     }
 
+    /// The seconds and the bytes that it takes to build, split and check it, whatever its solve takes.
+    pub(crate) fn overhead(&self) -> (f64, f64) {
+        (
+            1e-9 * (4.0 * ENTRY_NANOSECONDS * self.entries + 3.0 * (self.largest_block as f64).powi(3)),
+            2.0 * ENTRY_BYTES * self.entries,
+        )
+    }
+
     /// About how much memory building and solving take.
     pub fn bytes(&self, backend: Backend) -> f64 {
         self.shape.memory(backend) + ENTRY_BYTES * self.entries
@@ -120,6 +129,9 @@ pub(crate) struct Plan<'a> {
     /// The inequalities that lie in no clique. Their multipliers are constant.
     pub(super) loose: Vec<usize>,
     pub size: Size,
+    /// Permutations of the variables that keep the targets and the set. The identity need then hold
+    /// only in the mean over their group.
+    pub permutations: &'a [Vec<usize>],
 }
 
 /// Variables that share a moment matrix, and the constraints that involve no others.
@@ -128,18 +140,32 @@ pub(super) struct Clique {
     pub variables: Vec<usize>,
     pub inequalities: Vec<usize>,
     pub equations: Vec<usize>,
+    pub matrices: Vec<usize>,
 }
 
 impl<'a> Plan<'a> {
     pub fn new(set: &'a Set, targets: &'a [&'a Enclosed], order: u32, structure: Structure) -> Self {
-        let polynomials = targets.iter().copied().chain(set.constraints());
-        let variables: Vec<usize> =
-            polynomials.flat_map(Enclosed::variables).sorted_unstable().dedup().collect();
+        let polynomials = targets.iter().copied().chain(set.polynomials());
+        let variables: Vec<usize> = polynomials
+            .flat_map(Enclosed::variables)
+            .filter(|i| !set.vector.contains(i))
+            .sorted_unstable()
+            .dedup()
+            .collect();
         let symmetry = structure.sign_symmetry.then(|| sign_symmetry(set, targets));
         let symmetry = symmetry.filter(|symmetry| symmetry.count_on(&variables) > 0);
         let size = Size::empty();
-        let mut plan =
-            Self { set, targets, order, structure, symmetry, cliques: vec![], loose: vec![], size };
+        let mut plan = Self {
+            set,
+            targets,
+            order,
+            structure,
+            symmetry,
+            cliques: vec![],
+            loose: vec![],
+            size,
+            permutations: &[],
+        };
         plan.assign(vec![variables.clone()]);
         if structure.correlative_sparsity && variables.len() > 2 {
             let dense = plan.size.seconds(Backend::Schur);
@@ -164,7 +190,7 @@ impl<'a> Plan<'a> {
             let message = format!("order {} is too low for the degrees of this problem", self.order);
             return Err(Error::invalid(message).with_help(format!("the lowest order is {lowest}")));
         }
-        let polynomials = self.targets.iter().copied().chain(self.set.constraints());
+        let polynomials = self.targets.iter().copied().chain(self.set.polynomials());
         if !polynomials.flat_map(Enclosed::terms).all(|(_, c)| c.is_bounded()) {
             return Err(Error::invalid("a coefficient is not a finite number"));
         }
@@ -175,6 +201,11 @@ impl<'a> Plan<'a> {
     /// The degree of the squares that multiply `g`.
     pub(super) fn half_degree(&self, g: &Enclosed) -> u32 {
         self.order.saturating_sub(g.degree().div_ceil(2))
+    }
+
+    /// The degree of the squares that multiply the matrix number `k`.
+    pub(super) fn half_degree_of_matrix(&self, k: usize) -> u32 {
+        self.set.matrices[k].iter().map(|g| self.half_degree(g)).min().unwrap_or(0)
     }
 
     /// The inequalities of `clique` that are multiplied in pairs.
@@ -198,6 +229,7 @@ impl<'a> Plan<'a> {
             self.half_degree(g) > 0 || is_factor && g.term_count() <= LONGEST_LINEAR_FACTOR
         });
         whole.into_iter().chain(&self.set.equations).for_each(|g| join(g.variables()));
+        self.set.matrices.iter().for_each(|matrix| join(variables_of(matrix)));
         let terms = by_terms.iter().chain(self.targets).flat_map(|p| p.monomials());
         terms.for_each(|m| join(m.variables().collect()));
         graph.cliques().iter().map(|clique| clique.iter().map(|&k| variables[k]).collect()).collect()
@@ -225,6 +257,12 @@ impl<'a> Plan<'a> {
             }
             self.loose.extend(is_loose.then_some(index));
         }
+        for (index, matrix) in self.set.matrices.iter().enumerate() {
+            let variables = variables_of(matrix);
+            let holds =
+                |clique: &&mut Clique| variables.iter().all(|i| clique.variables.binary_search(i).is_ok());
+            self.cliques.iter_mut().filter(holds).take(1).for_each(|clique| clique.matrices.push(index));
+        }
         self.size = self.estimate();
     }
 
@@ -239,6 +277,8 @@ impl<'a> Plan<'a> {
             let equations = || clique.equations.iter().map(|&j| &self.set.equations[j]);
             let dimension = hilbert_function(n, equations().map(Enclosed::degree), 2 * order);
             let moments = (dimension[2 * order as usize] / classes).max(dimension[order as usize]);
+            let width = self.set.vector.len().max(1);
+            let moments = moments.saturating_mul(width * (width + 1) / 2);
 
             // Elimination is taken to fill in, unless every equation is a binomial.
             let all = basis_size(n, 2 * order) as f64 / classes as f64;
@@ -254,10 +294,14 @@ impl<'a> Plan<'a> {
 
             let mut sides = Vec::new();
             let localizing = clique.inequalities.iter().map(|&i| &self.set.inequalities[i]);
-            for (degree, terms) in
-                localizing.map(|g| (self.half_degree(g), g.term_count())).chain([(order, 1)])
-            {
-                let rows = dimension[degree.min(order) as usize];
+            let matrices = clique.matrices.iter().map(|&k| {
+                let matrix = &self.set.matrices[k];
+                let terms = matrix.iter().map(Enclosed::term_count).sum::<usize>().div_ceil(matrix.len());
+                (self.half_degree_of_matrix(k), terms, Symmetric(matrix).side())
+            });
+            let scalars = localizing.map(|g| (self.half_degree(g), g.term_count(), 1));
+            for (degree, terms, side) in scalars.chain([(order, 1, 1)]).chain(matrices) {
+                let rows = dimension[degree.min(order) as usize].saturating_mul(side * width);
                 let blocks = classes.min(rows).min(1 + n * degree as usize);
                 sides.extend(std::iter::repeat_n(rows.div_ceil(blocks), blocks));
                 size.entries += 0.5 * (rows as f64).powi(2) / blocks as f64 * terms as f64;
@@ -293,9 +337,14 @@ impl<'a> Plan<'a> {
     }
 }
 
+fn variables_of(matrix: &[Enclosed]) -> Vec<usize> {
+    matrix.iter().flat_map(Enclosed::variables).sorted_unstable().dedup().collect()
+}
+
 fn sign_symmetry(set: &Set, targets: &[&Enclosed]) -> SignSymmetry {
     let mut symmetry = SignSymmetry::default();
-    for m in targets.iter().copied().chain(&set.inequalities).flat_map(Enclosed::monomials) {
+    let kept = targets.iter().copied().chain(&set.inequalities).chain(set.matrices.iter().flatten());
+    for m in kept.flat_map(Enclosed::monomials) {
         symmetry.preserve(m);
     }
     // An equation may change its sign as a whole.

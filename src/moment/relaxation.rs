@@ -6,6 +6,7 @@ use itertools::Itertools;
 
 use super::bound::{Identity, guards, range_of};
 use super::cone::{Cone, ONE, Terms};
+use super::isotypic::Isotypic;
 use super::set::{enclose, scale_of};
 use super::{Decomposition, Enclosed, Moments, Plan, Real, Set, Size, Structure};
 use crate::algebra::interval::Interval;
@@ -50,6 +51,8 @@ pub struct Relaxation {
     /// Whether every term of `p` occurs in some matrix. If not, the SDP leaves it out.
     pub(crate) is_whole: bool,
     size: Size,
+    /// The blocks that are solved in place of the SDP's, if the plan has permutations.
+    isotypic: Option<Isotypic>,
 }
 
 /// What the solve of a relaxation found.
@@ -100,7 +103,10 @@ impl Relaxation {
         let weight = scale_of(&varying.map(|&(column, c)| (cone.monomials[column].clone(), c)).collect());
         let mut sdp = Sdp::new(vec![0.0; cone.variable_count]);
         sdp.blocks = blocks;
+        let isotypic =
+            if plan.permutations.is_empty() { None } else { Some(Isotypic::of(&sdp, interrupted)?) };
         let mut relaxation = Self {
+            isotypic,
             cone,
             sdp,
             weight,
@@ -149,8 +155,14 @@ impl Relaxation {
 
     /// About how long a solve takes. Elimination can fill in more than [`Size`] foresaw.
     pub(crate) fn seconds(&self, backend: sdp::Backend) -> f64 {
-        let entries: usize = self.sdp.blocks.iter().map(|block| block.entries.len()).sum();
-        self.size.seconds(backend).max(ENTRY_SECONDS * entries as f64)
+        let sdp = self.isotypic.as_ref().map_or(&self.sdp, |isotypic| &isotypic.sdp);
+        let entries: usize = sdp.blocks.iter().map(|block| block.entries.len()).sum();
+        let foreseen = if self.isotypic.is_some() {
+            1e-9 * sdp.shape().work(backend)
+        } else {
+            self.size.seconds(backend)
+        };
+        foreseen.max(ENTRY_SECONDS * entries as f64)
     }
 
     /// The relaxation as a semidefinite program in the moments, less those that the equations fix.
@@ -200,7 +212,7 @@ impl Relaxation {
             );
             let mut finer = options.clone();
             finer.gap /= MARGIN_IN_GAPS;
-            solved = self.sdp.solve_with(&finer, monitor);
+            solved = self.solve_watched(&finer, monitor);
             identity =
                 self.identity(&solved.iterate, false).filter(|i| self.bound_from(i).is_finite()).or(identity);
         }
@@ -224,7 +236,7 @@ impl Relaxation {
     }
 
     pub(crate) fn moments(&self, iterate: &Iterate) -> Moments {
-        self.cone.moments(&iterate.y)
+        self.cone.moments(&iterate.y, &(0..0))
     }
 
     /// The identity behind `iterate`: for the objective, or for 0 if it is taken as a ray.
@@ -245,7 +257,10 @@ impl Relaxation {
         if self.cone.is_contradictory {
             return sdp::Solution { status: Status::PrimalInfeasible, iterate: Iterate::default() };
         }
-        self.sdp.solve_with(options, monitor)
+        match &self.isotypic {
+            Some(isotypic) => isotypic.solve(&self.sdp, options, monitor),
+            None => self.sdp.solve_with(options, monitor),
+        }
     }
 
     /// The lower bound that `iterate` proves, or `-∞`. With it, if variables are free and the

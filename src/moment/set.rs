@@ -1,6 +1,9 @@
-//! Basic semialgebraic sets { x : gᵢ(x) ≥ 0, hⱼ(x) = 0 }.
+//! Basic semialgebraic sets { x : gᵢ(x) ≥ 0, hⱼ(x) = 0, Gₖ(x) ⪰ 0 }.
+
+use std::ops::Range;
 
 use super::Enclosed;
+use super::cone::upper_triangle;
 use crate::algebra::interval::Interval;
 use crate::algebra::poly::{Coefficient, Polynomial, Rational};
 
@@ -41,11 +44,15 @@ pub(super) fn scale_of(p: &Enclosed) -> f64 {
     if largest.is_normal() { 2f64.powi(largest.log2().round().clamp(-500.0, 500.0) as i32) } else { 1.0 }
 }
 
-/// The points that satisfy some polynomial inequalities and equations.
+/// The points that satisfy some polynomial inequalities, equations and matrix inequalities.
 #[derive(Clone, Debug, Default)]
 pub struct Set {
     pub(crate) inequalities: Vec<Enclosed>,
     pub(crate) equations: Vec<Enclosed>,
+    /// Each by its upper triangle, column by column.
+    pub(crate) matrices: Vec<Vec<Enclosed>>,
+    /// The variables `v` of a form `v'P(x)v`, or none. Squares are linear in them, and no order counts them.
+    pub(crate) vector: Range<usize>,
     /// A box that contains the set, on which residuals are bounded. Variables past its end are free.
     pub(crate) ranges: Vec<Interval>,
 }
@@ -65,6 +72,17 @@ impl Set {
     /// The part where `h = 0`.
     pub fn zero(mut self, h: &Polynomial<impl Real>) -> Self {
         self.equations.push(enclose(h));
+        self
+    }
+
+    /// The part where a symmetric matrix is positive semidefinite. `entry(i, j)` is asked for `i ≤ j < side`.
+    pub fn semidefinite<C: Real>(
+        mut self,
+        side: usize,
+        entry: impl Fn(usize, usize) -> Polynomial<C>,
+    ) -> Self {
+        let entries = upper_triangle(side).map(|(i, j)| enclose(&entry(i, j)));
+        self.matrices.extend((side > 0).then(|| entries.collect()));
         self
     }
 
@@ -92,8 +110,29 @@ impl Set {
         self.inequalities.iter().chain(&self.equations)
     }
 
+    /// The constraints, and the entries of the matrices.
+    pub(crate) fn polynomials(&self) -> impl Iterator<Item = &Enclosed> + Clone {
+        self.constraints().chain(self.matrices.iter().flatten())
+    }
+
+    /// The set in other variables: `change` rewrites a polynomial, and `ranges` is the new box.
+    pub(super) fn map(&self, change: impl Fn(&Enclosed) -> Enclosed, ranges: Vec<Interval>) -> Self {
+        let all = |list: &Vec<Enclosed>| list.iter().map(&change).collect::<Vec<_>>();
+        Self {
+            inequalities: all(&self.inequalities),
+            equations: all(&self.equations),
+            matrices: self.matrices.iter().map(all).collect(),
+            vector: self.vector.clone(),
+            ranges,
+        }
+    }
+
     /// The lowest order of a relaxation of `objective` on this set: half the largest degree.
     pub fn lowest_order(&self, objective: &Polynomial<impl Real>) -> u32 {
-        self.constraints().map(Enclosed::degree).fold(objective.degree(), u32::max).div_ceil(2).max(1)
+        let own = match self.vector.is_empty() {
+            true => objective.degree(),
+            false => objective.degree_in(|i| !self.vector.contains(&i)),
+        };
+        self.polynomials().map(Enclosed::degree).fold(own, u32::max).div_ceil(2).max(1)
     }
 }

@@ -3,18 +3,24 @@
 //! Each such polynomial is required to lie in the cone of its set. The SDP is posed in the dual,
 //! one moment functional `L` for each: minimize `Σ L(p₀)` subject to `Σ L(pⱼ) = cⱼ`. The unknowns are
 //! the multipliers of those equations.
+//!
+//! A matrix `P(x)` is semidefinite where the form `v'P(x)v` is nonnegative, and its squares are linear in `v`.
 
 use std::collections::BTreeMap;
 
 use super::bound::{Identity, range_of};
-use super::cone::{Cone, Functional, Terms};
+use super::cone::{Cone, Functional, Terms, upper_triangle};
 use super::echelon::{Echelon, Sparse};
+use super::frame::Frame;
 use super::set::enclose;
 use super::{Basis, Decomposition, Enclosed, Moments, Plan, Set, Structure, Unknown};
 use crate::algebra::interval::Interval;
 use crate::algebra::poly::{Monomial, Polynomial};
 use crate::base::error::{Error, Result};
 use crate::engines::sdp::{self, Equation, Iterate, Monitor, Sdp, Status};
+
+/// The order from which the Gram matrices on a box are written in the Chebyshev basis.
+const CHEBYSHEV_ORDER: u32 = 4;
 
 /// Unknown polynomials, constraints that they are nonnegative on sets, and a linear objective.
 ///
@@ -40,8 +46,7 @@ pub struct SosProgram {
     is_maximum: bool,
     nonnegative: Vec<(Unknown, Set, Option<u32>)>,
     zero: Vec<Unknown>,
-    /// The basis of the Gram matrices.
-    pub(crate) basis: Basis,
+    structure: Option<Structure>,
 }
 
 /// How the solve of an SOS program ended, as far as floating point can tell.
@@ -62,12 +67,14 @@ pub enum SosStatus {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Nonnegativity {
-    /// A lower bound on the set for the polynomial at the unknowns found, with all rounding errors
-    /// accounted for; a little below zero for an active constraint. Usually `None` if a variable has no range.
+    /// A lower bound on the set for the polynomial, or the least eigenvalue, at the unknowns found, with all
+    /// rounding errors accounted for; a little below zero for an active constraint. Usually `None` if a
+    /// variable has no range.
     pub bound: Option<f64>,
-    /// The polynomial as sums of squares.
+    /// The polynomial as sums of squares. For a matrix it is the form `v'Pv`, with `v` numbered after
+    /// all variables of the matrix and its set.
     pub decomposition: Option<Decomposition>,
-    /// The dual measure, which sits where the constraint is active.
+    /// The dual measure, which sits where the constraint is active; for a matrix, its trace.
     pub moments: Moments,
 }
 
@@ -79,15 +86,17 @@ pub struct SosSolution {
     pub status: SosStatus,
     /// The objective at the unknowns found.
     pub objective: f64,
-    /// For each call of [`SosProgram::nonnegative`], in order.
+    /// For each polynomial that must be nonnegative and each matrix that must be semidefinite, in order.
     pub constraints: Vec<Nonnegativity>,
+    /// Why the status is [`SosStatus::Unknown`], and what may help.
+    pub reason: Option<String>,
     /// The number 1, and then the unknowns.
     values: Vec<f64>,
 }
 
 impl SosSolution {
     fn none(status: SosStatus) -> Self {
-        Self { status, objective: f64::NAN, constraints: Vec::new(), values: vec![1.0] }
+        Self { status, objective: f64::NAN, constraints: Vec::new(), reason: None, values: vec![1.0] }
     }
 
     /// The polynomial that `unknown` turned out to be.
@@ -99,6 +108,9 @@ impl SosSolution {
 /// One constraint, written down.
 struct Posed {
     cone: Cone,
+    frame: Frame,
+    /// In the variables of the frame.
+    set: Set,
     /// The unknown, or 0, that multiplies each target of the cone, and `L` of that target.
     parts: Vec<(usize, Functional)>,
     first_variable: usize,
@@ -136,6 +148,37 @@ impl SosProgram {
         self
     }
 
+    /// Requires a symmetric matrix to be positive semidefinite on `set`, by SOS matrices of this `order`, or
+    /// of the lowest. `entry(i, j)` is asked for `i ≤ j < side`.
+    pub fn semidefinite(
+        &mut self,
+        side: usize,
+        entry: impl Fn(usize, usize) -> Unknown,
+        set: &Set,
+        order: Option<u32>,
+    ) -> &mut Self {
+        let entries: Vec<Unknown> = upper_triangle(side).map(|(i, j)| entry(i, j)).collect();
+        let own = entries.iter().flat_map(|entry| entry.parts.values()).flat_map(Polynomial::variables);
+        let used = own.chain(set.polynomials().flat_map(Enclosed::variables));
+        let first = used.map(|i| i + 1).fold(set.ranges.len(), usize::max);
+        let term = |((i, j), entry): ((usize, usize), &Unknown)| {
+            let pair = Monomial::from_powers([(first + i, 1), (first + j, 1)]);
+            entry * &Polynomial::term(pair, if i == j { 1.0 } else { 2.0 })
+        };
+        let mut set = Set { vector: first..first + side, ..set.clone() };
+        set.ranges.resize(first, Interval::ENTIRE);
+        set.ranges.resize(first + side, Interval::UNIT);
+        self.nonnegative.push((upper_triangle(side).zip(&entries).map(term).sum(), set, order));
+        self
+    }
+
+    /// Chooses the sparsity and the basis of all Gram matrices. By default they are dense, but for the
+    /// reductions that lose nothing, and at a high order on a box in the Chebyshev basis.
+    pub fn structure(&mut self, structure: Structure) -> &mut Self {
+        self.structure = Some(structure);
+        self
+    }
+
     /// Requires `p` to be the zero polynomial.
     pub fn zero(&mut self, p: impl Into<Unknown>) -> &mut Self {
         self.zero.push(p.into());
@@ -168,7 +211,10 @@ impl SosProgram {
         let mut posed = Vec::new();
         for constraint in &self.nonnegative {
             let Some(next) = self.pose(constraint, &mut sdp, monitor)? else {
-                return Ok(SosSolution::none(SosStatus::Unknown));
+                return Ok(SosSolution {
+                    reason: Some(STOPPED.into()),
+                    ..SosSolution::none(SosStatus::Unknown)
+                });
             };
             posed.push(next);
         }
@@ -212,13 +258,14 @@ impl SosProgram {
         chosen[0] = 1.0;
         free.iter().zip(&solved.iterate.multipliers).for_each(|(&j, &value)| chosen[j] = value);
         let values = forms.iter().map(|form| form.iter().map(|&(j, d)| d * chosen[j]).sum()).collect();
-        let mut solution = SosSolution { values, ..SosSolution::none(status) };
+        let reason = (status == SosStatus::Unknown).then(|| reason(&solved, &sdp, options));
+        let mut solution = SosSolution { values, reason, ..SosSolution::none(status) };
         if matches!(status, SosStatus::Optimal | SosStatus::Unknown) {
             solution.objective =
                 solution.value(&self.objective).constant_term() * if self.is_maximum { -1.0 } else { 1.0 };
         }
-        let report = |(posed, (p, set, _)): (&Posed, &(Unknown, Set, _))| {
-            posed.report(&solution.value(p), set, &solved.iterate)
+        let report = |(posed, (p, ..)): (&Posed, &(Unknown, Set, _))| {
+            posed.report(&solution.value(p), &solved.iterate)
         };
         solution.constraints = posed.iter().zip(&self.nonnegative).map(report).collect();
         Ok(solution)
@@ -247,12 +294,24 @@ impl SosProgram {
         sdp: &mut Sdp,
         monitor: &mut dyn Monitor,
     ) -> Result<Option<Posed>> {
-        let parts: Vec<Enclosed> = p.parts.values().map(enclose).collect();
+        let (frame, set) = Frame::of(set);
+        let parts: Vec<Enclosed> = p.parts.values().map(|part| frame.enclosed(&enclose(part))).collect();
         let targets: Vec<&Enclosed> = parts.iter().collect();
         let lowest =
             parts.iter().chain([&Enclosed::one()]).map(|part| set.lowest_order(part)).fold(1, u32::max);
-        let structure = Structure { correlative_sparsity: false, basis: self.basis, ..Structure::reduced() };
-        let plan = Plan::new(set, &targets, order.unwrap_or(lowest), structure);
+        let order = order.unwrap_or(lowest);
+        let is_boxed = |p: &Enclosed| p.variables().iter().all(|&i| set.range_of(i).is_bounded());
+        let is_high = order >= CHEBYSHEV_ORDER && parts.iter().chain(set.polynomials()).all(is_boxed);
+        let basis = if is_high { Basis::Chebyshev } else { Basis::Monomial };
+        let mut structure = self.structure.unwrap_or(Structure {
+            correlative_sparsity: false,
+            basis,
+            ..Structure::reduced()
+        });
+        if !set.vector.is_empty() {
+            structure.basis = Basis::Monomial;
+        }
+        let plan = Plan::new(&set, &targets, order, structure);
         plan.check()?;
         let monitor = std::cell::RefCell::new(monitor);
         let Some((cone, mut blocks)) = Cone::new(&plan, false, &|| monitor.borrow_mut().is_interrupted())
@@ -267,7 +326,7 @@ impl SosProgram {
         sdp.blocks.append(&mut blocks);
         let parts =
             p.parts.keys().zip(&cone.targets).map(|(&j, terms)| (j, cone.functional(terms))).collect();
-        Ok(Some(Posed { cone, parts, first_variable, first_block }))
+        Ok(Some(Posed { cone, frame, set, parts, first_variable, first_block }))
     }
 
     /// The number 1 and each unknown in terms of those that the linear conditions leave free; `None`
@@ -301,9 +360,9 @@ impl SosProgram {
 
 impl Posed {
     /// What `iterate` shows about `p`, the constraint's polynomial at the unknowns found.
-    fn report(&self, p: &Polynomial<f64>, set: &Set, iterate: &Iterate) -> Nonnegativity {
-        let cone = &self.cone;
-        let coordinates = cone.basis.coordinates(&enclose(p));
+    fn report(&self, p: &Polynomial<f64>, iterate: &Iterate) -> Nonnegativity {
+        let Self { cone, frame, set, .. } = self;
+        let coordinates = cone.basis.coordinates(&frame.enclosed(&enclose(p)));
         let terms: Option<Terms> =
             coordinates.terms().map(|(m, &c)| Some((*cone.columns.get(m)?, c))).collect();
         let grams = iterate.x.get(self.first_block..self.first_block + cone.matrices.len());
@@ -312,13 +371,41 @@ impl Posed {
             .and_then(|(terms, grams)| Identity::new(cone, &terms, &Terms::new(), grams, 1.0));
         let ranges: Vec<Interval> =
             cone.monomials.iter().map(|m| range_of(cone.basis, m, |i| set.range_of(i))).collect();
-        Nonnegativity {
-            bound: identity
-                .as_ref()
-                .map(|identity| identity.least_residual(cone, &ranges))
-                .filter(|bound| bound.is_finite()),
-            decomposition: identity.map(|identity| identity.decomposition(cone, set.equations.len())),
-            moments: cone.moments(iterate.y.get(self.first_variable..).unwrap_or_default()),
+        let bound = identity.as_ref().map(|identity| identity.least_residual(cone, &ranges));
+        let mut decomposition = identity.map(|identity| identity.decomposition(cone, set.equations.len()));
+        if let Some(Decomposition { squares, multipliers, .. }) = &mut decomposition {
+            let polynomials = squares.iter_mut().flat_map(|squares| &mut squares.basis).chain(multipliers);
+            polynomials.for_each(|p| *p = frame.outward(p));
         }
+        let moments = cone.moments(iterate.y.get(self.first_variable..).unwrap_or_default(), &set.vector);
+        Nonnegativity {
+            bound: bound.filter(|bound| bound.is_finite()),
+            decomposition,
+            moments: Moments { frame: frame.clone(), ..moments },
+        }
+    }
+}
+
+const STOPPED: &str = "the solve was ended early, as by a time limit";
+
+/// Why the SDP solver gave up.
+fn reason(solved: &sdp::Solution, sdp: &Sdp, options: &sdp::Options) -> String {
+    let iterate = &solved.iterate;
+    match solved.status {
+        Status::Stopped => STOPPED.into(),
+        Status::TooLarge => format!(
+            "the SDP needs about {:.0} MB, which is past the memory limit: lower the degrees, or use sparsity",
+            sdp.shape().memory(options.backend) / 1e6
+        ),
+        Status::Invalid => "a coefficient overflowed: scale the variables".into(),
+        _ => format!(
+            "the SDP solver stalled after {} steps, at a gap of {:.1e} and residuals of {:.1e} and {:.1e} where \
+             {:.1e} was asked: accept a wider gap, or give each variable a range near [-1, 1]",
+            iterate.iterations,
+            iterate.gap(),
+            iterate.primal_residual,
+            iterate.dual_residual,
+            options.gap
+        ),
     }
 }

@@ -6,14 +6,14 @@ use rustc_hash::FxHashMap;
 use crate::algebra::poly::Monomial;
 
 /// The variables with odd exponent, in increasing order: a vector over GF(2).
-pub(super) type Parity = Vec<usize>;
+pub(crate) type Parity = Vec<usize>;
 
 /// The changes of sign that leave some monomials as they are.
 ///
 /// A moment can be nonzero only if its parity lies in the span of theirs, so the moment matrix
 /// falls into one block for each class of parities modulo that span.
 #[derive(Clone, Debug, Default)]
-pub(super) struct SignSymmetry {
+pub(crate) struct SignSymmetry {
     /// A basis of the span in echelon form, by largest variable.
     span: FxHashMap<usize, Parity>,
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::iter::Sum;
 use std::ops::{Add, Mul, Neg, Sub};
 
-use crate::algebra::poly::Polynomial;
+use crate::algebra::poly::{Monomial, Polynomial};
 
 type Known = Polynomial<f64>;
 
@@ -32,6 +32,40 @@ impl Unknown {
     /// The value at `x`, an unknown number. Variables past the end of `x` stay.
     pub fn at(&self, x: &[f64]) -> Self {
         self.map(|p| p.substitute(|i| x.get(i).copied().map(Known::constant)))
+    }
+
+    /// The coefficient of `monomial`, an unknown number.
+    pub fn coefficient(&self, monomial: &Monomial) -> Self {
+        self.map(|p| Known::constant(p.coefficient(monomial)))
+    }
+
+    /// The integral by xᵢ from `low` to `high`. Repeated, it gives the integral over a box.
+    pub fn integral(&self, i: usize, low: f64, high: f64) -> Self {
+        self.integrate(&[i], |m| {
+            let n = m.exponent(i) as i32 + 1;
+            (high.powi(n) - low.powi(n)) / f64::from(n)
+        })
+    }
+
+    /// The integral over the ball of this `radius` around the origin of the distinct `variables`.
+    pub fn integral_on_ball(&self, variables: &[usize], radius: f64) -> Self {
+        // Γ(k/2), by its recurrence from Γ(1/2) or Γ(1).
+        let gamma = |k: u32| {
+            let start = if k % 2 == 1 { std::f64::consts::PI.sqrt() } else { 1.0 };
+            (2 - k % 2..k).step_by(2).fold(start, |product, j| product * f64::from(j) / 2.0)
+        };
+        self.integrate(variables, |m| {
+            let shifted = || variables.iter().map(|&i| m.exponent(i) + 1);
+            let total: u32 = shifted().sum();
+            let even = |k: u32| if k % 2 == 1 { gamma(k) } else { 0.0 };
+            shifted().map(even).product::<f64>() / gamma(total + 2) * radius.powi(total as i32)
+        })
+    }
+
+    /// Replaces the part of each monomial that is in `variables` by its `moment`.
+    fn integrate(&self, variables: &[usize], moment: impl Fn(&Monomial) -> f64) -> Self {
+        let rest = |m: &Monomial| m.map_exponents(|i, e| if variables.contains(&i) { 0 } else { e });
+        self.map(|p| p.terms().map(|(m, c)| (rest(m), c * moment(m))).collect())
     }
 
     /// A bound on the degree.

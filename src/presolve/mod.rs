@@ -12,3 +12,4 @@ pub(crate) mod lift;
 pub(crate) mod mean;
 pub(crate) mod recurrence;
 pub(crate) mod rewrite;
+pub(crate) mod symmetry;

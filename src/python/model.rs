@@ -1,14 +1,12 @@
 //! A checked model, and what can be asked of it. Results cross over as JSON.
 
 use std::path::PathBuf;
-use std::sync::Mutex;
 
 use pyo3::exceptions::PyBaseException;
 use pyo3::prelude::*;
 
 use super::moment::{Relaxed, relax};
 use super::watch::watch;
-use crate::base::context::Event;
 use crate::base::error::Result;
 use crate::base::settings::Settings;
 use crate::certificate::check::Verdict;
@@ -72,18 +70,11 @@ impl Model {
         let settings = Settings { certify: certify || files.0.is_some(), ..settings(&options)? };
         let (proof_file, plot_file) =
             (files.0.map(Output::new).transpose()?, files.1.map(Output::new).transpose()?);
-        let history = Mutex::new(Vec::new());
         let (outcome, raised) = watch(py, Some(&observer), |line| -> Result<_> {
-            let outcome = self.0.solve_with(&settings, |event| {
-                if let (Event::Progress(step), Some(_), Ok(mut history)) = (event, &plot_file, history.lock())
-                {
-                    history.push(*step);
-                }
-                line.observe(event)
-            })?;
+            let outcome = self.0.solve_with(&settings, |event| line.observe(event))?;
             proof_file.iter().zip(&outcome.certificate).try_for_each(|(file, proof)| file.write(proof))?;
-            if let (Some(file), Ok(history)) = (&plot_file, history.lock()) {
-                file.write(plot::svg(&self.0, &outcome, &history, settings.time_limit)?)?;
+            if let Some(file) = &plot_file {
+                file.write(plot::svg(&self.0, &outcome, settings.time_limit)?)?;
             }
             Ok(outcome)
         })?;

@@ -22,7 +22,7 @@ fn power(mut x: f64, mut n: u32, mul: impl Fn(f64, f64) -> f64) -> f64 {
 impl Interval {
     /// `t log t`, which falls from 0 to `-1/e` at `1/e` and then rises.
     pub fn entropy(self) -> Self {
-        if self.is_empty() || self.hi <= 0.0 {
+        if self.is_empty() || self.hi < 0.0 {
             return Self::EMPTY;
         }
         let at = |t: f64| match t {

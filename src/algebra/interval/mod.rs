@@ -3,9 +3,11 @@
 //! The operations are set-based, as in IEEE 1788: a result encloses the values at all points of
 //! the arguments where the operation is defined, and is empty if there is no such point.
 
+mod eigenvalue;
 mod functions;
 pub(crate) mod gram;
 pub(crate) mod round;
+mod sinc;
 pub(crate) mod system;
 #[cfg(test)]
 mod tests;

@@ -46,6 +46,11 @@ pub struct Settings {
     pub subsolver: Subsolver,
     /// Whether to prove the result in rational arithmetic.
     pub certify: bool,
+    /// Whether to work on, once the gap is closed, until all global minimizers are listed.
+    pub all_minimizers: bool,
+    /// Whether a few more solves may look for the conflict of an infeasible model, or the ray of
+    /// an unbounded one. Default true.
+    pub explain: bool,
     /// Parameters of the disjunctive method.
     pub disjunctive: DisjunctiveOptions,
     /// Parameters of the discretization methods.
@@ -71,6 +76,8 @@ impl Default for Settings {
             order: None,
             subsolver: Subsolver::Auto,
             certify: false,
+            all_minimizers: false,
+            explain: true,
             disjunctive: Default::default(),
             discretization: Default::default(),
             focused: Default::default(),
@@ -99,7 +106,7 @@ impl Settings {
         let field = name.replace('-', "_");
         self.groups().into_iter().find_map(|group| group.set(&field, value)).unwrap_or_else(|| {
             Err(Error::invalid(format!("there is no option `{name}`"))
-                .with_help("`polysip solve --help` lists them"))
+                .with_help("`polysip options` lists them"))
         })
     }
 

@@ -25,6 +25,8 @@ pub(crate) enum Fault {
     Past(Limit),
     /// The model is no polynomial with rational coefficients.
     NotRational,
+    /// The model has a matrix inequality or a measure.
+    NotScalar,
     Interrupted,
 }
 

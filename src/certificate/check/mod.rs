@@ -107,6 +107,9 @@ impl From<Fault> for Error {
             Fault::NotRational => {
                 Self::unsuitable("certificates are for polynomial models with rational coefficients")
             }
+            Fault::NotScalar => {
+                Self::unsuitable("certificates are not for models with matrix inequalities or measures")
+            }
             Fault::Interrupted => Self::invalid("the check was interrupted"),
         }
     }

@@ -104,6 +104,9 @@ impl Obligation {
 impl Statement {
     /// Fails unless the model is polynomial, with rational coefficients and of a manageable size.
     pub fn of(model: &Model, budget: &Budget) -> Checked<Self> {
+        if !model.measures.is_empty() || model.has_matrices() {
+            return Err(super::algebra::Fault::NotScalar);
+        }
         let mut this = Self::default();
         let reported = model.reported();
         this.named = this.declare(model, &reported).len();

@@ -35,6 +35,7 @@ impl Rows {
     fn combination(&self, weights: &[f64]) -> Decomposition {
         let (of_inequalities, of_equations) = weights.split_at(self.inequalities.len());
         let term = |(g, weight): (usize, &f64)| Squares {
+            matrix: None,
             inequalities: vec![g],
             basis: vec![Float::one()],
             factor: Matrix::from_fn(1, 1, |_, _| weight.sqrt()),
@@ -116,7 +117,12 @@ impl Tree<'_> {
         if solution.value > 0.0 {
             let mut terms = rows.combination(&solution.multipliers);
             let basis = basis.into_iter().map(|m| Float::term(m, 1.0)).collect();
-            terms.squares.push(Squares { inequalities: Vec::new(), basis, factor: lower.transpose() });
+            terms.squares.push(Squares {
+                inequalities: Vec::new(),
+                matrix: None,
+                basis,
+                factor: lower.transpose(),
+            });
             self.close_by(framed, rows, &terms, slack, false)?;
         }
         Ok(Some(solution.x))

@@ -39,6 +39,14 @@ impl Default for Options {
     }
 }
 
+impl Options {
+    /// The back end, threads and memory of `context`, with this `gap`.
+    pub(crate) fn of(context: &Context, gap: f64) -> Self {
+        let (threads, memory_limit) = (context.threads(), context.memory() as usize);
+        Self { backend: context.settings.sdp, gap, threads, memory_limit, ..Self::default() }
+    }
+}
+
 /// Watches a solve and may end it. `()` watches nothing.
 pub trait Monitor {
     /// Sees every iterate of the Schur back end; `true` ends the solve with it, for instance at a cutoff.

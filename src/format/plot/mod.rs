@@ -41,12 +41,7 @@ type Drawn<T = ()> = Result<T, DrawingAreaErrorKind<std::io::Error>>;
 
 /// The picture of `outcome`, which came about through the steps of `history`. Margins that cannot
 /// be sampled within `time_limit` are left out.
-pub(crate) fn svg(
-    model: &Model,
-    outcome: &Outcome,
-    history: &[Progress],
-    time_limit: Option<Duration>,
-) -> Result<String> {
+pub(crate) fn svg(model: &Model, outcome: &Outcome, time_limit: Option<Duration>) -> Result<String> {
     let settings = Settings { time_limit, ..Settings::default() };
     let (pictures, count) = margin::sample(model, outcome, MOST_PANELS, &Context::new(&settings));
     let columns = COLUMNS.min(pictures.len() + 1);
@@ -57,7 +52,7 @@ pub(crate) fn svg(
         let root = SVGBackend::with_string(&mut text, size).into_drawing_area();
         root.fill(&WHITE)?;
         let panels = root.split_evenly((rows, columns));
-        bounds(&panels[0], outcome, history)?;
+        bounds(&panels[0], outcome, &outcome.history)?;
         for (panel, margins) in panels[1..].iter().zip(&pictures) {
             if margins.axes.len() == 1 { curve(panel, margins) } else { heat_map(panel, margins) }?;
         }

@@ -62,7 +62,9 @@ pub(super) fn assemble<'a>(
         parameters: Vec::new(),
     };
     let constraints = assembler.body(statements, Place::Top)?.constraints;
-    let Assembler { mut model, parameters, has_objective, evaluator, .. } = assembler;
+    let Assembler { mut model, parameters, has_objective, mut evaluator, .. } = assembler;
+    evaluator.measures.flush(&mut model)?;
+    model.measures = evaluator.measures.all;
     (model.constraints, model.warnings) = (constraints, evaluator.warnings.lines(evaluator.text));
     if let Some((name, _)) =
         overrides.iter().find(|(name, _)| parameters.iter().all(|known| key(known) != key(name)))
@@ -141,6 +143,11 @@ impl<'a> Assembler<'a> {
                 let set = self.evaluator.bind(&mut self.model, binders)?;
                 self.model.decisions.extend(set.variables);
                 body.constraints.extend(set.constraints);
+            }
+            (Form::Measure(name, block), Place::Top) => {
+                let name = self.evaluator.open_measure(name, &block.binders)?;
+                let (set, _) = self.block(block, Place::Constraints)?;
+                self.evaluator.measures.add(name, set, &self.model);
             }
             (Form::Objective { maximize, value }, Place::Top) => {
                 let mut set = Set::default();

@@ -34,13 +34,19 @@ impl Cursor<'_> {
     }
 
     pub fn quantified(&mut self) -> Result<Quantified> {
+        let domain = self.domain()?;
+        Ok(Quantified { body: self.braced()?, ..domain })
+    }
+
+    /// `BINDERS [where CONDITIONS]`
+    pub fn domain(&mut self) -> Result<Quantified> {
         let binders = self.separated(Self::binder)?;
         let conditions = if self.accept_word(&["where"]) || self.accept_subject_to() {
             self.nested(|cursor| cursor.separated(Self::statement))?
         } else {
             Vec::new()
         };
-        Ok(Quantified { binders, conditions, body: self.braced()? })
+        Ok(Quantified { binders, conditions, body: Vec::new() })
     }
 
     #[inline(never)]

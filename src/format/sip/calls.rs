@@ -34,7 +34,7 @@ const SUBSTITUTES: [(&str, &str); 12] = [
 ];
 
 fn names() -> impl Iterator<Item = &'static str> {
-    Expr::function_names().chain(LIBRARY.iter().map(|entry| entry.0)).chain(["read"])
+    Expr::function_names().chain(LIBRARY.iter().map(|entry| entry.0)).chain(["read", "integral"])
 }
 
 /// The plain name of the built-in function that `word` spells.
@@ -64,6 +64,9 @@ impl<'a> Evaluator<'a> {
         let word = self.source(name);
         if let Some(function) = self.scope.function(word) {
             return self.apply(word, &function, arguments);
+        }
+        if builtin(word) == Some("integral") && !self.scope.knows(word) {
+            return self.integral(arguments);
         }
         match self.known(name, arguments)? {
             "read" => self.table(&arguments[0]),

@@ -31,6 +31,10 @@ impl Evaluator<'_> {
         let mut margins = Vec::new();
         for chain in alternatives {
             let parts: Vec<Expr> = self.chain(chain, None)?.iter().map(Constraint::margin).collect();
+            if parts.iter().any(|part| part.matrix().is_some()) {
+                let message = "a matrix inequality cannot be an alternative";
+                return Err(self.error(chain.first.span, message, "solve one model for each alternative"));
+            }
             margins.push(if parts.is_empty() {
                 0.into()
             } else {
@@ -49,6 +53,15 @@ impl Evaluator<'_> {
         let (mut constraints, mut left) = (Vec::new(), self.value(&chain.first)?);
         for (before, (comparison, term)) in chain.terms().zip(&chain.links) {
             let sides = [left, self.value(term)?];
+            if matches!(comparison, Comparison::Succeeds | Comparison::Precedes) {
+                let larger = usize::from(*comparison == Comparison::Precedes);
+                let stated = sides[larger].succeeds(&sides[1 - larger], &mut self.arithmetic);
+                let stated =
+                    stated.map_err(|error| error.at(self.text, before.span.to(term.span).range()))?;
+                constraints.push(Constraint { label: label.map(|label| label.text(&[])), ..stated });
+                [_, left] = sides;
+                continue;
+            }
             let lengths =
                 sides.iter().map(Value::lengths).find(|lengths| !lengths.is_empty()).unwrap_or_default();
             let mut places = indices(lengths.iter().map(|&length| 1..=length as i64).collect());

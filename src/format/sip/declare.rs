@@ -90,6 +90,7 @@ impl Evaluator<'_> {
 
     /// Adds the variables of `binders` to the model and to the scope.
     pub fn bind(&mut self, model: &mut Model, binders: &[Binder]) -> Result<Set> {
+        self.measures.flush(model)?;
         let (first, mut constraints) = (model.variables.len(), Vec::new());
         for binder in binders {
             // The names of one binder share a range, so none of them may occur in it.
@@ -104,6 +105,7 @@ impl Evaluator<'_> {
                     .try_for_each(|(index, entry)| self.declare(name, index, Value::Scalar(entry)))?;
             }
         }
+        self.measures.resume(model)?;
         Ok(Set { variables: (first..model.variables.len()).collect(), constraints })
     }
 

@@ -9,6 +9,7 @@ use rustc_hash::FxHashMap;
 
 use super::cursor::decimal_comma;
 use super::lexer::Span;
+use super::measures::Measures;
 use super::scope::{Index, Scope};
 use super::syntax::{Operator, Shape, Subscript, Term};
 use super::value::{Entry, Value};
@@ -32,6 +33,7 @@ pub(super) struct Evaluator<'a> {
     /// What stands for each worst case of the statement at hand, by the start of its span.
     pub worst_cases: FxHashMap<u32, Expr>,
     pub has_complex_variable: bool,
+    pub measures: Measures,
     /// How many terms, and how many loops, are being evaluated inside one another.
     pub depth: usize,
     pub loops: usize,

@@ -140,8 +140,8 @@ impl Evaluator<'_> {
                 for (left, (comparison, right)) in chain.terms().zip(&chain.links) {
                     let order = self.order(left, right)?;
                     let holds = match comparison {
-                        Comparison::AtMost => order.is_le(),
-                        Comparison::AtLeast => order.is_ge(),
+                        Comparison::AtMost | Comparison::Precedes => order.is_le(),
+                        Comparison::AtLeast | Comparison::Succeeds => order.is_ge(),
                         Comparison::Equals => order.is_eq(),
                         Comparison::Less => order.is_lt(),
                         Comparison::Greater => order.is_gt(),

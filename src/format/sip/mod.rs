@@ -15,7 +15,7 @@ mod lexer;
 mod library;
 mod lists;
 mod loops;
-mod print;
+mod measures;
 mod scope;
 mod statements;
 mod syntax;

@@ -191,6 +191,11 @@ impl<'a> Scope<'a> {
         }
     }
 
+    /// Takes `word` out of the scope, so that it can be declared anew.
+    pub fn forget(&mut self, word: &str) {
+        self.bindings.remove(&*key(word));
+    }
+
     pub fn knows(&self, word: &str) -> bool {
         self.bindings.contains_key(&*key(word))
     }

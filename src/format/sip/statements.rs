@@ -95,6 +95,12 @@ impl Cursor<'_> {
             }
         } else if self.keyword(&["var"]) {
             self.separated(Self::binder).map(Form::Var)
+        } else if self.keyword(&["measure"]) {
+            let name = self.declared()?;
+            if !self.accept_word(&["of"]) {
+                return Err(self.unexpected("`of`, as in `measure mu of x in [0, 1]`"));
+            }
+            Ok(Form::Measure(name, self.domain()?))
         } else if self.keyword(&["argmin", "argmax"]) {
             let maximize = self.source(self.previous().span).eq_ignore_ascii_case("argmax");
             Ok(Form::Follower { maximize, block: self.quantified()? })
@@ -206,10 +212,6 @@ impl Cursor<'_> {
     pub fn unsupported_comparison(&self) -> Option<Error> {
         let strict = "strict inequalities are not supported";
         let (message, help) = match self.kind() {
-            Kind::Less | Kind::Greater if self.ahead(1).kind == self.kind() => (
-                "matrix inequalities are not supported",
-                "write `forall v[1..n] where norm(v) == 1 { v'*A*v >= 0 }`",
-            ),
             Kind::Less => (strict, "write `<=`, with a margin if need be"),
             Kind::Greater => (strict, "write `>=`, with a margin if need be"),
             Kind::Differs => ("\"not equal\" is not supported", "write a margin, as in `abs(a - b) >= 1e-3`"),
@@ -256,6 +258,8 @@ fn comparison(kind: Kind) -> Option<Comparison> {
         Kind::AtMost => Comparison::AtMost,
         Kind::AtLeast => Comparison::AtLeast,
         Kind::Equals => Comparison::Equals,
+        Kind::Succeeds => Comparison::Succeeds,
+        Kind::Precedes => Comparison::Precedes,
         Kind::Less => Comparison::Less,
         Kind::Greater => Comparison::Greater,
         Kind::Differs => Comparison::Differs,

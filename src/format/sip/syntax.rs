@@ -123,6 +123,9 @@ pub(super) enum Comparison {
     AtMost,
     AtLeast,
     Equals,
+    /// In the order of positive semidefinite matrices.
+    Succeeds,
+    Precedes,
     /// These three stand only in a filter.
     Less,
     Greater,
@@ -164,6 +167,8 @@ pub(super) enum Form {
     Let(Declared, Term),
     Function(Span, Rc<Formula>),
     Var(Vec<Binder>),
+    /// `measure NAME of BINDERS [where CONDITIONS]`, as a block without a body.
+    Measure(Declared, Quantified),
     Objective {
         maximize: bool,
         value: Term,

@@ -6,20 +6,27 @@ use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::lexer::is_plain_name;
-use super::print::Printer;
 use super::scope::key;
+use crate::model::print::Printer;
 use crate::model::{Constraint, Expr, Model, Set};
 
 /// Words that a name must be quoted to be told from.
-const RESERVED: [&str; 23] = [
+const RESERVED: [&str; 28] = [
     "minimize", "minimise", "maximize", "maximise", "min", "max", "argmin", "argmax", "param", "let", "var",
     "for", "forall", "exists", "where", "in", "integer", "start", "subject", "pi", "π", "inf", "infinity",
+    "measure", "integral", "or", "asinh", "cbrt",
 ];
 
 impl fmt::Display for Model {
     /// The model in the model language, with exact numbers.
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let names = spellings(self);
+        let mut names = spellings(self);
+        // An integral is written through a `let`, under a name that needs no quotes.
+        let taken: FxHashSet<String> =
+            names.iter().filter_map(|name| name.split('[').next()).map(Into::into).collect();
+        let fresh = (1..).map(|k| format!("I{k}")).filter(|name| !taken.contains(name));
+        let integrals = self.measures.iter().flat_map(|measure| &measure.integrals);
+        integrals.zip(fresh).for_each(|((i, _), name)| names[*i] = name);
         Writer { model: self, printer: Printer::new(&names, self.expressions()), out }.model()
     }
 }
@@ -84,7 +91,18 @@ struct Writer<'a, W> {
 impl<W: Write> Writer<'_, W> {
     fn model(&mut self) -> fmt::Result {
         let model = self.model;
-        for &i in &model.decisions {
+        for measure in &model.measures {
+            let (domain, name) = (self.domain(&measure.set), label(&Some(measure.name.clone())));
+            let name = name.trim_end_matches(": ");
+            writeln!(self.out, "measure {name} of {}", domain.0)?;
+            self.printer.leave(domain.1);
+            for (i, integrand) in &measure.integrals {
+                self.definitions(integrand, "")?;
+                let (own, integrand) = (self.printer.variable(*i), self.printer.text(integrand));
+                writeln!(self.out, "let {own} = integral({name}, {integrand})")?;
+            }
+        }
+        for &i in model.decisions.iter().filter(|_| model.measures.is_empty()) {
             writeln!(self.out, "var {}", self.binder(i))?;
         }
         if let Some(follower) = &model.follower {
@@ -131,6 +149,12 @@ impl<W: Write> Writer<'_, W> {
 
     /// Writes a block up to its opening brace, and returns the mark of the names outside it.
     fn open(&mut self, set: &Set) -> Result<usize, fmt::Error> {
+        let (domain, outside) = self.domain(set);
+        writeln!(self.out, "{domain} {{").map(|()| outside)
+    }
+
+    /// The binders and the `where` of `set`, and the mark of the names outside it.
+    fn domain(&mut self, set: &Set) -> (String, usize) {
         // A bare name would share the range of the next, so its own is spelled out.
         let bare = |i: usize| self.binder(i) == self.printer.variable(i);
         let last_ranged = set.variables.iter().rposition(|&i| !bare(i)).unwrap_or(0);
@@ -144,7 +168,7 @@ impl<W: Write> Writer<'_, W> {
             conditions.push(label(&constraint.label) + &self.printer.comparison(constraint));
         }
         let clause = if conditions.is_empty() { "" } else { " where " };
-        writeln!(self.out, "{binders}{clause}{} {{", conditions.join(", ")).map(|()| outside)
+        (format!("{binders}{clause}{}", conditions.join(", ")), outside)
     }
 
     fn close(&mut self, outside: usize, indent: &str) -> fmt::Result {

@@ -56,6 +56,7 @@ impl Program {
             inequalities: chart.inequalities.iter().filter(is_kept).cloned().collect(),
             equations: chart.equations.iter().filter(is_kept).cloned().collect(),
             ranges: chart.ranges.iter().map(|range| range.unwrap_or(Interval::ZERO)).collect(),
+            ..Set::default()
         };
         let has_linear = set.inequalities.iter().any(|g| g.degree() == 1);
         let slabs = chart.slabs.iter().filter(|_| order > 1).map(|[above, below]| above * below);

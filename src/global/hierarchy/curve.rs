@@ -49,7 +49,8 @@ pub(super) fn is_unbounded(state: &mut State, presolved: &Presolved) -> bool {
         .chain(monomial_curves(problem, &base))
         .chain(patterns(problem, &base))
         .take_while(|_| state.context.stop().is_none());
-    curves.any(|curve| proves(problem, presolved, &curve))
+    let path = curves.find_map(|curve| proved(problem, presolved, &curve));
+    path.inspect(|path| crate::global::record_ray(path, state.context)).is_some()
 }
 
 /// Local minimizers on growing boxes, for as long as they run away.
@@ -164,15 +165,15 @@ fn simple(x: f64, tolerance: f64) -> Expr {
     }
 }
 
-/// The exact check. Variable 0 stands for `t`, which runs through the integers, and variable 1 for `1/t`.
-fn proves(problem: &Problem, presolved: &Presolved, curve: &[Coordinate]) -> bool {
+/// The coordinates of `curve`, if it passes the exact check. Variable 0 stands for `t`, which runs through the integers, and variable 1 for `1/t`.
+fn proved(problem: &Problem, presolved: &Presolved, curve: &[Coordinate]) -> Option<Vec<Expr>> {
     let image = |Coordinate { a, c, w }: &Coordinate| a + c * Expr::var(usize::from(*w < 0)).powi(w.abs());
     let mut images: Vec<Expr> = curve.iter().map(image).collect();
     presolved.complete(&mut images);
     let objective_at =
         |t: f64| problem.objective.value(&images.iter().map(|x| x.value(&[t, 1.0 / t])).collect::<Vec<_>>());
     if !(objective_at(TRIAL) < objective_at(0.5 * TRIAL)) {
-        return false;
+        return None;
     }
     let along = |e: &Expr| leading_term(&e.substitute(&images));
     let holds = |constraint: &Constraint| match along(&constraint.body) {
@@ -189,10 +190,11 @@ fn proves(problem: &Problem, presolved: &Presolved, curve: &[Coordinate]) -> boo
             .all(|c| holds(&c))
             && (!domain.integer || *w >= 0 && is_whole(a) && is_whole(c))
     };
-    matches!(along(&problem.objective), Some((1.., Ordering::Less)))
+    let is_proved = matches!(along(&problem.objective), Some((1.., Ordering::Less)))
         && problem.constraints.iter().all(holds)
         && problem.domains.iter().enumerate().all(is_inside)
-        && problem.disjunctions.iter().all(|d| d.0.iter().any(|alternative| alternative.iter().all(holds)))
+        && problem.disjunctions.iter().all(|d| d.0.iter().any(|alternative| alternative.iter().all(holds)));
+    is_proved.then_some(images)
 }
 
 /// The exponent and the sign of the leading term of `e`, a polynomial in `t` and `1/t`; `None` if unknown.

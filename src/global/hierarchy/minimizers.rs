@@ -16,9 +16,6 @@ use crate::engines::nlp::Candidate;
 use crate::global::state::State;
 use crate::moment::Moments;
 
-/// Values this close, relatively, are equal as far as a local solve can tell.
-const TIE: f64 = 1e-7;
-
 /// How far, relatively, a local solve may move an atom.
 const ATOM_ACCURACY: f64 = 2e-2;
 
@@ -86,7 +83,7 @@ fn confirmed(state: &mut State, chart: &Chart, moments: &Moments) -> Option<Vec<
         found.extend((!found.iter().any(|known| known.is_near(&polished))).then_some(polished));
     }
     let upper = state.enclosure.upper();
-    let is_tied = |point: &Candidate| point.value <= upper + TIE * upper.abs().max(1.0);
+    let is_tied = |point: &Candidate| point.value <= upper + crate::global::tie(upper);
     found.retain(is_tied);
     let mut known = state.enclosure.points.iter().filter(|point| is_tied(point));
     let is_complete = known.all(|point| found.iter().any(|listed| is_near(&listed.x, &point.x)));

@@ -145,6 +145,9 @@ impl Node {
             let cost = program.planned(|plan| {
                 let seconds = plan.size.seconds(backend);
                 let fits = seconds < CHEAP_SECONDS || plan.size.bytes(backend) < state.context.memory();
+                if !fits {
+                    state.context.obstacles().memory = Some((program.order, plan.size.bytes(backend)));
+                }
                 if fits && plan.check().is_ok() { seconds } else { f64::INFINITY }
             });
             (program, cost)

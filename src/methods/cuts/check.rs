@@ -168,6 +168,9 @@ impl Program {
                 least_level = least_level.min(enclosure.lower);
                 stop = stop.or(enclosure.stopped_by);
             } else if !(enclosure.lower >= query.cutoff) {
+                if enclosure.stopped_by.is_some() {
+                    context.obstacles().unproved = Some(self.label(condition.block, condition.row));
+                }
                 return Err(enclosure.stopped_by);
             }
         }

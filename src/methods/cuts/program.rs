@@ -140,12 +140,6 @@ impl Program {
 
     /// What the user calls the `row`-th constraint of the `block`-th forall.
     pub fn label(&self, block: usize, row: usize) -> String {
-        let forall = &self.model.foralls[block];
-        let name = forall.label.clone().unwrap_or_else(|| format!("forall {}", block + 1));
-        match &forall.body[row].label {
-            Some(label) => label.clone(),
-            None if forall.body.len() == 1 => name,
-            None => format!("{name}, constraint {}", row + 1),
-        }
+        self.model.foralls[block].label_of(block, row)
     }
 }

@@ -54,7 +54,8 @@ impl Program {
         straight.chain(curved).find_map(|(d, degrees)| {
             let along =
                 |i: usize| Expr::within(origin[i]) + Expr::number(d[i]) * (Expr::var(0).powi(degrees[i]) - 1);
-            self.follow(&(0..x.len()).map(along).collect_vec(), context)
+            let ray = (0..x.len()).map(along).collect_vec();
+            self.follow(&ray, context).inspect(|_| global::record_ray(&ray, context))
         })
     }
 

@@ -108,6 +108,8 @@ impl Compiler {
                 let node = Node::Power(self.node_of(&args[0]), self.node_of(&args[1]));
                 Affine::of(self.intern(node), Interval::ONE)
             }
+            Op::Call(Function::Entropy) => self.unary(Curve::Entropy, &args[0]),
+            Op::LeastEigenvalue => unreachable!("a matrix inequality is made scalar before it is compiled"),
             Op::Call(f) => self.unary(Curve::Call(f), &args[0]),
             _ => {
                 let sign = if *e.op() == Op::Min { -Interval::ONE } else { Interval::ONE };

@@ -42,7 +42,9 @@ impl Curve {
                 let [p, q, r] = [0.0, 1.0, 2.0].map(|k| T::constant(p - Interval::point(k)));
                 [t.pow(q) * p, t.pow(r) * (p * q)]
             }
-            Curve::Entropy => [t.call(Log) + T::ONE, t.powi(-1)],
+            // The slope at zero is steeply negative.
+            Curve::Entropy | Curve::Call(Entropy) => [T::ONE - (-t.call(Log)).slope(), t.powi(-1)],
+            Curve::Call(Sinc) => t.sinc_derivatives(),
             Curve::Call(Exp) => [y, y],
             Curve::Call(Log) => [t.powi(-1), -t.powi(-2)],
             Curve::Call(Sqrt) => [y.powi(-1) * 0.5, y.powi(-3) * -0.25],
@@ -81,9 +83,11 @@ impl Curve {
         match self {
             Curve::Powi(n) if n < 0 && t.contains(0.0) => Regularity::Doubtful,
             Curve::Pow(p) if t.lo < 0.0 || t.lo == 0.0 && p.lo <= 0.0 => Regularity::Doubtful,
-            Curve::Entropy if !Log.is_defined_on(t) => Regularity::Doubtful,
+            Curve::Entropy if t.lo < 0.0 => Regularity::Doubtful,
             Curve::Call(f) if !f.is_defined_on(t) => Regularity::Doubtful,
-            Curve::Pow(_) | Curve::Call(Sqrt | Abs | Cbrt) if t.contains(0.0) => Regularity::Continuous,
+            Curve::Pow(_) | Curve::Entropy | Curve::Call(Sqrt | Abs | Cbrt) if t.contains(0.0) => {
+                Regularity::Continuous
+            }
             _ => Regularity::Smooth,
         }
     }
@@ -113,7 +117,7 @@ impl Curve {
             }
             Curve::Pow(p) => t.intersect(y.intersect(Interval::NONNEGATIVE).pow(Interval::ONE / p)),
             // `t - 1 <= t log t`.
-            Curve::Entropy => t.intersect(Interval::new(0.0, (y + Interval::ONE).hi)),
+            Curve::Entropy | Curve::Call(Entropy) => t.intersect(Interval::new(0.0, (y + Interval::ONE).hi)),
             Curve::Call(Exp) => t.intersect(y.ln()),
             Curve::Call(Log) => t.intersect(y.exp()),
             Curve::Call(Sqrt) => t.intersect(y.intersect(Interval::NONNEGATIVE).square()),
@@ -133,7 +137,7 @@ impl Curve {
             Curve::Call(Asinh) => t.intersect(y.sinh()),
             Curve::Call(Cbrt) => t.intersect(y.powi(3)),
             Curve::Call(Atan) if y.magnitude() < 1.5 => t.intersect(y.tan()),
-            Curve::Call(Atan | Sin | Cos | Tan) => t,
+            Curve::Call(Atan | Sin | Cos | Tan | Sinc) => t,
         }
     }
 }

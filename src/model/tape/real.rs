@@ -27,6 +27,8 @@ pub(crate) trait Real:
     fn larger(self, other: Self) -> Self;
     /// `t log t`.
     fn entropy(self) -> Self;
+    /// The first and second derivative of `sin(t)/t`.
+    fn sinc_derivatives(self) -> [Self; 2];
     /// The first and second derivative of `max(t, 0)`. At the kink a double gets one subgradient,
     /// and an interval all of them with an unbounded curvature.
     fn ramp(self) -> [Self; 2];
@@ -77,7 +79,11 @@ impl Real for f64 {
     }
 
     fn entropy(self) -> Self {
-        self * self.call(Function::Log)
+        self.call(Function::Entropy)
+    }
+
+    fn sinc_derivatives(self) -> [Self; 2] {
+        Interval::point(self).sinc_derivatives().map(Self::constant)
     }
 
     fn ramp(self) -> [Self; 2] {
@@ -126,6 +132,11 @@ impl Real for Interval {
 
     fn entropy(self) -> Self {
         Interval::entropy(self)
+    }
+
+    fn sinc_derivatives(self) -> [Self; 2] {
+        let [_, slope, curvature] = self.sinc();
+        [slope, curvature]
     }
 
     fn ramp(self) -> [Self; 2] {

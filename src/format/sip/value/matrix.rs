@@ -1,12 +1,14 @@
 //! Values as matrices: products, transposes, blocks and determinants.
 
+use std::cmp::Ordering;
+
 use rustc_hash::FxHashMap;
 
 use super::entry::power;
 use super::{Entry, Value};
 use crate::base::error::{Error, Result};
 use crate::base::limits;
-use crate::model::{Arithmetic, Expr, Op};
+use crate::model::{Arithmetic, Constraint, Expr, Op};
 
 impl Value {
     /// The matrix of the given size; a single column is a vector.
@@ -106,6 +108,31 @@ impl Value {
         })?;
         arithmetic.charge(side * side)?;
         power(self, Self::diagonal(&vec![Entry::Real(1.into()); side])?, n, |a, b| a.times(b, arithmetic))
+    }
+
+    /// The constraint that `self - other` is positive semidefinite. A Hermitian `A + iB` is so exactly
+    /// if the real matrix `[A -B; B A]` is.
+    pub fn succeeds(&self, other: &Self, arithmetic: &mut Arithmetic) -> Result<Constraint> {
+        let is_zero = |value: &Self| value.entries()[0].satisfies(|e| e.float() == Some(0.0));
+        for (matrix, scalar) in [(self, other), (other, self)] {
+            if matrix.entries().len() > 1 && !scalar.is_array() && !is_zero(scalar) {
+                return Err(Error::invalid(format!("this compares {} with a scalar", matrix.shape()))
+                    .with_help("write `c*eye(n)` for a multiple of the identity"));
+            }
+        }
+        let negative = other.map(|entry| Entry::apply(&Op::Neg, std::slice::from_ref(entry), arithmetic))?;
+        let difference =
+            Self::zip(&[self.clone(), negative], |pair| Entry::apply(&Op::Sum, pair, arithmetic))?;
+        let (n, entries) = (difference.side()?, difference.entries());
+        let side = if entries.iter().any(Entry::is_complex) { 2 * n } else { n };
+        Constraint::semidefinite((0..side * side).map(|k| (k / side, k % side)).map(|(i, j)| {
+            let [re, im] = entries[i % n * n + j % n].parts();
+            match (i / n).cmp(&(j / n)) {
+                Ordering::Equal => re,
+                Ordering::Less => -im,
+                Ordering::Greater => im,
+            }
+        }))
     }
 
     /// The matrix that is made of `rows` of blocks.

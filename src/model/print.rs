@@ -2,11 +2,13 @@
 //!
 //! A large part that is used twice gets a `let`: written out, a graph can be exponentially long.
 
+use std::cell::OnceCell;
+
+use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::{Constraint, Expr, Op, Relation, number};
 use crate::algebra::poly::Rational;
-use crate::format::number;
-use crate::model::{Constraint, Expr, Op, Relation};
 
 /// A shared part with at most this many nodes reads better written out than named.
 const SMALL: usize = 8;
@@ -20,9 +22,9 @@ enum Binding {
     Atom,
 }
 
-pub(super) struct Printer<'a> {
+pub(crate) struct Printer<'a> {
     variables: &'a [String],
-    taken: FxHashSet<&'a str>,
+    taken: OnceCell<FxHashSet<&'a str>>,
     /// How often each node is used, by address.
     uses: FxHashMap<usize, u32>,
     /// The names of the nodes whose `let` is in scope, and the order in which they came.
@@ -42,8 +44,14 @@ impl<'a> Printer<'a> {
                 pending.extend(e.args());
             }
         }
-        let taken = variables.iter().filter_map(|name| name.split('[').next()).collect();
-        Self { variables, taken, uses, names: FxHashMap::default(), named: Vec::new(), count: 0 }
+        Self {
+            variables,
+            taken: OnceCell::new(),
+            uses,
+            names: FxHashMap::default(),
+            named: Vec::new(),
+            count: 0,
+        }
     }
 
     pub fn variable(&self, index: usize) -> &str {
@@ -74,7 +82,10 @@ impl<'a> Printer<'a> {
             return 1;
         }
         let size = 1 + e.args().iter().map(|a| self.define(a, lines)).sum::<usize>();
-        if size <= SMALL || self.uses.get(&e.address()).is_none_or(|&count| count == 1) {
+        if size <= SMALL
+            || e.matrix().is_some()
+            || self.uses.get(&e.address()).is_none_or(|&count| count == 1)
+        {
             return size;
         }
         let name = self.fresh_name();
@@ -88,7 +99,8 @@ impl<'a> Printer<'a> {
         loop {
             self.count += 1;
             let name = format!("e{}", self.count);
-            if !self.taken.contains(&*name) {
+            let stems = || self.variables.iter().filter_map(|name| name.split('[').next()).collect();
+            if !self.taken.get_or_init(stems).contains(&*name) {
                 return name;
             }
         }
@@ -105,6 +117,7 @@ impl<'a> Printer<'a> {
         let sign = if constraint.relation == Relation::Zero { "==" } else { ">=" };
         let body = &constraint.body;
         let (left, right) = match (self.visible(body), body.args()) {
+            (Some(Op::LeastEigenvalue), _) => return format!("{} >> 0", self.text(body)),
             (Some(Op::Neg), [a]) if sign == ">=" => return format!("{} <= 0", self.text(a)),
             (Some(Op::Sum), [left @ .., last])
                 if last.is_literal() || self.visible(last) == Some(&Op::Neg) =>
@@ -201,9 +214,25 @@ impl<'a> Printer<'a> {
             Op::Var(i) => Some(self.variables[*i].clone()),
             Op::Pi => Some("pi".into()),
             Op::Within(range) => Some(format!("{:?}", range.mid())),
+            Op::LeastEigenvalue => e.matrix().map(|matrix| {
+                let row =
+                    |i| format!("[{}]", (0..matrix.side()).map(|j| self.text(matrix.at(i, j))).join(", "));
+                format!("[{}]", (0..matrix.side()).map(row).join(", "))
+            }),
             _ => e.literal().map(|q| literal(&q)),
         }
     }
+}
+
+/// `constraint` as a message names it: by its label, or by the beginning of its text.
+pub(crate) fn describe(constraint: &Constraint, variables: &[String]) -> String {
+    const LONGEST: usize = 80;
+    constraint.label.clone().unwrap_or_else(|| {
+        let mut printer = Printer::new(variables, std::iter::once(&constraint.body));
+        printer.definitions(&constraint.body);
+        let text = printer.comparison(constraint);
+        text.char_indices().nth(LONGEST).map_or(text.clone(), |(end, _)| format!("{}…", &text[..end]))
+    })
 }
 
 /// A rational as a decimal, or as a fraction where that is much shorter or the only exact way.
