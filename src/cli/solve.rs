@@ -32,7 +32,7 @@ pub(super) struct Args {
     #[arg(long, value_name = "FILE")]
     certificate: Option<std::path::PathBuf>,
 
-    /// Draw both bounds over time, and each constraint's margin over its parameter
+    /// Draw the problem at its solution: feasible set, sets of parameters, fit and error
     #[arg(long, value_name = "FILE.svg")]
     plot: Option<std::path::PathBuf>,
 
@@ -76,7 +76,7 @@ pub(super) fn run(args: Args) -> Result<Exit> {
         let time = settings
             .time_limit
             .map(|limit| limit.saturating_add(PLOT_GRACE).saturating_sub(started.elapsed()));
-        file.write(plot::svg(&model, &outcome, time)?)?;
+        file.write(plot::svg(&model, &plot::result(&outcome), time)?)?;
     }
     // Freeing a huge model would only delay the exit.
     std::mem::forget(model);

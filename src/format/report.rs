@@ -205,11 +205,17 @@ fn worst_cases(cases: &[WorstCase]) -> String {
     shown.iter().map(|&k| worst_case(&cases[k])).chain(others).join("\n")
 }
 
+/// The first coordinates of `point`, on one line.
+fn beginning(point: &Point) -> String {
+    let first = point.iter().take(FEW_CASES).map(|(name, value)| format!("{name} = {}", rounded(value, 8)));
+    first.chain((point.0.len() > FEW_CASES).then(|| "…".into())).join(", ")
+}
+
 fn worst_case(case: &WorstCase) -> String {
     let Some(parameter) = &case.parameter else { return format!("{}: its set is empty", case.label) };
     let recourse =
-        case.recourse.as_ref().map_or(String::new(), |z| format!("; answered by {}", assignments(z)));
-    format!("{}: margin {} at {}{recourse}", case.label, rounded(case.margin, 3), assignments(parameter))
+        case.recourse.as_ref().map_or(String::new(), |z| format!("; answered by {}", beginning(z)));
+    format!("{}: margin {} at {}{recourse}", case.label, rounded(case.margin, 3), beginning(parameter))
 }
 
 /// The branches that led to a point, each minimizer with its point, and a count of the others.

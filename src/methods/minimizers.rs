@@ -168,11 +168,17 @@ impl Listing<'_> {
             self.frontier = Some(Frontier::default());
         }
         let is_joined = |ball: &&mut Ball| {
-            // Between two minimizers that are merely close, the objective rises.
+            // From between two minimizers that are merely close, a local solve leads to one of them.
             let between = ball.center.x.iter().zip(&end.x).map(|(a, b)| 0.618 * a + 0.382 * b).collect_vec();
-            let is_ridge =
-                |nlp: &Nlp| nlp.check(&between, tolerance).is_some_and(|point| point.value > ceiling);
-            ball.distance(&end.x) <= 2.0 * ball.radius && !self.nlp.as_ref().is_some_and(is_ridge)
+            let (distance, is_off) = (ball.distance(&end.x), |third: &Candidate| third.value > ceiling);
+            let is_ridge = |nlp: &Nlp| {
+                let is_own = |third: &Candidate| {
+                    is_off(third) || !(0.1..0.9).contains(&(ball.distance(&third.x) / distance))
+                };
+                nlp.check(&between, tolerance).is_some_and(|third| is_off(&third))
+                    && nlp.polish(&between, tolerance, self.context).0.is_some_and(|third| is_own(&third))
+            };
+            distance <= 2.5 * ball.radius && !self.nlp.as_ref().is_some_and(is_ridge)
         };
         if let Some(ball) = self.balls.iter_mut().find(is_joined) {
             ball.radius *= GROWTH;

@@ -136,7 +136,7 @@ impl Search<'_> {
         if plan.check().is_err() || bytes > context.memory() {
             context.obstacles().memory = Some((order, bytes));
             return Err(Stop::Memory);
-        } else if seconds > longest {
+        } else if seconds > longest || !is_plain && seconds > 0.2 * context.seconds_left() {
             return Err(Stop::Order);
         }
         let objective = Objective { least_denominator: 1.0, margin: 0.0 };

@@ -18,6 +18,9 @@ const NEGLIGIBLE: f64 = 1e-6;
 /// The small blocks are dense. They may have so many times the entries of the block that they replace.
 const MOST_GROWTH: usize = 8;
 
+/// The most multiplications for forming them.
+const MOST_PRODUCTS: usize = 400_000_000;
+
 pub(super) struct Isotypic {
     pub sdp: Sdp,
     /// For each of its blocks, the block that it comes from, and the basis of its subspace if it is a part.
@@ -35,13 +38,16 @@ impl Isotypic {
             (!interrupted()).then_some(())?;
             let variables =
                 block.entries.iter().map(|entry| entry.variable).sorted_unstable().dedup().collect_vec();
-            let most = MOST_GROWTH * block.entries.len() / variables.len().max(1);
+            let size = block.entries.len().max(1);
+            let most = (MOST_GROWTH * size / variables.len().max(1)).min(MOST_PRODUCTS / size);
             match subspaces(block, &weights, &mut seen, most) {
                 Some(subspaces) => {
-                    split
-                        .sdp
-                        .blocks
-                        .extend(subspaces.iter().map(|basis| restricted(block, &variables, basis)));
+                    split.sdp.blocks.extend(
+                        subspaces
+                            .iter()
+                            .map(|basis| restricted(block, &variables, basis, interrupted))
+                            .collect::<Option<Vec<_>>>()?,
+                    );
                     split.sources.extend(subspaces.into_iter().map(|basis| (source, Some(basis))));
                 }
                 None => {
@@ -140,10 +146,16 @@ fn subspaces(
 }
 
 /// `V'SV`, for the block `S` in `variables` and the columns `V` of `basis`.
-fn restricted(block: &Block, variables: &[Option<usize>], basis: &[Vec<f64>]) -> Block {
+fn restricted(
+    block: &Block,
+    variables: &[Option<usize>],
+    basis: &[Vec<f64>],
+    interrupted: &dyn Fn() -> bool,
+) -> Option<Block> {
     let places = upper_triangle(basis.len()).collect_vec();
     let mut sums = vec![0.0; variables.len() * places.len()];
-    for entry in &block.entries {
+    for (k, entry) in block.entries.iter().enumerate() {
+        (k % 1024 > 0 || !interrupted()).then_some(())?;
         let first = variables.partition_point(|variable| *variable < entry.variable) * places.len();
         let (i, j) = (entry.row, entry.column);
         let value = if i == j { 0.5 * entry.value } else { entry.value };
@@ -157,5 +169,5 @@ fn restricted(block: &Block, variables: &[Option<usize>], basis: &[Vec<f64>]) ->
             small.add(variable, a, b, sum);
         }
     }
-    small
+    Some(small)
 }

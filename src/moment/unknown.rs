@@ -68,6 +68,12 @@ impl Unknown {
         self.map(|p| p.terms().map(|(m, c)| (rest(m), c * moment(m))).collect())
     }
 
+    /// The polynomial with every unknown at zero.
+    #[cfg(feature = "python")]
+    pub(crate) fn known_part(&self) -> Known {
+        self.parts.get(&0).cloned().unwrap_or_default()
+    }
+
     /// A bound on the degree.
     pub fn degree(&self) -> u32 {
         self.parts.values().map(Known::degree).max().unwrap_or(0)

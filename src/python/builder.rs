@@ -4,10 +4,11 @@ use pyo3::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::model::{Model, Pairs, settings};
-use super::moment::{Condition, Solved, solve_sos};
+use super::moment::{Condition, Solved, expand, solve_sos};
 use crate::base::error::{Error, Result};
 use crate::format::{number, sip};
 use crate::model::{self, Arithmetic, Block, Constraint, Domain, Expr, Op, Var};
+use crate::moment::Unknown;
 
 /// An expression in the handles of some builder.
 #[pyclass(frozen, from_py_object, module = "polysip._native")]
@@ -36,6 +37,7 @@ impl Node {
             }
             ("/", [a, b]) => Some(a / b),
             ("^", [a, b]) => Some(crate::base::limits::NESTING.check(b.depth()).map(|()| a.pow(b))?),
+            ("semidefinite", _) => Some(Constraint::semidefinite(&operands)?.body),
             (_, [a]) => a.call_named(name),
             _ => None,
         };
@@ -167,6 +169,38 @@ impl Builder {
         Ok(())
     }
 
+    /// A new measure, by the number that [`Builder::integral`] takes.
+    fn measure(&mut self, name: String, over: Parts) -> PyResult<usize> {
+        Ok(self.inner.measure(name, domain(over)?).0)
+    }
+
+    fn integral(&mut self, measure: usize, integrand: Node) -> PyResult<Node> {
+        Ok(Node(self.inner.integral(model::Measure(measure), integrand.0)?.into()))
+    }
+
+    /// The integral of the polynomial `node` by `variables`: over the ball of `radius`, or else over `ranges`.
+    fn integrate(
+        &self,
+        node: Node,
+        variables: Vec<Node>,
+        ranges: Vec<(f64, f64)>,
+        radius: Option<f64>,
+    ) -> PyResult<Node> {
+        let handles = variables.iter().map(Node::handle).collect::<Result<Vec<_>>>()?;
+        // Adding them gives each of the variables a number.
+        let (model, all) = self.inner.isolate(&node.0.max(handles.iter().map(Expr::from).sum::<Expr>()))?;
+        let own: Vec<usize> =
+            handles.iter().filter_map(|handle| all.iter().position(|known| known == handle)).collect();
+        let integrand =
+            model.objective.args().first().ok_or_else(|| Error::invalid("an integral needs a variable"))?;
+        let p = Unknown::from(expand::<f64>(integrand)?);
+        let over_box =
+            || own.iter().zip(ranges).fold(p.clone(), |p, (&i, (low, high))| p.integral(i, low, high));
+        let integral = radius.map_or_else(over_box, |radius| p.integral_on_ball(&own, radius)).known_part();
+        let images: Vec<Expr> = all.iter().map(Expr::from).collect();
+        Ok(Node(Expr::of_polynomial(&integral, |&c| c.into()).substitute(&images)))
+    }
+
     fn build(&self) -> PyResult<Model> {
         Ok(Model(self.inner.build()?))
     }
@@ -185,6 +219,9 @@ impl Builder {
     /// The steps that compute `node`: each an operation, a name or a number, and the earlier steps that it takes.
     fn steps(&self, node: Node) -> PyResult<Vec<(&'static str, String, Vec<usize>)>> {
         let ((model, _), mut steps) = (self.inner.isolate(&node.0)?, Vec::new());
+        if model.has_matrices() {
+            return Err(Error::invalid("a matrix inequality is not exported: export its entries").into());
+        }
         model.objective.reduce(|e, args: &[usize]| {
             let (name, text) = match e.op() {
                 Op::Var(i) => ("variable", model.variables[*i].name.clone()),
@@ -209,7 +246,10 @@ impl Builder {
     fn evaluate(&self, node: Node, point: &Bound<'_, PyAny>) -> PyResult<f64> {
         let (model, _) = self.inner.isolate(&node.0)?;
         let values = model.variables.iter().map(|variable| point.get_item(&variable.name)?.extract());
-        Ok(model.objective.value(&values.collect::<PyResult<Vec<f64>>>()?))
+        Ok(model
+            .objective
+            .with_limits(&[], &mut Default::default())
+            .value(&values.collect::<PyResult<Vec<f64>>>()?))
     }
 
     fn substitute(&self, node: Node, images: FxHashMap<String, Node>) -> PyResult<Node> {
@@ -227,9 +267,10 @@ impl Builder {
         py: Python<'_>,
         unknown: Vec<bool>,
         conditions: Vec<Condition>,
+        sparsity: (bool, bool),
         options: Pairs,
     ) -> PyResult<Solved> {
-        solve_sos(py, &self.inner, &unknown, conditions, &settings(&options)?)
+        solve_sos(py, &self.inner, &unknown, conditions, sparsity, &settings(&options)?)
     }
 
     fn derivative(&self, node: Node, variable: Node) -> PyResult<Node> {

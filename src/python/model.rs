@@ -74,15 +74,20 @@ impl Model {
             let outcome = self.0.solve_with(&settings, |event| line.observe(event))?;
             proof_file.iter().zip(&outcome.certificate).try_for_each(|(file, proof)| file.write(proof))?;
             if let Some(file) = &plot_file {
-                file.write(plot::svg(&self.0, &outcome, settings.time_limit)?)?;
+                file.write(plot::svg(&self.0, &plot::result(&outcome), settings.time_limit)?)?;
             }
             Ok(outcome)
         })?;
         let outcome = outcome?;
-        let mut json = outcome.json();
+        let mut json = plot::result(&outcome);
         json["warnings"] = self.0.warnings().into();
         json["_report"] = outcome.to_string().into();
         Ok((json.to_string(), outcome.certificate, raised.map(|error| error.into_value(py))))
+    }
+
+    /// The picture of a `result` of [`Model::solve`].
+    fn plot(&self, py: Python<'_>, result: &str) -> PyResult<String> {
+        Ok(py.detach(|| plot::svg(&self.0, &serde_json::from_str(result).unwrap_or_default(), None))?)
     }
 
     /// Whether `certificate` holds, and what it proves or where it fails.

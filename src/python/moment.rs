@@ -7,16 +7,23 @@ use super::builder::{Row, constraints};
 use super::watch::watch;
 use crate::algebra::interval::Interval;
 use crate::algebra::linalg::Matrix;
-use crate::algebra::poly::{Polynomial, basis};
+use crate::algebra::poly::{Monomial, Polynomial, basis, basis_size};
 use crate::base::context::Context;
 use crate::base::error::{Error, Result};
 use crate::base::settings::Settings;
 use crate::engines::sdp::{Monitor, Options, Status};
-use crate::model::{Builder, Constraint, Expr, Model, Relation, Scalar};
-use crate::moment::{Decomposition, Relaxation, Set, SosProgram, Structure, Unknown};
+use crate::model::{Builder, Constraint, Expr, Model, Relation, Scalar, Symmetric};
+use crate::moment::{Decomposition, Moments, Relaxation, Set, SosProgram, Structure, Unknown};
 
-/// A sum of squares: the inequalities that it multiplies, its basis as text, and its Gram matrix.
-type Gram = (Vec<usize>, Vec<String>, Vec<Vec<f64>>);
+/// A polynomial by its terms: a coefficient, and the name and exponent of each variable.
+type Terms = Vec<(f64, Vec<(String, u32)>)>;
+
+/// A sum of squares: the inequalities that it multiplies, its basis as text, its Gram matrix, its basis
+/// by terms, and the rows of the Gram matrix's factor.
+type Gram = (Vec<usize>, Vec<String>, Vec<Vec<f64>>, Vec<Terms>, Vec<Vec<f64>>);
+
+/// The most moments of a dual measure that are handed over.
+const MOST_MOMENTS: usize = 5000;
 
 #[derive(IntoPyObject)]
 pub(super) struct Relaxed {
@@ -37,7 +44,9 @@ pub(super) struct Solved {
     status: String,
     objective: f64,
     values: Vec<(String, f64)>,
-    constraints: Vec<(Option<f64>, Vec<Gram>)>,
+    reason: Option<String>,
+    /// For each, its bound, its squares, and the moments of its dual measure.
+    constraints: Vec<(Option<f64>, Vec<Gram>, Vec<(String, f64)>)>,
 }
 
 /// Runs `work` with the SDP options of `settings`, until their time limit or Ctrl-C.
@@ -49,17 +58,7 @@ fn run<T: Send>(
     let (result, raised) = watch(py, None, |line| {
         let observer = |event: &crate::Event<'_>| line.observe(event);
         let context = Context::observed(settings, Some(&observer), 1.0);
-        let (threads, memory_limit) = (context.threads(), context.memory() as usize);
-        work(
-            &Options {
-                backend: settings.sdp,
-                gap: settings.gap,
-                threads,
-                memory_limit,
-                ..Options::default()
-            },
-            &mut &context,
-        )
+        work(&Options::of(&context, settings.gap), &mut &context)
     })?;
     raised.map_or(Ok(()), Err).and(result.map_err(PyErr::from))
 }
@@ -76,6 +75,15 @@ fn grams(decomposition: Option<&Decomposition>, names: &[String]) -> Vec<Gram> {
                 s.inequalities.clone(),
                 s.basis.iter().map(|b| b.display(names).to_string()).collect(),
                 rows(&s.gram()),
+                s.basis
+                    .iter()
+                    .map(|b| {
+                        b.terms()
+                            .map(|(m, &c)| (c, m.powers().map(|(i, e)| (names[i].clone(), e)).collect()))
+                            .collect()
+                    })
+                    .collect(),
+                rows(&s.factor.transpose()),
             )
         })
         .collect()
@@ -151,9 +159,16 @@ impl Parts {
     fn set(&self, model: &Model, body: &Expr, constraints: &[Constraint]) -> Result<Set> {
         let mut set = Set::new();
         for constraint in constraints {
-            let p = self.known(&expand::<Interval>(&constraint.body)?)?;
-            set = if constraint.relation == Relation::Zero { set.zero(&p) } else { set.nonnegative(&p) };
+            let entries =
+                constraint.body.entries().iter().map(|entry| self.known(&expand::<Interval>(entry)?));
+            set = match &entries.collect::<Result<Vec<_>>>()?[..] {
+                [p] if constraint.relation == Relation::Zero => set.zero(p),
+                [p] => set.nonnegative(p),
+                upper => set.semidefinite(Symmetric(upper).side(), |i, j| Symmetric(upper).at(i, j).clone()),
+            };
         }
+        // The vector of a matrix is then numbered after all variables.
+        set = set.range(self.indeterminates.len().saturating_sub(1), f64::NEG_INFINITY, f64::INFINITY);
         let occurring =
             constraints.iter().map(|c| &c.body).chain([body]).flat_map(Expr::variables).sorted().dedup();
         for (k, i) in occurring.filter_map(|i| Some((self.indeterminates.binary_search(&i).ok()?, i))) {
@@ -165,7 +180,7 @@ impl Parts {
     }
 }
 
-fn expand<C: Scalar>(expression: &Expr) -> Result<Polynomial<C>> {
+pub(super) fn expand<C: Scalar>(expression: &Expr) -> Result<Polynomial<C>> {
     expression.degree().ok_or_else(|| Error::invalid("an SOS program takes only polynomials"))?;
     expression.polynomial().ok_or_else(|| crate::base::limits::EXPANSION.exceeded())
 }
@@ -176,6 +191,7 @@ pub(super) fn solve_sos(
     builder: &Builder,
     unknown: &[bool],
     conditions: Vec<Condition>,
+    (correlative_sparsity, term_sparsity): (bool, bool),
     settings: &Settings,
 ) -> PyResult<Solved> {
     // As the constraints of a model, all expressions are checked and numbered alike.
@@ -190,19 +206,39 @@ pub(super) fn solve_sos(
         let unknowns = unknown.iter().map(|&is_unknown| is_unknown.then(|| program.number())).collect();
         let parts =
             Parts { unknowns, indeterminates: unknown.iter().positions(|is_unknown| !is_unknown).collect() };
-        let mut rest = &model.constraints[..];
+        if correlative_sparsity || term_sparsity {
+            program.structure(Structure { correlative_sparsity, term_sparsity, ..Structure::reduced() });
+        }
+        let (mut rest, mut degrees, mut longest) = (&model.constraints[..], Vec::new(), 0);
         for ((_, is_equation), set, order) in &conditions {
             let (body, constraints) = (&rest[0].body, &rest[1..=set.len()]);
             rest = &rest[1 + set.len()..];
-            let (p, set) = (parts.affine(body)?, parts.set(&model, body, constraints)?);
-            match order {
-                _ if *is_equation => program.zero(p),
-                Some(order) => program.nonnegative_at_order(p, &set, *order),
-                None => program.nonnegative(p, &set),
+            let entries =
+                body.entries().iter().map(|entry| parts.affine(entry)).collect::<Result<Vec<_>>>()?;
+            let (matrix, set) = (Symmetric(&entries), parts.set(&model, body, constraints)?);
+            longest = longest.max(matrix.side());
+            degrees.extend(entries.iter().map(Unknown::degree).max().filter(|_| !is_equation));
+            match (&entries[..], order) {
+                ([p], _) if *is_equation => program.zero(p),
+                ([p], Some(order)) => program.nonnegative_at_order(p, &set, *order),
+                ([p], None) => program.nonnegative(p, &set),
+                _ => program.semidefinite(matrix.side(), |i, j| matrix.at(i, j).clone(), &set, *order),
             };
         }
         let solution = program.minimize(parts.affine(&model.objective)?).solve_with(options, deadline)?;
-        let names = parts.indeterminates.iter().map(|&i| model.variables[i].name.clone()).collect_vec();
+        let mut names = parts.indeterminates.iter().map(|&i| model.variables[i].name.clone()).collect_vec();
+        names.resize(names.len().max(1), String::new());
+        names.extend((0..longest).map(|k| format!("v[{k}]")));
+        let moments = |dual: &Moments, degree: u32| {
+            // Variables of two cliques have no joint moment.
+            let most = MOST_MOMENTS / dual.cliques().len().max(1);
+            let own = |clique: &Vec<usize>| {
+                basis(clique, (0..=degree).rfind(|&d| basis_size(clique.len(), d) <= most).unwrap_or(0))
+            };
+            let moment =
+                |m: Monomial| (m.display(&names), dual.mass() * dual.mean(&Polynomial::term(m, 1.0)));
+            dual.cliques().iter().flat_map(own).sorted().dedup().map(moment).collect()
+        };
         let value = |(variable, unknown): (&crate::model::Variable, &Option<Unknown>)| {
             Some((variable.name.clone(), solution.value(unknown.as_ref()?).constant_term()))
         };
@@ -210,10 +246,11 @@ pub(super) fn solve_sos(
             status: format!("{:?}", solution.status).to_lowercase(),
             objective: model.sign() * solution.objective,
             values: model.variables.iter().zip(&parts.unknowns).filter_map(value).collect(),
-            constraints: solution
-                .constraints
-                .iter()
-                .map(|c| (c.bound, grams(c.decomposition.as_ref(), &names)))
+            reason: solution.reason.clone(),
+            constraints: (solution.constraints.iter().zip(degrees))
+                .map(|(c, degree)| {
+                    (c.bound, grams(c.decomposition.as_ref(), &names), moments(&c.moments, degree))
+                })
                 .collect(),
         })
     })

@@ -156,20 +156,25 @@ fn plot(name: &str, model: &str) -> String {
 }
 
 #[test]
-fn a_plot_has_both_bounds_and_each_margin_with_its_label_as_text() {
+fn a_plot_shows_the_problem_with_its_labels_as_text() {
     let svg = plot(
         "margins",
         "var t in [0, 9]; minimize t
         `<script>&`: forall u in [0, 1] { t >= 4*u*(1 - u) }
-        disc: forall `<v>`, w where `<v>`^2 + w^2 <= 1 { t + 2 >= w }
+        disc: forall `<v>`, w where `<v>`^2 + w^2 <= 1 { t + 0.2 >= w }
         cube: forall y[1..3] in [0, 1] { t + 2 >= y[1]*y[2]*y[3] }",
     );
     for text in
-        ["bound ", "objective 1", "&lt;script&gt;&amp;: least margin", "disc: least margin 2", "&lt;v&gt;"]
+        ["&lt;script&gt;&amp;: least margin", "disc: least margin 0.2", "&lt;v&gt;", "disc fails", "the set"]
     {
         assert!(svg.contains(text), "{text}");
     }
     assert!(!["<script", "<v>", "cube", "NaN"].iter().any(|text| svg.contains(text)));
+    let fit = plot("fit", &super::known::file("examples/chebyshev.sip"));
+    assert!(fit.contains(">target<") && fit.contains("its error, at most 0.0055"));
+    let plane = plot("plane", &super::known::file("examples/minimizers.sip"));
+    assert!(plane.contains("feasible set") && plane.contains("level lines"));
+    assert_eq!(plane.matches("<circle").count(), 3 + 1, "three minimizers, and the legend's");
 }
 
 #[test]
@@ -182,7 +187,7 @@ fn every_outcome_can_be_plotted() {
         ("var x in [0, 1]; minimize x; forall k integer in [0, 3], u { x + u^2 >= k/4 }", "forall 1"),
         ("var x in [-2, 2]; maximize min u in [0, 1] { -(x - u)^2 }", "objective: least margin"),
         ("var x in [0, 2]; minimize x; forall y in [0, 1] { exists z in [0, 0.5] { x >= y - z } }", "margin"),
-        ("var x in [0, 2]; minimize x; for i in 1..13 { forall u in [0, 1] { x >= u/i } }", "2 more"),
+        ("var x in [0, 2]; minimize x; for i in 1..13 { forall u in [0, 1] { x >= u/i } }", "7 more"),
     ] {
         assert!(plot("outcomes", model).contains(text), "{model}");
     }

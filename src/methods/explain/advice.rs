@@ -13,6 +13,12 @@ const NAMED: usize = 5;
 pub(super) fn advice(model: &Model, outcome: &Outcome, context: &Context) -> Vec<String> {
     let (obstacles, stop) = (context.obstacles().clone(), outcome.stopped_by.unwrap_or(Stop::Numerical));
     let mut steps = Vec::from_iter(ranges(model));
+    if model.class() == Class::Gmp && outcome.bound.is_none() && stop == Stop::Numerical {
+        steps.push(
+            "the problem may be unbounded: limit the mass of each measure, as in `integral(NAME, 1) <= 1`"
+                .into(),
+        );
+    }
     if let Some((order, bytes)) = obstacles.memory.filter(|_| matches!(stop, Stop::Memory | Stop::Order)) {
         let (needed, allowed) = (size(bytes), size(context.memory()));
         steps.push(format!(
@@ -27,7 +33,7 @@ pub(super) fn advice(model: &Model, outcome: &Outcome, context: &Context) -> Vec
     }
     let gap = outcome.objective.zip(outcome.bound).map(|(objective, bound)| gap(objective, bound));
     let accept = gap
-        .filter(|gap| *gap < 0.5)
+        .filter(|gap| *gap < 0.2)
         .map_or(String::new(), |gap| format!(", or accept `--gap {:.1e}`", 1.05 * gap));
     let is_alone = steps.is_empty();
     steps.extend(match stop {

@@ -2,6 +2,7 @@
 
 mod advice;
 mod conflict;
+mod undefined;
 
 use itertools::Itertools;
 
@@ -15,13 +16,35 @@ use crate::model::problem::Derivation;
 const RAY_EFFORT: f64 = 0.1;
 
 pub(super) fn explain(model: &Model, outcome: &mut Outcome, context: &Context) {
+    let has_no_point =
+        matches!(outcome.status, Status::Infeasible | Status::Unknown) && context.settings.explain;
+    let undefined = has_no_point.then(|| undefined::note(model, context)).flatten();
     match outcome.status {
+        Status::Unknown if undefined.is_some() => {}
         Status::Feasible | Status::Unknown => outcome.advice = advice::advice(model, outcome, context),
         _ if !context.settings.explain => {}
         Status::Infeasible => outcome.conflict = conflict::conflict(model, context),
         Status::Unbounded => outcome.ray = ray(model, context),
         _ => {}
     }
+    outcome.notes.extend(undefined);
+}
+
+/// A straight `path` with its parameter shifted by a whole number, so that it starts nearer the origin.
+fn shifted(mut path: Vec<Vec<(i32, f64)>>) -> Vec<Vec<(i32, f64)>> {
+    let part = |terms: &[(i32, f64)], n: i32| {
+        terms.iter().filter(|term| term.0 == n).map(|term| term.1).sum::<f64>()
+    };
+    let is_straight = path.iter().flatten().all(|term| matches!(term.0, 0 | 1));
+    let steps =
+        path.iter().map(|terms| (part(terms, 0) / part(terms, 1)).trunc()).filter(|steps| steps.is_finite());
+    if let Some(steps) = steps.reduce(f64::min).filter(|steps| is_straight && *steps > 0.0) {
+        for terms in &mut path {
+            *terms = vec![(0, (-steps).mul_add(part(terms, 1), part(terms, 0))), (1, part(terms, 1))];
+            terms.retain(|term| term.1 != 0.0);
+        }
+    }
+    path
 }
 
 /// The path of the last proof of unboundedness, where that was in the decisions of `model`.
@@ -41,7 +64,8 @@ fn ray(model: &Model, context: &Context) -> Option<Ray> {
             context.obstacles().ray.take()
         }),
         _ => None,
-    }?;
+    }
+    .map(shifted)?;
     let is_unused = |name: &&str| model.variables.iter().all(|variable| variable.name != *name);
     let parameter = ["t", "s", "tau"].into_iter().find(is_unused).unwrap_or("τ").to_string();
     let term = |&(exponent, c): &(i32, f64)| {

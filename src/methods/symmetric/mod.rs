@@ -6,8 +6,11 @@
 mod half_degree;
 mod signs;
 
+use itertools::Itertools;
+
 use super::relaxations::{self, Points};
 use crate::algebra::interval::Interval;
+use crate::algebra::linalg::distance;
 use crate::base::context::Context;
 use crate::base::outcome::Stop;
 use crate::base::settings::Subsolver;
@@ -17,7 +20,7 @@ use crate::model::problem::Problem;
 use crate::model::{Constraint, Expr};
 use crate::presolve::components::components;
 use crate::presolve::symmetry::Symmetry;
-use signs::free_signs;
+use signs::sign_changes;
 
 /// The effort of the search that ignores the symmetry, in estimated seconds.
 const FIRST_EFFORT: f64 = 0.1;
@@ -30,23 +33,57 @@ const MOST_CONFINED: usize = 30;
 /// The fewest variables with which a tree is large enough to gain.
 const FEWEST_VARIABLES: usize = 5;
 
-/// Minimizes `problem` globally.
+/// Minimizes `problem` globally. Where it has a symmetry, the points include images of the best one.
 pub(super) fn minimize(problem: &Problem, query: &Query, context: &Context) -> Enclosure {
     let (n, settings) = (problem.domains.len(), context.settings);
-    let is_sought = (FEWEST_VARIABLES..=MOST_VARIABLES).contains(&n) && settings.order.is_none();
+    let mut bodies = problem.constraints.iter().map(|row| &row.body).chain([&problem.objective]);
+    let is_sought =
+        n <= MOST_VARIABLES && (n <= MOST_CONFINED || bodies.any(|e| !matches!(e.degree(), Some(0 | 1))));
     let symmetry = is_sought.then(|| Symmetry::of(problem)).flatten();
-    let has_moments = settings.subsolver != Subsolver::Interval && problem.is_polynomial();
+    let changes = if n <= MOST_CONFINED { sign_changes(problem) } else { Vec::new() };
     // The hierarchy has its own use for changes of sign, which halving a range would spoil.
-    let signs =
-        if is_sought && n <= MOST_CONFINED && !has_moments { free_signs(problem) } else { Vec::new() };
-    if symmetry.is_none() && signs.is_empty() || components(problem).is_some() {
-        return global::minimize(problem, query, context);
+    let has_moments = settings.subsolver != Subsolver::Interval && problem.is_polynomial();
+    let signs = changes.iter().filter(|_| !has_moments).map(|change| change[0]).collect_vec();
+    let is_used =
+        n >= FEWEST_VARIABLES && settings.order.is_none() && (symmetry.is_some() || !signs.is_empty());
+    let mut found = match is_used && components(problem).is_none() {
+        true => reduced(problem, symmetry.as_ref(), &signs, has_moments, query, context),
+        false => global::minimize(problem, query, context),
+    };
+    if let Some(x) = found.best().filter(|_| found.minimizers.is_empty()).map(|best| best.x.clone()) {
+        let permuted = symmetry
+            .iter()
+            .flat_map(|own| &own.generators)
+            .map(|images| images.iter().map(|&i| x[i]).collect_vec());
+        let changed = changes
+            .iter()
+            .map(|change| (0..n).map(|i| if change.contains(&i) { -x[i] } else { x[i] }).collect());
+        let step = |image: &Vec<f64>| distance(image, &x);
+        let farthest = permuted
+            .chain(changed)
+            .max_by(|a, b| step(a).total_cmp(&step(b)))
+            .filter(|image| step(image) > 1e-4);
+        found
+            .points
+            .splice(1..1, farthest.and_then(|image| Nlp::new(problem).check(&image, query.feasibility)));
     }
+    found
+}
+
+/// Minimizes `problem`, in which `signs` may be taken as nonnegative.
+fn reduced(
+    problem: &Problem,
+    symmetry: Option<&Symmetry>,
+    signs: &[usize],
+    has_moments: bool,
+    query: &Query,
+    context: &Context,
+) -> Enclosure {
     let mut found = global::minimize(problem, &Query { effort: FIRST_EFFORT, ..*query }, context);
     let is_over = |found: &Enclosure| found.stopped_by.is_none() || context.stop().is_some();
     let (mut rest, nlp) = (problem.clone(), Nlp::new(problem));
     let points = Plain { nlp: &nlp, query, context };
-    if let Some(symmetry) = symmetry.as_ref().filter(|_| !is_over(&found)) {
+    if let Some(symmetry) = symmetry.filter(|_| !is_over(&found)) {
         context.log(|| format!("symmetry: {} permutations generate its group", symmetry.generators.len()));
         if let Some(cases) = half_degree::Cases::of(problem, symmetry) {
             return cases.minimize(found, &points, query, context);
@@ -63,7 +100,8 @@ pub(super) fn minimize(problem: &Problem, query: &Query, context: &Context) -> E
     if is_over(&found) {
         return Enclosure { stopped_by: found.stopped_by.and(context.stop()), ..found };
     }
-    let order = symmetry.iter().flat_map(|symmetry| &symmetry.order).filter(|_| n <= MOST_CONFINED);
+    let order =
+        symmetry.iter().flat_map(|symmetry| &symmetry.order).filter(|_| nlp.domains.len() <= MOST_CONFINED);
     rest.constraints
         .extend(order.clone().map(|&(i, j)| Constraint::nonnegative(Expr::var(i) - Expr::var(j))));
     // A change of sign must leave the order as it is, so it is used only where there is none.

@@ -5,8 +5,8 @@ use crate::model::problem::Problem;
 use crate::model::{Function::*, Memo, Op, Relation};
 use crate::moment::SignSymmetry;
 
-/// Variables that some image of any point has all nonnegative.
-pub(super) fn free_signs(problem: &Problem) -> Vec<usize> {
+/// Sets of variables whose signs may change together. The first of each lies in no other set.
+pub(super) fn sign_changes(problem: &Problem) -> Vec<Vec<usize>> {
     let (mut symmetry, mut memo) = (SignSymmetry::default(), Memo::default());
     for (i, domain) in problem.domains.iter().enumerate() {
         if domain.range != -domain.range || domain.inner != -domain.inner {
@@ -36,5 +36,8 @@ pub(super) fn free_signs(problem: &Problem) -> Vec<usize> {
             symmetry.preserve(&parity);
         }
     }
-    (0..problem.domains.len()).filter(|&i| symmetry.class(&Monomial::variable(i)) == [i]).collect()
+    let classes: Vec<_> =
+        (0..problem.domains.len()).map(|i| symmetry.class(&Monomial::variable(i))).collect();
+    let change = |free: usize| (free..classes.len()).filter(|&i| classes[i].contains(&free)).collect();
+    (0..classes.len()).filter(|&i| classes[i] == [i]).map(change).collect()
 }

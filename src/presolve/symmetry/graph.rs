@@ -51,6 +51,11 @@ impl Graph {
     pub fn of(problem: &Problem, most: usize) -> Option<Self> {
         let (mut graph, mut memo) =
             (Self { variables: problem.domains.len(), ..Self::default() }, Memo::default());
+        let (mut seen, mut size) = (Memo::default(), 0);
+        for body in problem.constraints.iter().map(|row| &row.body).chain([&problem.objective]) {
+            body.fold(&mut seen, &|_| None, &mut |_, _: &[()]| size += 1);
+            (size <= most).then_some(())?;
+        }
         for domain in &problem.domains {
             let ends = [domain.range.lo, domain.range.hi, domain.inner.lo, domain.inner.hi];
             let colour =
