@@ -21,5 +21,5 @@ forall v[k in 1..N] in [-push[k], push[k]], w[k in 1..N] in [-push[k], push[k]] 
     let across[k in 1..N] = y[k] + dt*sum(j in 1..k, w[j])
 
     for k in 1..N { buoy: (along[k] - 2)^2 + (across[k] - 0.1)^2 >= 0.6^2 }
-    worst: cost >= dt*sum(k in 1..N, steer[k]^2) + 10*((along[N] - speed)^2 + across[N]^2)
+    worst: cost >= dt*sum(steer.^2) + 10*((along[N] - speed)^2 + across[N]^2)
 }

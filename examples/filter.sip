@@ -10,9 +10,6 @@ var h[0..n]                     # the middle tap, and the taps at each distance 
 var leak
 minimize leak
 
-pass: forall w in [0, 0.4*pi] {
-    1 - ripple <= h[0] + 2*sum(k in 1..n, h[k]*cos(k*w)) <= 1 + ripple
-}
-stop: forall w in [0.55*pi, pi] {
-    -leak <= h[0] + 2*sum(k in 1..n, h[k]*cos(k*w)) <= leak
-}
+let gain(w) = h[0] + 2*sum(k in 1..n, h[k]*cos(k*w))
+pass: forall w in [0, 0.4*pi] { 1 - ripple <= gain(w) <= 1 + ripple }
+stop: forall w in [0.55*pi, pi] { -leak <= gain(w) <= leak }

@@ -18,7 +18,7 @@ var bridge, tunnel in [0, 10]
 argmin f[1..5] in [0, demand]
     where f[1] + f[3] == demand, f[1] == f[2] + f[5], f[4] == f[3] + f[5]
 {
-    sum(i in 1..5, free[i]*f[i] + slope[i]*f[i]^2/2) + bridge*f[1] + tunnel*f[4]
+    free'*f + slope'*f.^2/2 + bridge*f[1] + tunnel*f[4]
 }
 
 maximize bridge*f[1] + tunnel*f[4]

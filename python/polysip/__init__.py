@@ -11,7 +11,7 @@
 
 from . import gem
 from ._native import __version__
-from .arrays import ExprArray, array
+from .arrays import ExprArray, array, semidefinite
 from .complexes import ComplexExpr
 from .errors import Interrupted, LimitError, ModelError, ModelWarning, UnsuitableMethodError
 from .expression import Constraint, Expr, Variable, pi
@@ -40,9 +40,10 @@ from .functions import (
     tan,
     tanh,
 )
+from .measures import Measure
 from .model import Exists, Model, exists
 from .relaxation import Relaxation, Squares
-from .result import Progress, Result, Verdict, WorstCase
+from .result import MeasureReport, Plot, Progress, Ray, Result, Verdict, WorstCase
 from .sos import SosProgram, SosResult
 from .sweep import Finished, solve_many
 
@@ -55,10 +56,14 @@ __all__ = [
     "Finished",
     "Interrupted",
     "LimitError",
+    "Measure",
+    "MeasureReport",
     "Model",
     "ModelError",
     "ModelWarning",
+    "Plot",
     "Progress",
+    "Ray",
     "Relaxation",
     "Result",
     "SosProgram",
@@ -91,6 +96,7 @@ __all__ = [
     "norm",
     "pi",
     "real",
+    "semidefinite",
     "sin",
     "sinh",
     "solve_many",

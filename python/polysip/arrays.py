@@ -12,7 +12,9 @@ from typing import TYPE_CHECKING, Any, SupportsIndex, overload
 import numpy as np
 
 from . import _native
-from .expression import Expr, Variable, apply, node, owner_of
+from .complexes import is_complex, parts
+from .errors import ModelError
+from .expression import Constraint, Expr, Variable, apply, node, owner_of
 
 
 class ExprArray(np.ndarray[Any, np.dtype[np.object_]]):
@@ -22,6 +24,12 @@ class ExprArray(np.ndarray[Any, np.dtype[np.object_]]):
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         return elementwise(ufunc, method, inputs, options)
+
+    def __rshift__(self, other: Any) -> Constraint:  # type: ignore[override]
+        return _succeeds(self, other)
+
+    def __lshift__(self, other: Any) -> Constraint:  # type: ignore[override]
+        return _succeeds(other, self)
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
         # `np.concatenate` and its like give a plain array, which could not be compared.
@@ -51,6 +59,25 @@ def array(items: Any) -> ExprArray:
     return np.asarray(items, dtype=object).view(ExprArray)
 
 
+def semidefinite(matrix: Any) -> Constraint:
+    """The constraint that a symmetric or Hermitian matrix is positive semidefinite, as `matrix >> 0` is."""
+    entries = np.asarray(matrix, dtype=object)
+    if entries.ndim != 2 or entries.shape[0] != entries.shape[1]:
+        raise ModelError(f"a matrix inequality needs a square matrix, not the shape {entries.shape}")
+    if any(map(is_complex, entries.flat)):
+        real, imag = np.frompyfunc(parts, 1, 2)(entries)
+        entries = np.block([[real, -imag], [imag, real]])
+    return Constraint(apply("semidefinite", *entries.flat))
+
+
+def _succeeds(larger: Any, smaller: Any) -> Constraint:
+    sides = [np.asarray(side.toarray() if _is_sparse(side) else side, dtype=object) for side in (larger, smaller)]
+    shapes = {side.shape for side in sides if side.ndim or isinstance(side.item(), Expr) or side.item() != 0}
+    if len(shapes) > 1:
+        raise ModelError(f"the shapes {sides[0].shape} and {sides[1].shape} differ: write c*np.eye(n) for a scalar c")
+    return semidefinite(sides[0] - sides[1])
+
+
 def _viewed(result: Any) -> Any:
     return result.view(ExprArray) if isinstance(result, np.ndarray) and result.dtype == object else result
 
@@ -69,6 +96,8 @@ def elementwise(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: 
     """A NumPy function of `inputs`, among which there are expressions."""
     if ufunc is np.matmul and not options and (product := _linear_product(*inputs)) is not None:
         return product
+    if ufunc in (np.right_shift, np.left_shift):
+        return _succeeds(*(inputs if ufunc is np.right_shift else reversed(inputs)))
     if "out" in options:
         options["out"] = tuple(np.asarray(out) for out in options["out"])
     if ufunc in _SUBSTITUTES and method == "reduce" and options.get("axis", 0) is None:
@@ -137,6 +166,7 @@ def gather(names: Iterable[str], name: str) -> np.ndarray[Any, np.dtype[np.objec
     Raises `KeyError` if there are none, or they leave a gap that is not the mirror image of an element.
     """
     pattern = re.compile(re.escape(name) + r"\[(-?\d+(?:,-?\d+)*)\]")
+    names = (own[3:-1] if own.startswith("re(") else own for own in names)
     found = {tuple(map(int, match[1].split(","))): match[0] for match in map(pattern.fullmatch, names) if match}
     if len({len(index) for index in found}) != 1:
         raise KeyError(name)

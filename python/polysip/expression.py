@@ -207,7 +207,7 @@ class Variable(Expr):
 
 @dataclass(frozen=True, eq=False)
 class Constraint:
-    """`body >= 0`, or `body == 0` if it is an equation."""
+    """`body >= 0`, or `body == 0` if it is an equation. The body of a matrix inequality is its least eigenvalue."""
 
     body: Expr
     equation: bool = False

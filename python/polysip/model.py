@@ -17,6 +17,7 @@ from .arrays import ExprArray, array, gather
 from .complexes import ComplexExpr
 from .errors import Interrupted, ModelError, ModelWarning
 from .expression import Constraint, Expr, Operand, Variable, flatten, is_sympy, node
+from .measures import Measure
 from .relaxation import Relaxation
 from .result import Progress, Result, Verdict
 from .settings import Settings, as_text
@@ -128,6 +129,17 @@ class Model:
         variables = [self.var(own, a, b, integer=integer, start=first) for own, a, b, first in entries]
         return array(np.array(variables, dtype=object).reshape(names.shape))
 
+    def symmetric(self, name: str, side: int, low: Operand = None, high: Operand = None) -> ExprArray:
+        """A symmetric matrix of new variables, one for each pair of indices."""
+        matrix = _elements(name, (side, side))
+        for i, j in zip(*np.triu_indices(side), strict=True):
+            matrix[i, j] = matrix[j, i] = self.var(matrix[i, j], low, high)
+        return array(matrix)
+
+    def measure(self, name: str, variables: Any, *, where: Any = ()) -> Measure:
+        """An unknown nonnegative measure on a set. The model must then be linear in integrals, and no more."""
+        return Measure(self, name, self._edit().measure(name, self._domain(variables, where)))
+
     def complex_var(self, name: str) -> ComplexExpr:
         """A new complex variable, which is the two real ones `re(name)` and `im(name)`."""
         return ComplexExpr(self.var(f"re({name})"), self.var(f"im({name})"))
@@ -143,8 +155,7 @@ class Model:
             return Variable(found, builder, name)
         if builder.variable(f"re({name})") is not None:
             return ComplexExpr(self[f"re({name})"], self[f"im({name})"])
-        names = (own[3:-1] if own.startswith("re(") else own for own in builder.names())
-        return array(np.frompyfunc(self.__getitem__, 1, 1)(gather(names, name)))
+        return array(np.frompyfunc(self.__getitem__, 1, 1)(gather(builder.names(), name)))
 
     def expression(self, value: Operand) -> Expr:
         """A SymPy expression or a number as an expression of this model."""
@@ -214,7 +225,7 @@ class Model:
 
     @property
     def problem_class(self) -> str:
-        """One of "pop", "nlp", "sip", "gsip", "esip", "minmax" and "bilevel"."""
+        """One of "pop", "nlp", "sip", "gsip", "esip", "minmax", "bilevel" and "gmp"."""
         return self._model().problem_class()
 
     def solve(
@@ -253,8 +264,9 @@ class Model:
         observe: _native.Observer,
         files: tuple[str | None, str | None] = (None, None),
     ) -> Result:
-        report, certificate, raised = self._model().solve(settings, certify, files, observe)
-        result = Result._from_json(report, certificate)
+        checked = self._model()
+        report, certificate, raised = checked.solve(settings, certify, files, observe)
+        result = Result._from_json(report, certificate, Model._of(checked))
         if isinstance(raised, KeyboardInterrupt):
             raise Interrupted(result) from None
         if raised is not None:

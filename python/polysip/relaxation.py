@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,10 +17,23 @@ class Squares:
     inequalities: list[int]
     basis: list[str]
     gram: NDArray[np.float64]
+    _terms: list[list[tuple[float, list[tuple[str, int]]]]] = field(default_factory=list, repr=False)
+    _factor: list[list[float]] = field(default_factory=list, repr=False)
 
     @classmethod
-    def _all(cls, listed: list[tuple[list[int], list[str], list[list[float]]]]) -> list[Squares]:
-        return [cls(inequalities, basis, np.array(gram)) for inequalities, basis, gram in listed]
+    def _all(cls, listed: list[Any]) -> list[Squares]:
+        return [cls(inequalities, basis, np.array(gram), *rest) for inequalities, basis, gram, *rest in listed]
+
+    def roots(self, variables: Any) -> list[Any]:
+        """The polynomials that are squared and added, in `variables[name]`.
+
+        A model or an SOS program gives expressions; a dictionary may hold numbers or SymPy's symbols.
+        """
+        basis = [
+            sum(c * math.prod(variables[name] ** n for name, n in powers) for c, powers in terms)
+            for terms in self._terms
+        ]
+        return [sum(c * b for c, b in zip(row, basis, strict=True) if c) for row in self._factor if any(row)]
 
 
 @dataclass(frozen=True, eq=False)

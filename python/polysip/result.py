@@ -5,13 +5,19 @@ from __future__ import annotations
 import html
 import json
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from . import _native
+from .arrays import gather
 from .expression import Expr
+
+if TYPE_CHECKING:
+    from .model import Model
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,38 @@ class Branch:
     bound: float | None
     objective: float | None
     point: dict[str, float] | None
+
+
+@dataclass(frozen=True)
+class MeasureReport:
+    """One measure: its atoms, each a weight and a place; its moments by monomial; and the function behind the bound."""
+
+    name: str
+    atoms: list[tuple[float, dict[str, float]]]
+    moments: dict[str, float]
+    dual: str | None
+
+
+@dataclass(frozen=True)
+class Ray:
+    """For each decision a formula in `parameter`. As that grows, the objective improves without bound."""
+
+    parameter: str
+    coordinates: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Plot:
+    """A picture, which a notebook shows."""
+
+    svg: str = field(repr=False)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes the SVG file, whole or not at all."""
+        _native.write(os.fspath(path), self.svg)
+
+    def _repr_svg_(self) -> str:
+        return self.svg
 
 
 @dataclass(frozen=True)
@@ -80,12 +118,23 @@ class Result:
     """The JSON text that `Model.verify` and `polysip verify` check."""
     _report: str = field(repr=False)
     branch_table: list[Branch] = field(default_factory=list, repr=False)
+    measures: list[MeasureReport] = field(default_factory=list, repr=False)
+    conflict: list[str] = field(default_factory=list, repr=False)
+    ray: Ray | None = field(default=None, repr=False)
+    advice: list[str] = field(default_factory=list, repr=False)
+    warnings: list[str] = field(default_factory=list, repr=False)
+    _source: tuple[Model, str] | None = field(default=None, repr=False, compare=False)
 
     @classmethod
-    def _from_json(cls, report: str, certificate: str | None) -> Result:
+    def _from_json(cls, report: str, certificate: str | None, model: Model) -> Result:
         fields = json.loads(report)
         cases = [case | {"margin": math.inf} if case["margin"] is None else case for case in fields["worst_cases"]]
+        for measure in fields["measures"]:
+            measure["atoms"] = [(atom["weight"], atom["point"]) for atom in measure["atoms"]]
         fields |= {
+            "measures": [MeasureReport(**measure) for measure in fields["measures"]],
+            "ray": fields["ray"] and Ray(**fields["ray"]),
+            "_source": (model, report),
             "problem_class": fields["class"],
             "worst_cases": [WorstCase(**case) for case in cases],
             "branch_table": [Branch(**branch) for branch in fields["branch_table"]],
@@ -97,6 +146,13 @@ class Result:
     def decided(self) -> bool:
         """Whether the method answered its question: the status is neither "feasible" nor "unknown"."""
         return self.status not in ("feasible", "unknown")
+
+    def plot(self) -> Plot:
+        """The picture that `polysip solve --plot` draws, of the model as it was solved."""
+        if self._source is None:
+            raise ValueError("this result is not from a solve")
+        model, report = self._source
+        return Plot(model._model().plot(report))
 
     def __getitem__(self, key: Any) -> Any:
         if self.point is None:
@@ -129,5 +185,12 @@ def value_at(point: Mapping[str, float], key: Any) -> Any:
         return key.value(point)
     if isinstance(key, np.ndarray | list | tuple):
         entries = np.asarray(key, dtype=object)
-        return np.array([value_at(point, entry) for entry in entries.flat], dtype=float).reshape(entries.shape)
-    return float(key) if isinstance(key, int | float) else point[str(key)]
+        values = np.array([value_at(point, entry) for entry in entries.flat])
+        return values.astype(np.result_type(values, float)).reshape(entries.shape)
+    if isinstance(key, int | float):
+        return float(key)
+    if (name := str(key)) in point:
+        return point[name]
+    if f"re({name})" in point:
+        return complex(point[f"re({name})"], point[f"im({name})"])
+    return value_at(point, gather(point, name))

@@ -17,10 +17,12 @@ class Settings(TypedDict, total=False):
     time_limit: float | None
     memory_limit: float | str | None
     threads: int | None
-    sdp: Literal["auto", "clarabel", "schur"] | None
+    sdp: Literal["auto", "clarabel", "schur", "admm"] | None
     order: int | None
     subsolver: Literal["auto", "moment", "interval"] | None
     cuts: Literal["constant", "affine"] | None
+    all_minimizers: bool | None
+    explain: bool | None
     options: Mapping[str, object] | None
     """The parameters of the methods. They may be keywords too, but a type checker does not know them."""
 

@@ -12,7 +12,7 @@ from typing import Any, Literal
 import numpy as np
 
 from . import _native
-from .arrays import ExprArray
+from .arrays import ExprArray, semidefinite
 from .errors import ModelError
 from .expression import Expr, Operand, Variable, apply, flatten
 from .model import Model
@@ -31,7 +31,11 @@ class SosResult:
     bounds: list[float | None]
     """For each nonnegative polynomial, a proved lower bound on its set; usually `None` on an unbounded one."""
     squares: list[list[Squares]] = field(repr=False)
-    """For each nonnegative polynomial, its sums of squares."""
+    """For each nonnegative polynomial, its sums of squares; for a matrix `P`, those of the form `v'Pv`."""
+    moments: list[dict[str, float]] = field(default_factory=list, repr=False)
+    """For each nonnegative polynomial, the moments of its dual measure, by monomials such as `1` and `x^2*y`."""
+    reason: str | None = None
+    """Why the status is "unknown", and what may help."""
 
     def __getitem__(self, p: Expr) -> Any:
         """A float if no variable occurs in `p`, else a polynomial with known coefficients."""
@@ -47,13 +51,19 @@ class SosProgram:
     def __init__(self) -> None:
         self._model = Model()
         self._is_unknown: list[bool] = []
+        self._ranges: dict[str, tuple[float | None, float | None]] = {}
         self._conditions: list[_native.Condition] = []
 
     def var(self, name: str | Any, low: float | None = None, high: float | None = None) -> Variable:
         """A variable of the polynomials. Its range is part of every set."""
         if isinstance(low, Expr) or isinstance(high, Expr):
             raise ModelError("the ends of a range must be numbers: write any other bound in `where`")
+        self._ranges[str(name)] = low, high
         return self._declare(name, False, low, high)
+
+    def __getitem__(self, name: str) -> Any:
+        """The variable, the unknown or the array of them that is called `name`."""
+        return self._model[name]
 
     def vars(self, name: str, count: int, low: float | None = None, high: float | None = None) -> ExprArray:
         """An array of variables of the polynomials."""
@@ -87,6 +97,21 @@ class SosProgram:
         """Asks that `p >= 0` on the set of `where`, by an identity of degree `2 * order`; by default the lowest."""
         self._conditions.append(((self._model._node(p), False), self._model._rows(where), order))
 
+    def semidefinite(self, matrix: Any, *, where: Any = (), order: int | None = None) -> None:
+        """`nonnegative` for the eigenvalues of a symmetric matrix of polynomials, by SOS matrices."""
+        self.nonnegative(semidefinite(matrix).body, where=where, order=order)
+
+    def integral(self, p: Operand, variables: Any, *, radius: float | None = None) -> Expr:
+        """The integral of `p` by `variables`: over their ranges, or over the ball of `radius` around the origin."""
+        variables, builder = list(flatten(variables)), self._model._builder()
+        if not all(isinstance(v, Variable) and v.name in self._ranges for v in variables):
+            raise ModelError("an integral is by variables of the polynomials")
+        ends = [self._ranges[v.name] for v in variables]
+        box = [(float(a), float(b)) for a, b in ends if a is not None and b is not None and math.isfinite(b - a)]
+        if radius is None and len(box) < len(variables):
+            raise ModelError("an integral needs a finite range for each variable, or a radius")
+        return Expr(builder.integrate(self._model._node(p), [*map(self._model._node, variables)], box, radius), builder)
+
     def zero(self, p: Operand) -> None:
         """Asks that `p` be the zero polynomial."""
         self._conditions.append(((self._model._node(p), True), [], None))
@@ -99,15 +124,22 @@ class SosProgram:
         """Sets an objective to be maximized."""
         self._model.maximize(objective)
 
-    def solve(self, *, gap: float = 1e-8, **settings: object) -> SosResult:
-        """Solves the program. The `settings` are `sdp`, `time_limit`, `memory_limit` and `threads`."""
-        options = as_text({"gap": gap} | settings)
-        fields = self._model._builder().solve_sos(self._is_unknown, self._conditions, options)
+    def solve(
+        self, *, gap: float = 1e-8, correlative_sparsity: bool = False, term_sparsity: bool = False, **settings: object
+    ) -> SosResult:
+        """Solves the program. The `settings` are `sdp`, `time_limit`, `memory_limit` and `threads`.
+
+        Either sparsity makes the Gram matrices smaller, and may leave out a solution.
+        """
+        options, sparsity = as_text({"gap": gap} | settings), (correlative_sparsity, term_sparsity)
+        fields = self._model._builder().solve_sos(self._is_unknown, self._conditions, sparsity, options)
         found = math.isfinite(fields["objective"])
         return SosResult(
             fields["status"],
             fields["objective"] if found else None,
             dict(fields["values"]) if found else {},
-            [bound for bound, _ in fields["constraints"]],
-            [Squares._all(squares) for _, squares in fields["constraints"]],
+            [bound for bound, _, _ in fields["constraints"]],
+            [Squares._all(squares) for _, squares, _ in fields["constraints"]],
+            [dict(moments) for _, _, moments in fields["constraints"]],
+            fields["reason"],
         )

@@ -23,6 +23,8 @@ const EXAMPLES: &[(&str, &str, &str)] = examples! {
     "minimizers" "a polynomial with three global minimizers",
     "minmax" "a design that is good however it is built",
     "reactor" "a plant that can be operated under uncertainty",
+    "stability" "one Lyapunov matrix for a family of systems",
+    "tail" "the largest probability that a mean and a variance allow",
     "tolls" "tolls on roads, with drivers who choose their route",
 };
 
