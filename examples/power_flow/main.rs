@@ -42,7 +42,9 @@ fn model(case: &Case) -> polysip::Result<Model> {
         let im = model.var_in(format!("im(V[{}])", bus.number), -reach, reach);
         let v = Complex::new(re, im);
         model.start(re, 1.0).start(im, 0.0);
-        model.subject_to(v.norm_sqr().geq(Expr::from(low).powi(2))).subject_to(v.norm_sqr().leq(Expr::from(high).powi(2)));
+        model
+            .subject_to(v.norm_sqr().geq(Expr::from(low).powi(2)))
+            .subject_to(v.norm_sqr().leq(Expr::from(high).powi(2)));
         surplus.push(-complex(bus.demand) - complex(bus.shunt).conj() * v.norm_sqr());
         voltages.push(v);
     }
@@ -67,14 +69,15 @@ fn model(case: &Case) -> polysip::Result<Model> {
             surplus[bus] = surplus[bus].clone() - flow.clone();
             if line.rating > 0.0 {
                 // A variable for the flow keeps its limit quadratic.
-                let [re, im] = ["re", "im"].map(|part| model.var_in(format!("{part}({end}[{k}])"), -line.rating, line.rating));
+                let [re, im] = ["re", "im"]
+                    .map(|part| model.var_in(format!("{part}({end}[{k}])"), -line.rating, line.rating));
                 model.subject_to(Complex::new(re, im).norm_sqr().leq(Expr::from(line.rating).powi(2)));
                 flow.equals(Complex::new(re, im)).into_iter().for_each(|row| _ = model.subject_to(row));
             }
         }
         if line.angles.iter().all(|angle| angle.abs() < FRAC_PI_2) {
             let [low, high] = line.angles.map(|angle| angle.tan() * &product.re);
-            model.subject_to(product.im.geq(low)).subject_to(product.im.leq(high));
+            model.subject_to(product.im.clone().geq(low)).subject_to(product.im.leq(high));
         }
     }
     surplus.into_iter().flat_map(|surplus| surplus.equals(0)).for_each(|row| _ = model.subject_to(row));
@@ -93,8 +96,15 @@ fn main() -> Result<()> {
 /// At the rating, both ends are at 1.1 and share the reactive loss `x |I|²` of the line.
 #[test]
 fn the_line_carries_what_its_rating_allows() {
-    let outcome = model(&Case::parse(include_str!("two_buses.m")).unwrap()).unwrap().solve(&Settings::default()).unwrap();
+    let outcome = model(&Case::parse(include_str!("two_buses.m")).unwrap())
+        .unwrap()
+        .solve(&Settings::default())
+        .unwrap();
     let carried = 100.0 * (1.0 - (0.25_f64 / 1.21).powi(2)).sqrt();
     assert_eq!(outcome.status, polysip::Status::Optimal);
-    approx::assert_relative_eq!(outcome.objective.unwrap(), 10.0 * carried + 30.0 * (150.0 - carried), max_relative = 1e-4);
+    approx::assert_relative_eq!(
+        outcome.objective.unwrap(),
+        10.0 * carried + 30.0 * (150.0 - carried),
+        max_relative = 1e-4
+    );
 }

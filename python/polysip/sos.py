@@ -24,7 +24,7 @@ from .settings import as_text
 class SosResult:
     """What the solve of an SOS program found, in floating point. `result[p]` is what `p` turned out to be."""
 
-    status: Literal["optimal", "infeasible", "unbounded", "unknown"]
+    status: Literal["optimal", "nearly optimal", "infeasible", "unbounded", "unknown"]
     """The status "infeasible" speaks of sums of squares of these orders only: higher ones may exist."""
     objective: float | None
     values: dict[str, float] = field(repr=False)
@@ -35,7 +35,7 @@ class SosResult:
     moments: list[dict[str, float]] = field(default_factory=list, repr=False)
     """For each nonnegative polynomial, the moments of its dual measure, by monomials such as `1` and `x^2*y`."""
     reason: str | None = None
-    """Why the status is "unknown", and what may help."""
+    """Why the status is "unknown" or "nearly optimal", and what may help."""
 
     def __getitem__(self, p: Expr) -> Any:
         """A float if no variable occurs in `p`, else a polynomial with known coefficients."""

@@ -56,6 +56,17 @@ impl Symmetric<'_, Expr> {
         self.places().zip(self.0).map(|((i, j), entry)| Constraint::zero(entry - product(i, j))).collect()
     }
 
+    /// That `G - L L'` is diagonally dominant. Unlike the equations, this has an interior.
+    fn dominated(&self, factor: &[Expr]) -> Vec<Constraint> {
+        let rest: Vec<Expr> = self.factored(factor).into_iter().map(|row| row.body).collect();
+        let entry = |i: usize, j: usize| {
+            if i == j { Symmetric(&rest).at(i, i).clone() } else { -Symmetric(&rest).at(i, j).abs() }
+        };
+        (0..self.side())
+            .map(|i| Constraint::nonnegative((0..self.side()).map(|j| entry(i, j)).sum()))
+            .collect()
+    }
+
     /// That the elementary symmetric functions of the eigenvalues are nonnegative, by the recurrence
     /// of Faddeev and LeVerrier.
     fn characteristic(&self) -> Vec<Constraint> {
@@ -162,14 +173,16 @@ impl Model {
         }
         // Where a point is chosen, a tolerance on a determinant would allow too much.
         for exists in foralls.iter_mut().flat_map(|block| &mut block.exists) {
-            model.factor(take_matrices(&mut exists.set.constraints), &mut exists.set, &ranges);
+            model.factor(take_matrices(&mut exists.set.constraints), &mut exists.set, &ranges, |g, l| {
+                g.dominated(l)
+            });
             let mut own = Set::default();
-            model.factor(take_matrices(&mut exists.body), &mut own, &ranges);
+            model.factor(take_matrices(&mut exists.body), &mut own, &ranges, |g, l| g.dominated(l));
             exists.set.variables.extend(own.variables);
             exists.body.extend(own.constraints);
         }
         if let Some(set) = follower.as_mut().map(|follower| &mut follower.set) {
-            model.factor(take_matrices(&mut set.constraints), set, &ranges);
+            model.factor(take_matrices(&mut set.constraints), set, &ranges, |g, l| g.factored(l));
         }
         for constraint in take_matrices(&mut model.constraints) {
             model.constraints.extend(Symmetric(constraint.body.args()).diagonal());
@@ -194,16 +207,21 @@ impl Model {
         self.variables.len() - 1
     }
 
-    /// Adds to `set` a Cholesky factor of each of `matrices`.
-    fn factor(&mut self, matrices: Vec<Constraint>, set: &mut Set, ranges: &[Interval]) {
+    /// Adds to `set` a Cholesky factor of each of `matrices`, held to it by `rows`.
+    fn factor(
+        &mut self,
+        matrices: Vec<Constraint>,
+        set: &mut Set,
+        ranges: &[Interval],
+        rows: fn(&Symmetric<Expr>, &[Expr]) -> Vec<Constraint>,
+    ) {
         for matrix in matrices.iter().filter_map(|c| c.body.matrix()) {
             let entry = |(i, j): (usize, usize)| {
                 let most = matrix.at(j, j).range(ranges).max(Interval::ZERO).sqrt().hi.max(0.0);
                 self.auxiliary(Interval::new(if i == j { 0.0 } else { -most }, most))
             };
             let factor: Vec<usize> = matrix.places().map(entry).collect();
-            set.constraints
-                .extend(matrix.factored(&factor.iter().map(|&i| Expr::var(i)).collect::<Vec<_>>()));
+            set.constraints.extend(rows(&matrix, &factor.iter().map(|&i| Expr::var(i)).collect::<Vec<_>>()));
             set.variables.extend(factor);
         }
     }

@@ -15,6 +15,7 @@ use super::frame::Frame;
 use super::set::enclose;
 use super::{Basis, Decomposition, Enclosed, Moments, Plan, Set, Structure, Unknown};
 use crate::algebra::interval::Interval;
+use crate::algebra::linalg::max_norm;
 use crate::algebra::poly::{Monomial, Polynomial};
 use crate::base::error::{Error, Result};
 use crate::engines::sdp::{self, Equation, Iterate, Monitor, Sdp, Status};
@@ -61,6 +62,9 @@ pub enum SosStatus {
     Unbounded,
     /// The SDP solver did not reach its accuracy.
     Unknown,
+    /// Rounding errors ended the solve with gap and residuals within the square root of what was asked, as is
+    /// usual at a high degree. The bounds of the constraints hold all the same.
+    NearlyOptimal,
 }
 
 /// What is known about one constraint that a polynomial is nonnegative.
@@ -88,7 +92,7 @@ pub struct SosSolution {
     pub objective: f64,
     /// For each polynomial that must be nonnegative and each matrix that must be semidefinite, in order.
     pub constraints: Vec<Nonnegativity>,
-    /// Why the status is [`SosStatus::Unknown`], and what may help.
+    /// Why the status is unknown or only nearly optimal, and what may help.
     pub reason: Option<String>,
     /// The number 1, and then the unknowns.
     values: Vec<f64>,
@@ -248,19 +252,23 @@ impl SosProgram {
         (free, sdp.equations) = equations.into_iter().unzip();
 
         let solved = sdp.solve_with(options, monitor);
+        let error =
+            max_norm(&[solved.iterate.gap(), solved.iterate.primal_residual, solved.iterate.dual_residual]);
         let status = match solved.status {
             Status::Optimal => SosStatus::Optimal,
             Status::DualInfeasible => SosStatus::Infeasible,
             Status::PrimalInfeasible => SosStatus::Unbounded,
+            Status::Stalled if error <= options.gap.sqrt() => SosStatus::NearlyOptimal,
             _ => SosStatus::Unknown,
         };
         let mut chosen = vec![0.0; forms.len()];
         chosen[0] = 1.0;
         free.iter().zip(&solved.iterate.multipliers).for_each(|(&j, &value)| chosen[j] = value);
         let values = forms.iter().map(|form| form.iter().map(|&(j, d)| d * chosen[j]).sum()).collect();
-        let reason = (status == SosStatus::Unknown).then(|| reason(&solved, &sdp, options));
+        let reason = matches!(status, SosStatus::NearlyOptimal | SosStatus::Unknown)
+            .then(|| reason(&solved, &sdp, options));
         let mut solution = SosSolution { values, reason, ..SosSolution::none(status) };
-        if matches!(status, SosStatus::Optimal | SosStatus::Unknown) {
+        if !matches!(status, SosStatus::Infeasible | SosStatus::Unbounded) {
             solution.objective =
                 solution.value(&self.objective).constant_term() * if self.is_maximum { -1.0 } else { 1.0 };
         }

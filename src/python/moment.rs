@@ -243,7 +243,7 @@ pub(super) fn solve_sos(
             Some((variable.name.clone(), solution.value(unknown.as_ref()?).constant_term()))
         };
         Ok(Solved {
-            status: format!("{:?}", solution.status).to_lowercase(),
+            status: format!("{:?}", solution.status).to_lowercase().replace("nearly", "nearly "),
             objective: model.sign() * solution.objective,
             values: model.variables.iter().zip(&parts.unknowns).filter_map(value).collect(),
             reason: solution.reason.clone(),

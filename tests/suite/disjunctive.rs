@@ -130,16 +130,20 @@ fn branching_on_rows_from_the_first_round_keeps_the_optimum() {
 
 #[test]
 fn the_table_tells_global_from_local_minimizers() {
-    let table = log(&problem("hnz-6-4-like"), &enumeration());
-    let row = |finding: &str| {
-        table.lines().find(|line| line.contains(finding)).unwrap_or_else(|| panic!("{table}"))
+    let has = |outcome: &polysip::Outcome, finding: polysip::Finding, value: f64| {
+        let mut own = outcome.branch_table.iter().filter(|branch| branch.finding == finding);
+        assert!(own.any(|branch| (branch.objective.unwrap() - value).abs() < 1e-4), "{outcome}");
     };
-    assert!(row("global minimizer").contains("0.1416718"), "{table}");
-    assert!(table.contains("empty by e"), "{table}");
+    let outcome = problem("hnz-6-4-like").solve(&enumeration()).unwrap();
+    has(&outcome, polysip::Finding::GlobalMinimizer, 0.1416718);
+    assert!(outcome.branch_table.iter().any(|branch| branch.conditions.contains("empty set")));
 
     let two_wells = "var x in [-2, 2]; minimize (x - 0.1)^2; forall u in [x - 0.5, x + 0.5] { u^2 >= 0.25 }";
-    let table = log(&Model::parse(two_wells).unwrap(), &enumeration());
-    assert!(table.lines().any(|line| line.contains("local minimizer") && line.contains("1.2100")), "{table}");
+    has(
+        &Model::parse(two_wells).unwrap().solve(&enumeration()).unwrap(),
+        polysip::Finding::LocalMinimizer,
+        1.21,
+    );
 }
 
 #[test]

@@ -43,7 +43,8 @@ fn the_model_in_the_readme_gives_the_printed_result() {
 #[test]
 fn the_examples_of_other_tools_have_their_stated_optima() {
     let page = read("docs/coming-from.md");
-    let models: Vec<&str> = page.split("```sip\n").skip(1).filter_map(|rest| rest.split("```").next()).collect();
+    let models: Vec<&str> =
+        page.split("```sip\n").skip(1).filter_map(|rest| rest.split("```").next()).collect();
     assert_eq!(models.len(), 8);
     for text in models {
         super::known::by_auto(text, super::known::optimum(text).unwrap());

@@ -176,6 +176,7 @@ impl Canvas {
                 y + 4.5
             ));
         }
+        let widest = ticks(&self.window[1]).map(|(_, label)| label.chars().count()).max().unwrap_or(0);
         let ([across, up], title) = (&self.names, &self.title);
         parts
             .push(format!(r#"<text x="{middle}" y="24" text-anchor="middle" font-size="15">{title}</text>"#));
@@ -184,7 +185,8 @@ impl Canvas {
             bottom + 38.0
         ));
         parts.push(format!(
-            r#"<text transform="translate(15 {}) rotate(-90)" text-anchor="middle">{up}</text>"#,
+            r#"<text transform="translate({} {}) rotate(-90)" text-anchor="middle">{up}</text>"#,
+            (left - 22.0 - LETTER * widest as f64).max(14.0),
             top + 0.5 * height
         ));
         parts.join("\n") + &self.legend + "</g>\n"

@@ -189,8 +189,7 @@ impl View<'_> {
         if given.first().is_some_and(|(weight, _)| weight.value(&[]) > 0.0) {
             (error, target) = (-error, -target);
         }
-        // Without a target, the constants of the two sides would be lost in the error.
-        (!given.is_empty()).then_some(())?;
+        (!given.is_empty() && varying(&error).count() > given.len()).then_some(())?;
         let mut sampler = self.sampler([&(&error + &target), &target, &error]);
         let runs = self.along(3, |u| sampler.at(u))?;
         let bound = bound

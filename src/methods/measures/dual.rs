@@ -187,7 +187,7 @@ impl Gmp<'_> {
         );
         let solution = program.solve_with(&Options::of(self.context, 1e-10), &mut &*self.context).ok()?;
         self.context.count_sdp();
-        if !matches!(solution.status, SosStatus::Optimal | SosStatus::Unknown)
+        if matches!(solution.status, SosStatus::Infeasible | SosStatus::Unbounded)
             || solution.constraints.is_empty()
         {
             return Some(Vec::new());

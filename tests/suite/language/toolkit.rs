@@ -222,7 +222,7 @@ fn a_misuse_is_refused_with_its_place_and_its_cause() {
         ("max u in [0, 1] { u } == x[1]", 1, "harder"),
         ("minimize x[1]*max u in [0, 1] { u }", 15, "harder"),
         ("var trace; minimize trace(A)", 21, "not a function"),
-        ("A >> 0", 3, "matrix inequalities"),
+        ("A >> 0", 1, "not symmetric"),
     ] {
         let error = Model::parse(&format!("var x[1..2]; param A = [1 2; 3 4]\n{line}\n")).expect_err(line);
         let at = error.location().expect(line);
