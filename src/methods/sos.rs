@@ -68,7 +68,7 @@ pub(super) fn solve(model: &Model, context: &Context) -> Result<Answer> {
         context.count_sdp();
         let point = program
             .point(&decisions.iter().map(|(_, x)| solution.value(x).constant_term()).collect::<Vec<_>>());
-        if matches!(solution.status, SosStatus::Optimal | SosStatus::Unknown) {
+        if !matches!(solution.status, SosStatus::Infeasible | SosStatus::Unbounded) {
             let inside = |(&x, range): (&f64, &Interval)| range.clamp(x);
             let point: Vec<f64> = point.iter().zip(&program.ranges).map(inside).collect();
             program

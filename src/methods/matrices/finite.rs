@@ -70,7 +70,7 @@ impl<'a> Finite<'a> {
             }
             // Each entry must be defined, not only those that a form keeps.
             let partial = matrix.0.iter().filter(|entry| !entry.is_total());
-            problem.constraints.extend(partial.map(|entry| Constraint::nonnegative(entry * 0)));
+            problem.constraints.extend(partial.map(|entry| Constraint::nonnegative(entry * Expr::from(0))));
         }
         let candidate = Nlp::new(&problem).check(x, tolerance)?;
         Some(Candidate { violation: violation.max(candidate.violation), ..candidate })

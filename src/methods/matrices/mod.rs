@@ -8,8 +8,6 @@ mod finite;
 mod linear;
 mod robust;
 
-use itertools::Itertools;
-
 use crate::Result;
 use crate::base::context::Context;
 use crate::base::outcome::{Stop, WorstCase};
@@ -64,9 +62,6 @@ fn merged(mut cases: Vec<WorstCase>) -> Vec<WorstCase> {
         point.0.retain(|(name, _)| !name.starts_with('`'));
     }
     cases.retain(|case| case.parameter.as_ref().is_none_or(|parameter| !parameter.0.is_empty()));
-    let worse = |a: WorstCase, b: WorstCase| match a.label == b.label {
-        true => Ok(if a.margin <= b.margin { a } else { b }),
-        false => Err((a, b)),
-    };
-    cases.into_iter().coalesce(worse).collect()
+    let groups = cases.chunk_by(|a, b| a.label == b.label);
+    groups.filter_map(|faces| faces.iter().min_by(|a, b| a.margin.total_cmp(&b.margin))).cloned().collect()
 }

@@ -72,7 +72,7 @@ impl Gmp<'_> {
             );
             if !(found.lower >= 0.0) {
                 let negative = found.points.iter().filter(|point| point.value < 0.0);
-                return negative.fold(false, |grew, point| self.add(k, &point.x) || grew);
+                return negative.filter(|point| self.add(k, &point.x)).count() > 0;
             }
             guarantee = guarantee.min(found.guarantee);
         }
