@@ -163,8 +163,14 @@ impl<'a> Context<'a> {
 
     /// Counts a semidefinite program for the back end of the settings.
     pub fn count_sdp(&self) {
+        self.count_sdp_of(self.settings.sdp);
+    }
+
+    /// Counts a semidefinite program that an interior-point `backend` solved.
+    pub fn count_sdp_of(&self, backend: Backend) {
         let counts = &mut *self.subproblems();
-        *(if self.settings.sdp == Backend::Clarabel { &mut counts.clarabel } else { &mut counts.schur }) += 1;
+        *(if backend == Backend::Clarabel { &mut counts.clarabel } else { &mut counts.schur }) +=
+            usize::from(backend != Backend::Admm);
     }
 
     /// The bytes that the solve may use.

@@ -13,6 +13,7 @@ use clarabel::solver::{
 
 use super::sdp::Monitor;
 use crate::algebra::linalg::max_norm;
+use crate::algebra::sparse::Rows;
 use crate::base::threads;
 
 /// A solve of fewer seconds than this is not worth a thread of its own.
@@ -115,4 +116,12 @@ impl Conic {
         };
         catch_unwind(AssertUnwindSafe(attempt)).ok().flatten().filter(is_finite).ok_or(Failure::Numerical)
     }
+}
+
+/// `rows` as Clarabel stores a matrix.
+pub(crate) fn by_columns(rows: &Rows<f64>, width: usize) -> CscMatrix<f64> {
+    let (columns, mut starts) = (rows.transposed(width), vec![0]);
+    columns.iter().for_each(|column| starts.push(starts[starts.len() - 1] + column.len()));
+    let (places, entries) = columns.iter().flatten().copied().unzip();
+    CscMatrix::new(rows.len(), width, starts, places, entries)
 }

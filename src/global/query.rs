@@ -1,5 +1,6 @@
 //! The question that every method asks of the global subsolver, and its answer.
 
+use crate::algebra::interval::Interval;
 use crate::base::outcome::{Guarantee, Stop};
 use crate::base::settings::Settings;
 use crate::engines::nlp::Candidate;
@@ -52,6 +53,13 @@ pub(crate) fn tie(value: f64) -> f64 {
     1e-7 * value.abs().max(1.0)
 }
 
+/// A bound that is proved only for the feasible points in a box. It is no bound on the problem.
+#[derive(Clone, Debug)]
+pub(crate) struct Belief {
+    pub bound: f64,
+    pub ranges: Vec<Interval>,
+}
+
 /// An enclosure of the minimum of a finite problem.
 #[derive(Clone, Debug)]
 pub(crate) struct Enclosure {
@@ -70,6 +78,8 @@ pub(crate) struct Enclosure {
     pub atoms: Vec<Candidate>,
     /// The first moments of the last relaxation of the whole region. They need not be feasible.
     pub mean: Option<Vec<f64>>,
+    /// What would have answered the query, were it proved everywhere.
+    pub belief: Option<Belief>,
     /// Why the query is not answered, if it is not. Spent effort counts as `Iterations`.
     pub stopped_by: Option<Stop>,
     /// The work done, in the unit of [`Query::effort`].
@@ -86,6 +96,7 @@ impl Default for Enclosure {
             minimizers: Vec::new(),
             atoms: Vec::new(),
             mean: None,
+            belief: None,
             stopped_by: None,
             effort: 0.0,
         }

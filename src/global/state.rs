@@ -3,7 +3,6 @@
 use super::{Enclosure, Query};
 use crate::algebra::interval::Interval;
 use crate::base::context::Context;
-use crate::base::outcome::Guarantee;
 use crate::base::settings::Subsolver;
 use crate::engines::nlp::{Candidate, Nlp};
 use crate::model::problem::Problem;
@@ -51,11 +50,8 @@ impl State<'_> {
     }
 
     /// Takes a bound that holds for all feasible points of `ranges`.
-    pub fn raise(&mut self, bound: f64, guarantee: Guarantee) {
-        let bound = bound.min(self.ceiling());
-        if bound > self.enclosure.lower {
-            (self.enclosure.lower, self.enclosure.guarantee) = (bound, guarantee);
-        }
+    pub fn raise(&mut self, bound: f64) {
+        self.enclosure.lower = self.enclosure.lower.max(bound.min(self.ceiling()));
     }
 
     /// Keeps `x` if it is feasible as it stands, and returns it.

@@ -1,9 +1,11 @@
 //! A model without a quantifier is one question to the global subsolver.
 
+use itertools::Itertools;
+
 use crate::base::context::Context;
 use crate::base::outcome::Guarantee;
 use crate::base::settings::Method;
-use crate::global::{self, Enclosure, Query};
+use crate::global::{self, Belief, Enclosure, Query};
 use crate::model::Model;
 use crate::model::answer::{Answer, Incumbent};
 use crate::model::problem::Derivation;
@@ -32,8 +34,21 @@ pub(super) fn answer(upper: &Derivation, enclosure: Enclosure) -> Answer {
         guarantee: Guarantee::Rigorous,
         worst_cases: Vec::new(),
     });
+    let model = upper.model;
+    let remark = |belief: &Belief| {
+        let limited =
+            model.reported().into_iter().zip(&belief.ranges).filter(|(_, range)| range.is_bounded());
+        let ranges = limited
+            .map(|(i, range)| format!("{} in [{}, {}]", model.variables[i].name, range.lo, range.hi))
+            .join(", ");
+        format!(
+            "the bound {} is proved for {ranges}; further out, rounding leaves it open",
+            model.sign() * belief.bound
+        )
+    };
     let ceiling = enclosure.upper() + global::tie(enclosure.upper());
     Answer {
+        notes: enclosure.belief.iter().filter(|_| enclosure.stopped_by.is_some()).map(remark).collect(),
         bound: enclosure.lower,
         guarantee: enclosure.guarantee,
         incumbent,

@@ -6,14 +6,19 @@ use crate::base::settings::Method;
 use crate::model::Model;
 use crate::model::answer::Answer;
 
+/// How the note begins on a result whose point and bound cannot both be right.
+const CONTRADICTION: &str = "point and bound contradict each other";
+
 pub(crate) fn outcome(model: &Model, method: Method, mut answer: Answer, context: &Context) -> Outcome {
     let upper = answer.upper();
-    // Only a point that lives off the tolerance can lie clearly below a valid bound.
+    // One of the two is false, or the point lives off the tolerance. So neither is reported.
     if upper < answer.bound - context.settings.gap.max(context.settings.feasibility) * upper.abs().max(1.0) {
-        answer.notes.push(
-            "a point within the tolerance was withheld, since it is better than the bound allows".into(),
-        );
-        answer.incumbent = None;
+        let [point, bound] = [upper, answer.bound].map(|value| model.sign() * value);
+        answer.notes.push(format!(
+            "{CONTRADICTION}: a point that passed the check has {point}, and the bound is {bound}"
+        ));
+        (answer.incumbent, answer.bound, answer.stopped_by) =
+            (None, f64::NEG_INFINITY, Some(Stop::Numerical));
     }
     let status = match &answer.incumbent {
         _ if answer.unbounded => Status::Unbounded,

@@ -32,6 +32,9 @@ const LONGEST_TERM_SPARSE_BASIS: usize = 2000;
 const ENTRY_NANOSECONDS: f64 = 300.0;
 const ENTRY_BYTES: f64 = 200.0;
 
+/// Nanoseconds only to look at one.
+const LAYOUT_NANOSECONDS: f64 = 100.0;
+
 /// What is done to make a relaxation smaller or tighter. The default is Lasserre's relaxation as it is.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -110,6 +113,11 @@ impl Size {
             1e-9 * (4.0 * ENTRY_NANOSECONDS * self.entries + 3.0 * (self.largest_block as f64).powi(3)),
             2.0 * ENTRY_BYTES * self.entries,
         )
+    }
+
+    /// About how long it takes to look at every entry, as term sparsity does.
+    pub(crate) fn layout_seconds(&self) -> f64 {
+        1e-9 * LAYOUT_NANOSECONDS * self.entries
     }
 
     /// About how much memory building and solving take.

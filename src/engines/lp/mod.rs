@@ -12,7 +12,6 @@ use smallvec::SmallVec;
 
 use crate::algebra::interval::Interval;
 use crate::algebra::sparse::merge;
-use crate::base::outcome::Guarantee;
 use crate::model::tape::Real;
 pub(crate) use bound::Polyhedron;
 use dense::Dense;
@@ -20,10 +19,6 @@ use revised::Revised;
 
 /// Up to this many columns, an explicit inverse costs less than a sparse factorization.
 const MOST_DENSE: usize = 48;
-
-/// A residual below this part of its terms is dropped if it cannot be cancelled. The bound then
-/// holds for data that differ in the last digits, and counts as numerical.
-const LAST_DIGITS: f64 = 1e-14;
 
 /// Coefficients by column.
 pub(crate) type Terms = SmallVec<[(usize, Interval); 4]>;
@@ -69,7 +64,6 @@ pub(crate) enum Place {
 pub(crate) struct Bound {
     /// `+inf` if the program is infeasible.
     pub value: f64,
-    pub guarantee: Guarantee,
     /// By row; positive at a lower end.
     pub multipliers: Vec<(usize, f64)>,
     /// By column, `c - A'y`.
@@ -232,25 +226,8 @@ impl Program {
         let unscaled = |(r, y): (usize, f64)| (r, y * size / self.sizes[r]);
         let usable = |&(r, y): &(usize, f64)| y.is_finite() && (self.set.sides[r] * y).lo.is_finite();
         let multipliers: Vec<(usize, f64)> = found.into_iter().map(unscaled).filter(usable).collect();
-        let mut duals = self.set.duals(cost, &multipliers);
+        let duals = self.set.duals(cost, &multipliers);
         self.work += duals.work;
-        let (mut value, mut guarantee) = (self.set.bound(&duals), Guarantee::Rigorous);
-        if value == f64::NEG_INFINITY {
-            let mut sizes = vec![0.0; self.scale.len()];
-            for &(r, y) in &multipliers {
-                self.set.rows[r].iter().for_each(|&(j, a)| sizes[j] += a.magnitude() * y.abs());
-            }
-            let mut neglected = 0.0;
-            for j in (0..sizes.len()).filter(|&j| !self.set.ranges[j].is_bounded()) {
-                if duals.reduced[j].magnitude() <= LAST_DIGITS * sizes[j] {
-                    duals.reduced[j] = Interval::ZERO;
-                    neglected += sizes[j] * (1.0 + self.value(j).abs());
-                }
-            }
-            // A ray must clear zero by far more than what is being neglected.
-            value = self.set.bound(&duals) - neglected * if end == End::Basis { LAST_DIGITS } else { 1e-8 };
-            guarantee = if value.is_finite() { Guarantee::Numerical } else { guarantee };
-        }
-        Bound { value, guarantee, multipliers, reduced_costs: duals.reduced }
+        Bound { value: self.set.bound(&duals), multipliers, reduced_costs: duals.reduced }
     }
 }

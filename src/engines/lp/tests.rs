@@ -5,7 +5,6 @@ use proptest::prelude::*;
 
 use super::{Program, Terms};
 use crate::algebra::interval::Interval;
-use crate::base::outcome::Guarantee;
 use crate::testing::seeded;
 
 fn terms(a: [f64; 2]) -> Terms {
@@ -49,7 +48,6 @@ proptest! {
         rows.extend([([1.0, 0.1], -5.0), ([-0.7, 1.0], -5.0), ([-0.3, -1.0], -5.0)]);
         let mut program = program(costs[0], &rows);
         let (bound, truth) = (program.solve(f64::INFINITY, &|| false), by_vertices(costs[0], &rows));
-        prop_assert_eq!(bound.guarantee, Guarantee::Rigorous);
         prop_assert!(bound.value <= truth + 1e-12 && bound.value >= truth - 1e-7);
         if truth.is_finite() {
             prop_assert!((program.resolve(terms(costs[1]), &|| false).value - by_vertices(costs[1], &rows)).abs() < 1e-7);

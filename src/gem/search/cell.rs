@@ -14,7 +14,6 @@ use super::scene::LARGEST;
 use super::turns::{Sweep, Turns};
 use super::{Entrant, Linear};
 use crate::algebra::interval::Interval;
-use crate::base::outcome::Guarantee;
 use crate::engines::lp::{Bound, Program};
 use crate::gem::Point;
 use crate::gem::shape::{NOISE, Pose};
@@ -166,7 +165,7 @@ impl<'a> Relaxation<'a> {
     /// The value of `bound`, whose binding rows are noted.
     fn take(&mut self, bound: &Bound) -> f64 {
         bound.multipliers.iter().for_each(|&(row, _)| self.rows[row].1 = true);
-        if bound.guarantee >= Guarantee::Rigorous { bound.value } else { f64::NEG_INFINITY }
+        bound.value
     }
 
     /// A bound on the scale, for gems within the extent's range of scales.

@@ -6,7 +6,6 @@
 use super::Search;
 use super::region::Region;
 use crate::algebra::interval::Interval;
-use crate::base::outcome::Guarantee;
 use crate::global::State;
 
 /// A cover of the feasible points with a value below `closed`, each by a box with a bound on that value.
@@ -19,7 +18,6 @@ struct Cover {
     boxes: Vec<(f64, Vec<Interval>, usize)>,
     root: Vec<Interval>,
     closed: f64,
-    guarantee: Guarantee,
 }
 
 impl Search {
@@ -31,16 +29,20 @@ impl Search {
             let region = |(bound, ranges, depth)| Region { bound, depth, ..Region::root(state.nlp, ranges) };
             search.open = cover.boxes.into_iter().map(region).collect();
             (search.root, search.root_rounds) = (cover.root, None);
-            (search.closed, search.guarantee) = (cover.closed, cover.guarantee);
-            state.raise(search.bound(), search.guarantee);
+            search.closed = cover.closed;
+            state.raise(search.bound());
         }
         search
     }
 
     /// What is left of a search that [`Search::resume`] began.
     pub fn into_frontier(self) -> Frontier {
-        let Self { open, root, closed, guarantee, .. } = self;
+        let Self { open, root, closed, .. } = self;
+        // Boxes do not record the splits of other nodes, and without those many are the same.
+        if open.iter().any(|region| region.demands.iter().any(|demand| demand.row.is_none())) {
+            return Frontier(None);
+        }
         let boxes = open.into_iter().map(|region| (region.bound, region.ranges, region.depth)).collect();
-        Frontier(self.root_rounds.is_none().then_some(Cover { boxes, root, closed, guarantee }))
+        Frontier(self.root_rounds.is_none().then_some(Cover { boxes, root, closed }))
     }
 }

@@ -11,7 +11,6 @@ mod quadratic;
 mod quadric;
 mod region;
 mod relax;
-mod rival;
 mod shor;
 mod split;
 mod taylor;
@@ -23,13 +22,13 @@ use std::sync::OnceLock;
 
 use super::State;
 use crate::algebra::interval::Interval;
-use crate::base::outcome::{Guarantee, Stop};
+use crate::base::outcome::Stop;
 use crate::model::tape::Node;
 pub(crate) use frontier::Frontier;
 use history::History;
 use quadric::Quadrics;
 use region::Region;
-use rival::Rival;
+use shor::Shor;
 use split::Evidence;
 use worker::{Shared, Verdict, Worker};
 
@@ -49,6 +48,9 @@ const MOST_TIGHTENINGS: usize = 6;
 /// The longest such round, in estimated seconds.
 const LONGEST_TIGHTENING: f64 = 0.3;
 
+/// A linear relaxation is cheap if it adds less than this part to the cost of a semidefinite one.
+const CHEAP: f64 = 0.2;
+
 /// A search in progress.
 pub(super) struct Search {
     open: BinaryHeap<Region>,
@@ -57,7 +59,6 @@ pub(super) struct Search {
     root_rounds: Option<usize>,
     /// A bound on all that is no longer open.
     closed: f64,
-    guarantee: Guarantee,
     workers: Vec<Worker>,
     /// The regions taken so far.
     pub regions: usize,
@@ -71,7 +72,8 @@ pub(super) struct Search {
     /// Whether every point below the ceiling stays, and not just one minimizer.
     keeps_all: bool,
     quadrics: OnceLock<Quadrics>,
-    rival: Rival,
+    /// The semidefinite rule, in a tree that uses it.
+    shor: Option<Shor>,
     history: History,
 }
 
@@ -84,7 +86,6 @@ impl Search {
             root: Vec::new(),
             root_rounds: Some(0),
             closed: f64::INFINITY,
-            guarantee: Guarantee::Rigorous,
             workers: vec![Worker::default()],
             regions: 0,
             on_regions: 0.0,
@@ -93,19 +94,37 @@ impl Search {
             keeps_all: false,
             round_cost: 1e-5 + 3e-8 * columns.powi(2),
             quadrics: OnceLock::new(),
-            rival: Rival::Unplanned,
+            shor: None,
             history: History::default(),
         }
+    }
+
+    /// A search that bounds its regions by moments; `None` unless the problem is quadratic.
+    pub fn with_moments(state: &State) -> Option<Self> {
+        let search = Self::new(state);
+        let shor = Shor::new(state.nlp, &search.quadrics, &state.ranges, state.context)?;
+        Some(Self { shor: Some(shor), root: state.ranges.clone(), root_rounds: None, ..search })
+    }
+
+    /// Lets a search with moments solve the linear relaxation too, if that has proved cheap in `linear`.
+    pub fn compare(&mut self, linear: &Self) {
+        if let Some(shor) = &mut self.shor {
+            shor.keeps_linear = linear.regions > 0 && linear.tree_cost() < CHEAP * shor.round_cost;
+        }
+    }
+
+    /// Whether the work on the root is over.
+    pub fn is_split(&self) -> bool {
+        self.open.peek().is_none_or(|next| next.depth > 0)
     }
 
     /// Starts over if it has split unbounded ranges that are now known to be bounded.
     pub fn renew(&mut self, state: &State) {
         let is_outdated =
             self.regions > 0 && !self.root.iter().all(|range| range.is_bounded()) && state.is_bounded();
-        if is_outdated && self.guarantee == Guarantee::Rigorous {
+        if is_outdated {
             *self = Self { keeps_all: self.keeps_all, ..Self::new(state) };
         }
-        self.plan_rival(state);
     }
 
     fn effort(&self) -> f64 {
@@ -119,30 +138,28 @@ impl Search {
         if bytes > 1e6 && 2.0 * bytes > state.context.memory() {
             return Err(Stop::Memory);
         }
-        Ok(self.rival_cost().unwrap_or_else(|| self.tree_cost()))
+        Ok(self.shor.as_ref().filter(|_| self.regions == 0).map_or_else(|| self.tree_cost(), Shor::root_cost))
     }
 
     /// The estimated seconds of a round at the root, or of a region.
     fn tree_cost(&self) -> f64 {
-        match (&self.rival, self.root_rounds) {
-            (Rival::Won(shor), _) => shor.round_cost,
-            (_, Some(_)) => self.round_cost,
-            (_, None) => self.on_regions / self.regions.max(1) as f64,
+        if self.root_rounds.is_some() {
+            self.round_cost
+        } else {
+            self.on_regions / self.regions.max(1) as f64
         }
     }
 
     /// Works on the root or on one batch of regions, and raises the bound.
     pub fn step(&mut self, state: &mut State) {
-        let (before, is_rivals) = (self.effort(), self.rival_cost().is_some());
+        let before = self.effort();
         let verdicts = match self.root_rounds {
-            _ if is_rivals => self.step_rival(state).into_iter().collect(),
             Some(rounds) => self.tighten_root(state, rounds).into_iter().collect(),
             None => self.batch(state),
         };
         let spent = self.effort() - before;
         state.enclosure.effort += spent;
         match self.root_rounds {
-            _ if is_rivals => {}
             // From the second round on, there are two more linear programs for each variable.
             Some(1) => {
                 self.round_cost = spent + (0.5 * self.root.len() as f64 * spent).min(LONGEST_TIGHTENING)
@@ -151,16 +168,16 @@ impl Search {
             None if self.regions > 0 => self.on_regions += spent,
             None => {}
         }
-        for Verdict { children, bound, guarantee, hint, lesson } in verdicts {
+        for Verdict { children, bound, hint, lesson } in verdicts {
             lesson.into_iter().for_each(|(made, bound)| self.history.record(made, bound));
             self.stuck += usize::from(children.is_empty() && bound < state.goal());
-            (self.closed, self.guarantee) = (self.closed.min(bound), self.guarantee.min(guarantee));
+            self.closed = self.closed.min(bound);
             if let Some(hint) = hint {
-                self.try_point(state, &hint, is_rivals || !children.is_empty() || bound < state.goal());
+                self.try_point(state, &hint, !children.is_empty() || bound < state.goal());
             }
             self.open.extend(children);
         }
-        state.raise(self.bound(), self.guarantee);
+        state.raise(self.bound());
     }
 
     /// The bound that this search has reached by itself.
@@ -173,8 +190,7 @@ impl Search {
         let mut root = self.open.pop()?.within(&state.ranges);
         self.root = root.ranges.clone();
         let shared = shared(state, &self.root, state.ceiling(), &self.quadrics, &self.history);
-        // A rigorous bound is worth a second try, after ranges have been sought for free variables.
-        let mut evidence = Evidence { insists_on_rigour: rounds < 2, ..Evidence::default() };
+        let mut evidence = Evidence::default();
         let worker = &mut self.workers[0];
         let mut alive = worker.bound(&mut root, &shared, &mut evidence, false).is_some();
         if alive && evidence.is_relaxed && rounds > 0 && !root.is_unconstrained() {
@@ -186,27 +202,28 @@ impl Search {
         let bound = if alive { shared.ceiling } else { shared.finished(&root) };
         if alive {
             self.root = root.ranges.clone();
-            if evidence.guarantee.min(self.guarantee) == Guarantee::Rigorous {
-                state.ranges = root.ranges.clone();
-            }
+            state.ranges = root.ranges.clone();
         }
         Some(Verdict {
             children: alive.then_some(root).into_iter().collect(),
             bound,
-            guarantee: evidence.guarantee,
             hint: evidence.point,
             lesson: None,
         })
     }
 
     fn batch(&mut self, state: &State) -> Vec<Verdict> {
-        let shor = if let Rival::Won(shor) = &self.rival { Some(shor) } else { None };
+        let shor = self.shor.as_ref();
         let shared =
             Shared { shor, ..shared(state, &self.root, state.goal(), &self.quadrics, &self.history) };
         let threads = if self.effort() > THREADS_AFTER { state.context.threads() } else { 1 };
         // A longer batch evens out the regions' costs, and a longer search can afford it.
         let length = BATCH.max(BATCH_SHARE * self.on_regions);
-        let each = if threads > 1 { (length / self.tree_cost().max(1e-6)).ceil() as usize } else { 1 };
+        let each = if threads > 1 && self.regions > 0 {
+            (length / self.tree_cost().max(1e-6)).ceil() as usize
+        } else {
+            1
+        };
         self.workers.resize(threads.max(self.workers.len()), Worker::default());
         let mut lots = vec![Vec::new(); threads];
         for lot in (0..threads).cycle().take(threads * each) {

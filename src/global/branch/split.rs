@@ -3,10 +3,10 @@
 
 use super::history::Move;
 use super::region::Region;
+use super::relax::Gap;
 use super::taylor::Slopes;
 use super::worker::Shared;
 use crate::algebra::interval::Interval;
-use crate::base::outcome::Guarantee;
 use crate::global::propagate::Demand;
 use crate::model::tape::{Node, Regularity};
 
@@ -16,18 +16,21 @@ const FARTHEST: f64 = 1e60;
 /// A variable this much narrower than another, both relative to the root, must wait for it.
 const UNFAIR: f64 = 1e-3;
 
+/// How many times more a split of a sum is worth than one of a variable with the same blame.
+const SUM_PREFERENCE: f64 = 2.0;
+
 /// A violation by the relaxed solution that is worth a split.
 const VIOLATED: f64 = 1e-7;
 
 /// What bounding a region has shown.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Evidence {
     /// The minimizer of a relaxation, or the centre.
     pub point: Option<Vec<f64>>,
     /// Whether the linear relaxation was solved.
     pub is_relaxed: bool,
-    /// The nodes that it misses, by how much, and at what price per unit.
-    pub gaps: Vec<(usize, f64, f64)>,
+    /// The nodes that it misses.
+    pub gaps: Vec<Gap>,
     /// By variable, what the semidefinite relaxation loses on it.
     pub blame: Vec<f64>,
     /// Whether another round of that relaxation is worth more than a split.
@@ -37,26 +40,6 @@ pub(super) struct Evidence {
     pub curvatures: Vec<Interval>,
     /// See [`is_open`].
     pub is_open: bool,
-    pub guarantee: Guarantee,
-    /// Whether a bound that is only numerical is to be ignored.
-    pub insists_on_rigour: bool,
-}
-
-impl Default for Evidence {
-    fn default() -> Self {
-        Self {
-            point: None,
-            is_relaxed: false,
-            gaps: Vec::new(),
-            blame: Vec::new(),
-            is_gaining: false,
-            errors: Vec::new(),
-            curvatures: Vec::new(),
-            is_open: false,
-            guarantee: Guarantee::Rigorous,
-            insists_on_rigour: false,
-        }
-    }
 }
 
 /// Whether a minimizer in `region` must meet the optimality conditions of a smooth problem with
@@ -99,7 +82,7 @@ pub(super) fn split(
     let is_linear = |i: usize| evidence.blame.get(i).is_none_or(|&blame| blame == 0.0);
     let integers = (0..point.len())
         .filter(|&i| evidence.is_relaxed && nlp.domains[i].integer && fraction(&i) > 1e-6 && is_linear(i));
-    let score = |&i: &usize| shared.history.score(i, point[i]);
+    let score = |&i: &usize| shared.history.score(i, point[i] - point[i].floor());
     let inside =
         |&i: &usize| region.ranges[i].lo < point[i] && point[i] < region.ranges[i].hi && point[i].abs() < 1e6;
     // An unbounded integer can be fractional for ever, so every fourth split is by width.
@@ -108,18 +91,25 @@ pub(super) fn split(
         let mut children = halves(i, point[i]);
         for child in &mut children {
             let step = child.ranges[i].clamp(point[i]) - point[i];
-            child.made_by = Some(Move { variable: i, step, bound: region.bound });
+            child.made_by = Some(Move { key: i, step, bound: region.bound });
         }
         return Some(children);
     }
     let logical = |forced: bool| {
-        let (disjunction, alternatives) = violated_choice(region, shared, &point, values, forced)?;
+        let Choice { disjunction, key, alternatives } =
+            violated_choice(region, shared, &point, values, forced)?;
         let mut rest = child();
         rest.disjunctions.retain(|&open| Some(open) != disjunction);
         let regularity = nlp.tape.regularity(&slopes.values);
         let mut children = Vec::new();
         for alternative in alternatives {
-            children.push(Region { demands: [&rest.demands[..], &alternative[..]].concat(), ..rest.clone() });
+            let made_by =
+                Some(Move { key, step: if children.is_empty() { -1.0 } else { 1.0 }, bound: region.bound });
+            children.push(Region {
+                demands: [&rest.demands[..], &alternative[..]].concat(),
+                made_by,
+                ..rest.clone()
+            });
             // The later children need not cover this alternative again.
             if let [only] = alternative[..]
                 && !only.range.is_point()
@@ -133,7 +123,20 @@ pub(super) fn split(
     if let Some(children) = logical(false) {
         return Some(children);
     }
-    let Some(i) = culprit(region, shared, evidence, slopes) else { return logical(true) };
+    let Some(i) = culprit(region, shared, evidence, slopes, values) else { return logical(true) };
+    if i >= region.ranges.len() {
+        let at = split_point(
+            values[i],
+            evidence.gaps.iter().find_map(|gap| gap.argument.filter(|a| a.0 == i)).map(|a| a.1),
+        );
+        let within = |range: Interval| {
+            let mut child = child();
+            child.demands.retain(|demand| demand.node != i || demand.row.is_some());
+            child.demands.push(Demand::new(i, range));
+            child
+        };
+        return Some([Interval::new(values[i].lo, at), Interval::new(at, values[i].hi)].map(within).into());
+    }
     let range = region.ranges[i];
     if let Some(curvature) = evidence.curvatures.get(i).filter(|h| h.hi <= 0.0 && range.is_bounded()) {
         // A concave function is least at an end, and strictly so only at an end of the domain.
@@ -154,14 +157,22 @@ pub(super) fn split(
     Some(halves(i, split_point(range, evidence.is_relaxed.then_some(point[i]))))
 }
 
-/// The alternatives of the disjunction that `point` violates most, or of a product that must vanish.
+/// A disjunction of the problem, or the factors of a product that must vanish.
+struct Choice {
+    disjunction: Option<usize>,
+    /// Its number in the history of splits.
+    key: usize,
+    alternatives: Vec<Vec<Demand>>,
+}
+
+/// The choice that `point` violates and whose splits have gained most.
 fn violated_choice(
     region: &Region,
     shared: &Shared,
     point: &[f64],
     values: &[Interval],
     forced: bool,
-) -> Option<(Option<usize>, Vec<Vec<Demand>>)> {
+) -> Option<Choice> {
     let nlp = shared.nlp;
     let factors = |demand: &Demand| {
         let node = match &nlp.tape.nodes[demand.node] {
@@ -180,20 +191,24 @@ fn violated_choice(
                     && values[a] != Interval::ZERO
                     && values[b] != Interval::ZERO =>
             {
-                Some([a, b])
+                Some((node, [a, b]))
             }
             _ => None,
         }
     };
-    let products = region
-        .demands
-        .iter()
-        .filter_map(factors)
-        .map(|pair| (None, pair.map(|k| vec![Demand::new(k, Interval::ZERO)]).to_vec()));
+    let products = region.demands.iter().filter_map(factors).map(|(key, pair)| Choice {
+        disjunction: None,
+        key,
+        alternatives: pair.map(|k| vec![Demand::new(k, Interval::ZERO)]).into(),
+    });
     let mut choices = region
         .disjunctions
         .iter()
-        .map(|&d| (Some(d), Region::alternatives(nlp, d, values)))
+        .map(|&d| Choice {
+            disjunction: Some(d),
+            key: values.len() + d,
+            alternatives: Region::alternatives(nlp, d, values),
+        })
         .chain(products)
         .peekable();
     choices.peek()?;
@@ -206,9 +221,13 @@ fn violated_choice(
     let violation = |alternatives: &[Vec<Demand>]| {
         alternatives.iter().map(|all| all.iter().map(miss).fold(0.0, f64::max)).fold(f64::INFINITY, f64::min)
     };
-    let rated =
-        choices.map(|choice| (violation(&choice.1), choice)).filter(|rated| forced || rated.0 > VIOLATED);
-    rated.max_by(|a, b| a.0.total_cmp(&b.0)).map(|rated| rated.1)
+    let rated = choices
+        .map(|choice| (violation(&choice.alternatives), choice))
+        .filter(|rated| forced || rated.0 > VIOLATED);
+    let score = |(violation, choice): &(f64, Choice)| {
+        violation.min(1.0).sqrt() * shared.history.score(choice.key, 0.5)
+    };
+    rated.max_by(|a, b| score(a).total_cmp(&score(b))).map(|rated| rated.1)
 }
 
 /// The width of `range` as a part of `root`. An unbounded root is mapped to a bounded one.
@@ -221,8 +240,15 @@ fn relative_width(range: Interval, root: Interval) -> f64 {
     }
 }
 
-/// The variable to split, among those that can be.
-fn culprit(region: &Region, shared: &Shared, evidence: &Evidence, slopes: &Slopes) -> Option<usize> {
+/// The variable to split, among those that can be; or the node of a sum of several, if that alone is
+/// more to blame. One split of `a'x` settles `(a'x)² >= 1`, which boxes take long to.
+fn culprit(
+    region: &Region,
+    shared: &Shared,
+    evidence: &Evidence,
+    slopes: &Slopes,
+    values: &[Interval],
+) -> Option<usize> {
     let (nlp, n) = (shared.nlp, region.ranges.len());
     let can_split = |i: usize| {
         let (range, at) = (region.ranges[i], split_point(region.ranges[i], None));
@@ -234,7 +260,7 @@ fn culprit(region: &Region, shared: &Shared, evidence: &Evidence, slopes: &Slope
     let widths: Vec<f64> = (0..n)
         .map(|i| if can_split(i) { relative_width(region.ranges[i], shared.root[i]) } else { 0.0 })
         .collect();
-    let mut scores = vec![0.0; n];
+    let (mut scores, mut by_sum) = (vec![0.0; n], (0.0, 0));
     // Shares `blame` among the variables of `node` by how much each moves it.
     let mut share = |node: usize, blame: f64| {
         let smears = nlp.tape.gradient(&slopes.gradients, node).filter(|t| widths[t.0] > 0.0);
@@ -256,13 +282,22 @@ fn culprit(region: &Region, shared: &Shared, evidence: &Evidence, slopes: &Slope
     } else if !evidence.gaps.is_empty() && evidence.errors.is_empty() {
         // Where propagation gave the bound, the prices explain next to none of the shortfall.
         let shortfall = Some(shared.goal - region.bound).filter(|gap| gap.is_finite()).unwrap_or(0.0);
-        let paid: f64 = evidence.gaps.iter().map(|&(_, error, price)| error * price).sum();
+        let paid: f64 = evidence.gaps.iter().map(|gap| gap.error * gap.price).sum();
         let paid = paid.max(0.01 * shortfall);
         let relative =
             |node: usize, error: f64| error / slopes.values[node].width().clamp(error, 1e3 * (1.0 + error));
-        let missed: f64 = evidence.gaps.iter().map(|&(node, error, _)| relative(node, error)).sum();
-        for &(node, error, price) in &evidence.gaps {
-            share(node, error * price / (paid + 1e-300) + 0.1 * relative(node, error) / missed);
+        let missed: f64 = evidence.gaps.iter().map(|gap| relative(gap.node, gap.error)).sum();
+        for &Gap { node, error, price, argument } in &evidence.gaps {
+            let blame = error * price / (paid + 1e-300) + 0.1 * relative(node, error) / missed;
+            share(node, blame);
+            let is_wide = |a: usize| {
+                values[a].is_bounded() && values[a].width() > UNFAIR * slopes.values[a].width().max(1e-3)
+            };
+            if let Some((a, _)) =
+                argument.filter(|a| blame > by_sum.0 && is_wide(a.0) && !region.is_unconstrained())
+            {
+                by_sum = (blame, a);
+            }
         }
     } else {
         let rows =
@@ -276,6 +311,7 @@ fn culprit(region: &Region, shared: &Shared, evidence: &Evidence, slopes: &Slope
     let blamed = widest(&|i| scores[i] > 0.0);
     let best = (0..n).filter(|&i| scores[i] > 0.0).max_by(|&a, &b| scores[a].total_cmp(&scores[b]));
     match (best, blamed) {
+        (Some(best), _) if SUM_PREFERENCE * by_sum.0 > scores[best] => Some(by_sum.1),
         (Some(best), Some(wide)) => {
             Some(if widths[best] < UNFAIR * widths[wide] && region.depth % 2 == 1 { wide } else { best })
         }

@@ -13,7 +13,6 @@ use super::taylor::{Slopes, Taylor};
 use super::working;
 use crate::algebra::interval::Interval;
 use crate::base::context::Context;
-use crate::base::outcome::Guarantee;
 use crate::engines::nlp::{Candidate, Nlp};
 use crate::global::propagate::{Demand, Propagator};
 use crate::model::tape::{Node, Regularity};
@@ -62,23 +61,10 @@ pub(super) struct Verdict {
     pub children: Vec<Region>,
     /// A bound on the rest.
     pub bound: f64,
-    pub guarantee: Guarantee,
     /// A start for a local solve.
     pub hint: Option<Vec<f64>>,
     /// The split that made the region, and the bound that it led to.
     pub lesson: Option<(Move, f64)>,
-}
-
-impl Default for Verdict {
-    fn default() -> Self {
-        Self {
-            children: Vec::new(),
-            bound: f64::INFINITY,
-            guarantee: Guarantee::Rigorous,
-            hint: None,
-            lesson: None,
-        }
-    }
 }
 
 /// Tries a costly test less often while it keeps failing.
@@ -131,8 +117,7 @@ impl Worker {
         let mut evidence = Evidence::default();
         let mut alive = true;
         for pass in 0.. {
-            evidence =
-                Evidence { guarantee: evidence.guarantee, point: evidence.point, ..Evidence::default() };
+            evidence = Evidence { point: evidence.point, ..Evidence::default() };
             let shrunk = self.bound(&mut region, shared, &mut evidence, any_minimizer);
             alive = shrunk.is_some();
             // A box that has just become a point cannot be split, and must be judged as it is now.
@@ -143,13 +128,7 @@ impl Worker {
         }
         let bound = if alive { region.bound } else { shared.finished(&region) };
         let lesson = region.made_by.take().map(|made| (made, bound));
-        let verdict = Verdict {
-            bound,
-            guarantee: evidence.guarantee,
-            hint: evidence.point.clone(),
-            lesson,
-            children: Vec::new(),
-        };
+        let verdict = Verdict { bound, hint: evidence.point.clone(), lesson, children: Vec::new() };
         if !alive {
             return verdict;
         } else if evidence.is_gaining {
@@ -398,12 +377,6 @@ impl Worker {
         if bound.value < f64::INFINITY {
             evidence.point = Some((0..centre.len()).map(|i| self.relaxation.value(tape, i)).collect());
             evidence.gaps = self.relaxation.errors(tape, &bound);
-        }
-        if bound.guarantee == Guarantee::Numerical && evidence.insists_on_rigour {
-            return Some(());
-        }
-        if bound.value > region.bound {
-            evidence.guarantee = evidence.guarantee.min(bound.guarantee);
         }
         Self::raise(region, bound.value, shared)?;
         self.relaxation.reduce(&bound, shared.ceiling, &mut region.ranges);

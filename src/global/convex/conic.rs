@@ -3,14 +3,12 @@
 //! For `y` in the dual cones, `y'(A z + b) >= 0` at every feasible `z`. The quadratic part of the
 //! objective lies above its tangent plane. What remains is a linear function on a box.
 
-use clarabel::algebra::CscMatrix;
 use clarabel::solver::{DefaultSettings, SolverStatus, SupportedConeT};
 
 use super::{Tangents, plus, side, take_point};
 use crate::algebra::interval::Interval;
 use crate::algebra::sparse::{Rows, Symmetric};
-use crate::base::outcome::Guarantee;
-use crate::engines::conic::Conic;
+use crate::engines::conic::{Conic, by_columns};
 use crate::engines::lp::Polyhedron;
 use crate::global::State;
 use crate::model::tape::Gradients;
@@ -27,7 +25,7 @@ pub(super) fn solve(state: &mut State, program: &ConeProgram) {
     let (x, y) = (state.nlp.project(&found.x), &found.z[..program.constants.len()]);
     if matches!(found.status, SolverStatus::PrimalInfeasible | SolverStatus::AlmostPrimalInfeasible) {
         if least(program, &[], y) > 0.0 {
-            state.raise(f64::INFINITY, Guarantee::Rigorous);
+            state.raise(f64::INFINITY);
         }
         return;
     }
@@ -39,7 +37,7 @@ pub(super) fn solve(state: &mut State, program: &ConeProgram) {
         constant += weight * (tangents.values[node] - slopes.clone().map(|(i, g)| g * x[i]).sum());
         cost.extend(slopes.map(|(i, g)| (i, g * weight)));
     }
-    state.raise(plus(least(program, &cost, y), constant), Guarantee::Rigorous);
+    state.raise(plus(least(program, &cost, y), constant));
 }
 
 /// `program` as Clarabel takes it, with the ends of the domains after its own forms.
@@ -79,13 +77,6 @@ fn pose(state: &State, program: &ConeProgram) -> Conic {
     let settings = DefaultSettings { tol_feas: 1e-9, max_iter: 100, ..DefaultSettings::default() };
     let (p, a) = (by_columns(&Rows::of_entries(n, upper), n), by_columns(&rows, n));
     Conic { p, q, a, b, cones, settings, is_enough: Box::new(|_| false) }
-}
-
-fn by_columns(rows: &Rows<f64>, width: usize) -> CscMatrix<f64> {
-    let (columns, mut starts) = (rows.transposed(width), vec![0]);
-    columns.iter().for_each(|column| starts.push(starts[starts.len() - 1] + column.len()));
-    let (places, entries) = columns.iter().flatten().copied().unzip();
-    CscMatrix::new(rows.len(), width, starts, places, entries)
 }
 
 /// A bound on `cost` over the feasible set of `program`, from the multipliers `y` of its forms.

@@ -11,7 +11,6 @@ mod conic;
 
 use super::State;
 use crate::algebra::interval::Interval;
-use crate::base::outcome::Guarantee;
 use crate::engines::lp::{Polyhedron, Program};
 use crate::engines::nlp::Candidate;
 use crate::model::Relation;
@@ -52,9 +51,7 @@ fn by_simplex(state: &mut State, program: &ConeProgram) {
         bound.multipliers.iter().for_each(|&(row, multiplier)| y[forms[row]] = multiplier);
         take_point(state, program, &(0..state.ranges.len()).map(|j| lp.value(j)).collect::<Vec<_>>(), &y);
     }
-    if bound.guarantee == Guarantee::Rigorous {
-        state.raise(plus(bound.value, program.cost.constant), Guarantee::Rigorous);
-    }
+    state.raise(plus(bound.value, program.cost.constant));
 }
 
 /// A bound on `constant` plus what `bound` bounds.
@@ -119,6 +116,6 @@ pub(super) fn bound_by_tangents(state: &mut State) -> Option<()> {
     }
     let duals = set.duals(&tangents.slopes(nlp.objective())?.collect::<Vec<_>>(), &multipliers);
     state.enclosure.effort += 5e-10 * duals.work as f64 + 3e-8 * nlp.tape.gradient_size() as f64;
-    state.raise(plus(set.bound(&duals), tangents.values[nlp.objective()]), Guarantee::Rigorous);
+    state.raise(plus(set.bound(&duals), tangents.values[nlp.objective()]));
     Some(())
 }

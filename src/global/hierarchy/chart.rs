@@ -157,6 +157,17 @@ impl Chart {
         self.images.iter().map(|image| image.value(&u)).collect()
     }
 
+    /// The range of each remaining variable on which its `u` is at most `radius` in size; any other is free.
+    pub fn box_of(&self, radius: f64) -> Vec<Interval> {
+        let u: Vec<Interval> = self
+            .ranges
+            .iter()
+            .map(|u| u.map_or(Interval::ZERO, |u| u.intersect(Interval::UNIT * radius)))
+            .collect();
+        let range = |i: usize| if self.is_free(i) { self.images[i].range(&u) } else { Interval::ENTIRE };
+        (0..self.images.len()).map(range).collect()
+    }
+
     /// Narrows `region` to where `u` lies in a box; `true` if a variable was free and is no longer.
     pub fn confine(&self, region: &mut Region, u: &[Interval]) -> bool {
         let mut is_confined = false;

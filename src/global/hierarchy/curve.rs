@@ -25,8 +25,8 @@ const BOXES: [f64; 3] = [1e2, 1e3, 1e4];
 const PATTERNS: usize = 100;
 const MOST_PATTERNED: usize = 6;
 
-/// The value of `t` at which a curve is tried in floating point before the exact check.
-const TRIAL: f64 = 1024.0;
+/// The values of `t` at which a curve is tried in floating point before the exact check.
+const TRIALS: [f64; 2] = [1024.0, 1_125_899_906_842_624.0];
 
 /// The coordinate `a + c·tʷ`.
 #[derive(Clone)]
@@ -170,9 +170,12 @@ fn proved(problem: &Problem, presolved: &Presolved, curve: &[Coordinate]) -> Opt
     let image = |Coordinate { a, c, w }: &Coordinate| a + c * Expr::var(usize::from(*w < 0)).powi(w.abs());
     let mut images: Vec<Expr> = curve.iter().map(image).collect();
     presolved.complete(&mut images);
-    let objective_at =
-        |t: f64| problem.objective.value(&images.iter().map(|x| x.value(&[t, 1.0 / t])).collect::<Vec<_>>());
-    if !(objective_at(TRIAL) < objective_at(0.5 * TRIAL)) {
+    // Only a rise that rounding cannot explain rules a curve out: large terms may cancel along it.
+    let objective_at = |t: f64| {
+        let t = [t, 1.0 / t].map(Interval::point);
+        problem.objective.range(&images.iter().map(|x| x.range(&t)).collect::<Vec<_>>())
+    };
+    if !TRIALS.iter().any(|&t| objective_at(t).lo < objective_at(0.5 * t).hi) {
         return None;
     }
     let along = |e: &Expr| leading_term(&e.substitute(&images));

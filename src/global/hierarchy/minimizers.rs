@@ -11,7 +11,6 @@ use super::attempt::{Attempt, Kind, Program};
 use super::chart::Chart;
 use super::region::Region;
 use super::relax::{Finding, Wish, relax};
-use crate::base::outcome::Guarantee;
 use crate::engines::nlp::Candidate;
 use crate::global::state::State;
 use crate::moment::Moments;
@@ -47,7 +46,7 @@ pub(super) fn list(lifted: &Lifted, state: &mut State, effort: f64) -> Option<()
     }
     for order in lowest..=lowest + state.context.settings.order.map_or(EXTRA_ORDERS, |_| 0) {
         let finding = solve(state, &chart, Attempt { order, kind: Kind::Plain }, limit)?;
-        state.raise(finding.bound, Guarantee::Rigorous);
+        state.raise(finding.bound);
         let Some(moments) = finding.moments.filter(|_| !finding.is_weak) else { continue };
         if let Some(minimizers) = confirmed(state, &chart, &moments) {
             state.enclosure.minimizers = minimizers;

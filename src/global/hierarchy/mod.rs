@@ -17,7 +17,7 @@ mod split;
 use std::collections::BinaryHeap;
 
 use super::state::State;
-use crate::base::outcome::{Guarantee, Stop};
+use crate::base::outcome::Stop;
 use crate::model::problem::Problem;
 use crate::presolve::elimination::Presolved;
 use crate::presolve::lift::{self, Ratio};
@@ -43,12 +43,6 @@ const TRUNK_POINTS: usize = 4;
 
 /// In the tree, a local solve follows every so many relaxations once a point is known.
 const POLISH_PERIOD: usize = 4;
-
-/// A bound that is only believed is accepted once the work has grown by this factor in search of a proof.
-const PATIENCE: f64 = 6.0;
-
-/// The most estimated seconds to spend on that search.
-const LONGEST_PATIENCE: f64 = 0.02;
 
 /// The most variables, and estimated seconds, for a search that only seeks ranges.
 const MOST_CONFINED: usize = 12;
@@ -84,8 +78,6 @@ pub(super) struct Hierarchy {
     tree: Option<BinaryHeap<Node>>,
     /// The least bound of the parts that have left the tree.
     finished: f64,
-    /// A bound on the whole region that is only believed, and the `spent` from which it is accepted.
-    belief: Option<(f64, f64)>,
     /// Why some part could not be finished.
     stuck: Option<Stop>,
     has_sought_curve: bool,
@@ -116,7 +108,6 @@ impl Hierarchy {
             eagerness: EAGER,
             tree: None,
             finished: f64::INFINITY,
-            belief: None,
             stuck: None,
             has_sought_curve: false,
         })
@@ -149,16 +140,19 @@ impl Hierarchy {
         }
         if let Some(tree) = &self.tree {
             let lowest = tree.peek().map_or(f64::INFINITY, |lowest| lowest.bound);
-            state.raise(lowest.min(self.finished), Guarantee::Rigorous);
+            state.raise(lowest.min(self.finished));
         }
         self.steps += 1;
         self.spent += state.enclosure.effort - before;
         // A point that has turned up below a believed bound refutes it.
-        self.belief.take_if(|(bound, _)| state.enclosure.upper() < *bound - state.query.gap_at(*bound));
-        let is_due = |&(_, from): &(f64, f64)| self.spent >= from || self.next_cost(state).is_err();
-        if let Some((bound, _)) = self.belief.filter(is_due).filter(|_| !state.is_done()) {
-            state.raise(bound, Guarantee::Numerical);
-        }
+        let State { enclosure, query, .. } = state;
+        let upper = enclosure.upper();
+        enclosure.belief.take_if(|belief| upper < belief.bound - query.gap_at(belief.bound));
+    }
+
+    /// The bound of its tree, if its next step is on that.
+    pub fn bound_of_parts(&self, state: &State) -> Option<f64> {
+        self.lowest_part(state).filter(|_| !self.is_trunk_due(state)).map(|lowest| lowest.bound)
     }
 
     /// Once the gap is closed, lists all minimizers if that takes at most `effort` estimated seconds.
@@ -176,7 +170,7 @@ impl Hierarchy {
         self.lifted.widths =
             region.ranges.iter().map(|r| if r.is_bounded() { r.width() } else { 1.0 }).collect();
         if is_empty || region.presolved().is_infeasible {
-            state.raise(f64::INFINITY, Guarantee::Rigorous);
+            state.raise(f64::INFINITY);
         } else {
             self.trunk = Some(Node::new(region, state.context.settings.order.unwrap_or(self.least_order)));
         }
@@ -198,7 +192,7 @@ impl Hierarchy {
         let wish =
             if state.prefers_moments() { Wish::Atoms(TRUNK_POINTS) } else { Wish::Points(TRUNK_POINTS) };
         let progress = trunk.step(&self.lifted, state, wish);
-        state.raise(trunk.bound, Guarantee::Rigorous);
+        state.raise(trunk.bound);
         if !matches!(progress, Progress::Closed) {
             let shared = state.ranges.len();
             state.ranges.copy_from_slice(&trunk.region.ranges[..shared]);
@@ -225,10 +219,8 @@ impl Hierarchy {
                 } else if !chart.is_unbounded() {
                     self.eagerness = RELUCTANT;
                 }
-                if trunk.believed >= state.goal() {
-                    let patience = if state.query.top_level { PATIENCE } else { 1.0 };
-                    let from = self.spent + (patience * self.spent).min(LONGEST_PATIENCE);
-                    self.belief.get_or_insert((trunk.believed, from));
+                if let Some(belief) = trunk.believed.take().filter(|belief| belief.bound >= state.goal()) {
+                    state.enclosure.belief = Some(belief);
                 }
                 let may_gain = chart.is_unbounded() || finding.is_none_or(|finding| finding.is_weak);
                 if state.context.settings.order.is_some() {

@@ -9,6 +9,7 @@ use super::region::Region;
 use super::relax::{Finding, Wish, relax};
 use crate::algebra::interval::Interval;
 use crate::base::outcome::Stop;
+use crate::global::query::Belief;
 use crate::global::state::State;
 
 /// Up to this cost, in estimated seconds, no constraint is left out for its degree.
@@ -17,6 +18,9 @@ const CHEAP_SECONDS: f64 = 0.005;
 /// From this cost on, term sparsity is tried first, if it is so many times cheaper.
 const EXPENSIVE_SECONDS: f64 = 0.05;
 const LEAST_GAIN_FROM_TERMS: f64 = 8.0;
+
+/// It is not tried if merely laying it out takes longer than this.
+const LONGEST_LAYOUT: f64 = 1.0;
 
 /// The work on a node apart from its SDP, in estimated seconds: once, and for each term.
 const NODE_SECONDS: f64 = 2e-5;
@@ -29,8 +33,8 @@ pub(super) struct Node {
     pub region: Region,
     /// A proved lower bound on the feasible points of the region that are below the ceiling.
     pub bound: f64,
-    /// A lower bound that is only believed; see [`Finding::believed`].
-    pub believed: f64,
+    /// A bound that is proved on a box only.
+    pub believed: Option<Belief>,
     pub order: u32,
     /// How many of [`KINDS`] are done at this order.
     tried: usize,
@@ -52,12 +56,12 @@ pub(super) enum Progress {
 
 impl Node {
     pub fn new(region: Region, order: u32) -> Self {
-        Self { region, bound: f64::NEG_INFINITY, believed: f64::NEG_INFINITY, order, tried: 0, cost: 0.0 }
+        Self { region, bound: f64::NEG_INFINITY, believed: None, order, tried: 0, cost: 0.0 }
     }
 
     /// The node of a part of this one's region.
     pub fn part(&self, region: Region) -> Self {
-        Self { region, tried: 0, ..*self }
+        Self { region, tried: 0, believed: None, ..*self }
     }
 
     /// Whether a relaxation of the whole problem has been solved at this order.
@@ -66,9 +70,9 @@ impl Node {
     }
 
     /// Moves on to the next order, and estimates its cost on `chart`.
-    pub fn raise_order(&mut self, chart: &Chart, state: &State) {
+    pub fn raise_order(&mut self, chart: &Chart, state: &mut State) {
         (self.order, self.tried) = (self.order + 1, 0);
-        self.cost = self.next_attempt(chart, state).map_or(f64::INFINITY, |(.., cost)| cost);
+        self.cost = self.next_attempt(chart, state, 0.0).map_or(f64::INFINITY, |(.., cost)| cost);
     }
 
     /// Tightens the region and solves its next relaxation, of which `wish` is asked.
@@ -104,7 +108,7 @@ impl Node {
             return Progress::Closed;
         }
 
-        let Some((index, program, cost)) = self.next_attempt(&chart, state) else {
+        let Some((index, program, cost)) = self.next_attempt(&chart, state, 2.0 * self.cost) else {
             return Progress::Exhausted(Box::new((chart, None)));
         };
         if !cost.is_finite() {
@@ -123,7 +127,8 @@ impl Node {
             state.enclosure.mean = Some(chart.point(&mean)[..state.ranges.len()].to_vec());
         }
         (self.order, self.tried) = (program.order, index + 1);
-        (self.bound, self.believed) = (self.bound.max(finding.bound), self.believed.max(finding.believed));
+        self.bound = self.bound.max(finding.bound);
+        self.believed = finding.believed.clone().or(self.believed.take());
         if self.bound >= state.goal() {
             Progress::Closed
         } else if chart.confine(&mut self.region, &finding.ranges) {
@@ -137,13 +142,15 @@ impl Node {
     }
 
     /// The place in [`KINDS`], the program and the cost of the next relaxation at this order. The cost
-    /// is infinite if it does not fit.
-    fn next_attempt(&self, chart: &Chart, state: &State) -> Option<(usize, Program, f64)> {
-        let backend = state.context.settings.sdp;
+    /// is infinite if it does not fit. Term sparsity is priced by laying it out; where even that takes more than
+    /// `allowed` estimated seconds, its price stands in for the cost.
+    fn next_attempt(&self, chart: &Chart, state: &mut State, allowed: f64) -> Option<(usize, Program, f64)> {
+        let (backend, layout) = (state.context.settings.sdp, std::cell::Cell::new(0.0));
         let priced = |order, kind| {
             let program = Program::new(chart, Attempt { order, kind });
             let cost = program.planned(|plan| {
                 let seconds = plan.size.seconds(backend);
+                layout.set(plan.size.layout_seconds());
                 let fits = seconds < CHEAP_SECONDS || plan.size.bytes(backend) < state.context.memory();
                 if !fits {
                     state.context.obstacles().memory = Some((program.order, plan.size.bytes(backend)));
@@ -167,7 +174,13 @@ impl Node {
             index = kinds.next()?;
         }
         let (program, cost) = priced(order, KINDS[index]);
-        let sparse = (is_sparse && cost > EXPENSIVE_SECONDS).then(|| priced(order, Kind::TermSparse));
+        let is_sparse = is_sparse && cost > EXPENSIVE_SECONDS && layout.get() < LONGEST_LAYOUT;
+        if is_sparse && layout.get() > allowed + CHEAP_SECONDS {
+            return Some((index, program, cost.min(layout.get() + allowed + CHEAP_SECONDS)));
+        }
+        let effort = layout.get() * f64::from(is_sparse);
+        let sparse = is_sparse.then(|| priced(order, Kind::TermSparse));
+        state.enclosure.effort += effort;
         Some(match sparse.filter(|(_, less)| LEAST_GAIN_FROM_TERMS * less < cost) {
             Some((program, cost)) => (0, program, cost),
             None => (index, program, cost),

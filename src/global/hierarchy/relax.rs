@@ -4,6 +4,7 @@ use super::attempt::Kind;
 use super::chart::Chart;
 use crate::algebra::interval::Interval;
 use crate::engines::sdp::{self, Iterate, Monitor, Status};
+use crate::global::query::Belief;
 use crate::global::state::State;
 use crate::moment::{Moments, Objective, Plan, Relaxation};
 
@@ -23,8 +24,8 @@ const NEARLY_FEASIBLE: f64 = 1e-4;
 const FINEST_GAP: f64 = 1e-13;
 const COARSEST_GAP: f64 = 1e-9;
 
-/// A bound that is not proved everywhere must be proved wherever no monomial exceeds this, and at
-/// least out to twice the size of the best point. That rules out bounds that are rounding noise.
+/// A bound that is not proved everywhere is proved wherever no monomial exceeds this, and at least out to
+/// twice the size of the best point.
 const BELIEVED_MONOMIAL: f64 = 1e4;
 
 /// The longest solve, in estimated seconds, that may go on in double-double.
@@ -40,8 +41,8 @@ const TYPICAL_ITERATIONS: f64 = 15.0;
 pub(super) struct Finding {
     /// A proved lower bound; `+∞` if the region is empty.
     pub bound: f64,
-    /// A lower bound from an identity that holds up to rounding, which far out is not accounted for.
-    pub believed: f64,
+    /// A bound from an identity that holds up to rounding, which far out cannot be accounted for.
+    pub believed: Option<Belief>,
     /// Whether the relaxation itself is below the goal, as opposed to solved too roughly.
     pub is_weak: bool,
     pub moments: Option<Moments>,
@@ -99,7 +100,7 @@ pub(super) fn relax(
     let roof = (chart.range(&chart.numerator) / chart.range(&chart.denominator)).hi;
     let finding = Finding {
         bound: f64::NEG_INFINITY,
-        believed: f64::NEG_INFINITY,
+        believed: None,
         is_weak: true,
         moments: None,
         ranges: Vec::new(),
@@ -191,7 +192,9 @@ impl Watch<'_, '_> {
         self.check(iterate);
         if self.kind == Kind::Plain && status == Status::Optimal && self.relaxation.is_whole {
             let radius = BELIEVED_MONOMIAL.powf(0.5 / f64::from(self.relaxation.order())).max(2.0);
-            self.finding.believed = self.relaxation.numerical_bound(iterate, radius);
+            let bound = self.relaxation.numerical_bound(iterate, radius);
+            self.finding.believed =
+                bound.is_finite().then(|| Belief { bound, ranges: self.chart.box_of(radius) });
         }
     }
 }

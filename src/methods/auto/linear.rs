@@ -4,7 +4,6 @@
 use super::descent::Iterate;
 use crate::algebra::interval::Interval;
 use crate::base::context::Context;
-use crate::base::outcome::Guarantee;
 use crate::engines::lp::{Place, Program};
 use crate::methods::cuts::pool::{Line, Member};
 use crate::model::Relation;
@@ -85,7 +84,7 @@ impl Linear {
             let is_tight = |&(place, _): &(usize, &usize)| cuts.get(place) != Some(&Place::Basic);
             self.tight = taken.iter().enumerate().filter(is_tight).map(|entry| *entry.1).collect();
             let prices = bound.multipliers.iter().filter(|y| y.0 >= first);
-            let is_bound = inward == 0.0 && bound.guarantee == Guarantee::Rigorous && bound.value.is_finite();
+            let is_bound = inward == 0.0 && bound.value.is_finite();
             return Some(Iterate {
                 value: self.objective.value(&x),
                 bound: is_bound.then(|| (Interval::point(bound.value) + self.objective.constant).lo),

@@ -9,7 +9,6 @@ use smallvec::smallvec;
 use super::products::Cut;
 use super::quadric::Quadrics;
 use crate::algebra::interval::Interval;
-use crate::base::outcome::Guarantee;
 use crate::engines::lp::{Bound, Program, Terms};
 use crate::global::propagate::{Demand, Propagator};
 use crate::model::tape::{Node, Real, Tape};
@@ -36,6 +35,17 @@ enum Origin {
         at: u64,
     },
     Product(Cut),
+}
+
+/// By how much the column of a node misses its true value.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Gap {
+    pub node: usize,
+    pub error: f64,
+    /// What the bound pays for each unit of that.
+    pub price: f64,
+    /// Its argument and the value of that, if it is a curve of several variables whose chord is to blame.
+    pub argument: Option<(usize, f64)>,
 }
 
 /// How far to take a solve.
@@ -203,7 +213,7 @@ impl Relaxation {
 
     /// Shrinks `ranges` by what the reduced costs of `bound` leave below `ceiling`.
     pub fn reduce(&self, bound: &Bound, ceiling: f64, ranges: &mut [Interval]) {
-        if bound.guarantee == Guarantee::Numerical || !(ceiling - bound.value).is_finite() {
+        if !(ceiling - bound.value).is_finite() {
             return;
         }
         let room = Interval::point(ceiling) - Interval::point(bound.value);
@@ -245,13 +255,11 @@ impl Relaxation {
             }
             let Some((i, sign)) = open.pop().filter(|_| !halt()) else { break };
             let bound = self.program.resolve(smallvec![(i, Interval::point(sign))], halt);
-            if bound.guarantee == Guarantee::Rigorous {
-                ranges[i] = ranges[i].intersect(Interval::new(bound.value, f64::INFINITY) * sign);
-                if ranges[i].is_empty() {
-                    return 0;
-                }
-                self.program.set.ranges[i] = ranges[i];
+            ranges[i] = ranges[i].intersect(Interval::new(bound.value, f64::INFINITY) * sign);
+            if ranges[i].is_empty() {
+                return 0;
             }
+            self.program.set.ranges[i] = ranges[i];
         }
         if let Some(radius) = (!halt()).then(|| self.program.radius(variables, halt)).flatten() {
             for &i in variables.iter().filter(|&&i| !self.program.set.ranges[i].is_bounded()) {
@@ -261,8 +269,8 @@ impl Relaxation {
         0
     }
 
-    /// The nonlinear nodes whose column misses their true value: by how much, and what `bound` pays per unit.
-    pub fn errors(&self, tape: &Tape, bound: &Bound) -> Vec<(usize, f64, f64)> {
+    /// The nonlinear nodes whose column misses their true value.
+    pub fn errors(&self, tape: &Tape, bound: &Bound) -> Vec<Gap> {
         let mut prices: Vec<f64> = bound.reduced_costs.iter().map(|cost| cost.magnitude()).collect();
         for &(row, y) in &bound.multipliers {
             let is_own = |j: usize| match self.origins[row] {
@@ -277,12 +285,17 @@ impl Relaxation {
         let error = |j: usize| {
             let node = &tape.nodes[self.nodes[j]];
             node.for_arguments(|a| values[a] = self.value(tape, a));
-            let error = (node.value(&values, 0.0) - self.program.value(j))
-                .abs()
-                .min(self.program.set.ranges[j].width());
-            (self.nodes[j], error.min(1e30), prices[j])
+            let miss = node.value(&values, 0.0) - self.program.value(j);
+            let key = |bend: &Bend| (bend.node, bend.arc.sign < 0.0);
+            let is_chord = self.bends.binary_search_by_key(&(self.nodes[j], miss < 0.0), key).is_err();
+            let argument = match *node {
+                Node::Unary(_, a) if is_chord && tape.support(a).len() > 1 => Some((a, values[a])),
+                _ => None,
+            };
+            let error = miss.abs().min(self.program.set.ranges[j].width()).min(1e30);
+            Gap { node: self.nodes[j], error, price: prices[j], argument }
         };
-        (tape.variables..self.nodes.len()).map(error).filter(|found| found.1 > 0.0).collect()
+        (tape.variables..self.nodes.len()).map(error).filter(|gap| gap.error > 0.0).collect()
     }
 
     /// The work since the last call, in estimated seconds.

@@ -6,7 +6,7 @@
 
 mod lifting;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use rustc_hash::FxHashSet;
 
@@ -19,9 +19,11 @@ use crate::algebra::graph::{self, Graph};
 use crate::algebra::interval::Interval;
 use crate::algebra::linalg::max_norm;
 use crate::base::context::Context;
+use crate::engines::nlp::Nlp;
 use crate::engines::sdp::admm::{self, Admm, tune};
 use crate::engines::sdp::spectrahedron::Pair;
 use crate::engines::sdp::{self, Backend, Iterate, Monitor, Shape};
+use crate::model::Relation;
 use lifting::Lifting;
 pub(super) use lifting::Warm;
 
@@ -45,6 +47,9 @@ const TYPICAL_ROUNDS: f64 = 10.0;
 /// many estimated seconds.
 const LONGEST_INTERIOR: f64 = 4.0;
 
+/// With more equations, a sparse relaxation goes to Clarabel, which need not eliminate them.
+const MOST_ELIMINATED: usize = 150;
+
 /// The new cuts of a round, for each variable.
 const CUTS_PER_VARIABLE: usize = 10;
 
@@ -64,12 +69,14 @@ pub(super) struct Shor {
 
 impl Shor {
     /// The rule for `nlp` on `ranges`; `None` unless it is quadratic, with bounded factors.
-    pub fn new<'a>(
-        quadrics: impl FnOnce() -> &'a Quadrics,
+    pub fn new(
+        nlp: &Nlp,
+        quadrics: &OnceLock<Quadrics>,
         ranges: &[Interval],
         context: &Context,
     ) -> Option<Self> {
-        let quadrics = (ranges.len() >= FEWEST_VARIABLES).then(quadrics)?;
+        let quadrics =
+            (ranges.len() >= FEWEST_VARIABLES).then(|| quadrics.get_or_init(|| Quadrics::new(nlp)))?;
         let rows: Vec<_> = quadrics.rows.iter().map(Option::as_ref).collect::<Option<_>>()?;
         let n = ranges.len();
         let (mut graph, mut is_curved, mut is_mixed) = (Graph::new(n), vec![false; n], vec![false; n]);
@@ -97,7 +104,7 @@ impl Shor {
             let found = graph.cliques_within(LARGEST_SIDE, &|| context.stop().is_some())?;
             cliques = found.into_iter().filter(|clique| is_curved[clique[0]]).collect();
             cliques = graph::merged(cliques, |size| {
-                if has_quadratic_rows { interior_cost(&[size]) } else { step_cost(size) }
+                if has_quadratic_rows { interior_cost(&[size], Backend::Schur) } else { step_cost(size) }
             });
             // One matrix converges in fewer steps than many that overlap.
             if !has_quadratic_rows
@@ -109,19 +116,25 @@ impl Shor {
         }
         let sizes: Vec<usize> = cliques.iter().map(Vec::len).collect();
         let first_order = 2.0 * STEPS as f64 * sizes.iter().map(|&size| step_cost(size)).sum::<f64>();
-        let interior = interior_cost(&sizes);
+        let equations = nlp.relations.iter().filter(|&&relation| relation == Relation::Zero).count();
+        let interior = match context.settings.sdp {
+            Backend::Auto if cliques.len() > 1 && equations > MOST_ELIMINATED => Backend::Clarabel,
+            Backend::Auto | Backend::Admm => Backend::Schur,
+            named => named,
+        };
+        let seconds = interior_cost(&sizes, interior);
         let backend = match context.settings.sdp {
-            Backend::Auto if interior < first_order || has_quadratic_rows && interior < LONGEST_INTERIOR => {
-                Backend::Schur
+            Backend::Auto if seconds > first_order && !(has_quadratic_rows && seconds < LONGEST_INTERIOR) => {
+                Backend::Admm
             }
-            Backend::Auto => Backend::Admm,
+            Backend::Auto => interior,
             named => named,
         };
         Some(Self {
             cliques,
             backend,
             keeps_linear: false,
-            round_cost: if backend == Backend::Admm { first_order } else { interior },
+            round_cost: if backend == Backend::Admm { first_order } else { seconds },
         })
     }
 
@@ -198,7 +211,7 @@ impl Shor {
     ) -> Option<(Pair, Option<f64>)> {
         let context = shared.context;
         if self.backend != Backend::Admm {
-            context.count_sdp();
+            context.count_sdp_of(self.backend);
             let cutoff = lifting.scaled(shared.goal);
             let options = sdp::Options {
                 backend: self.backend,
@@ -221,10 +234,10 @@ impl Shor {
 }
 
 /// The estimated seconds of an interior-point solve with cliques of these sizes.
-fn interior_cost(sizes: &[usize]) -> f64 {
+fn interior_cost(sizes: &[usize], backend: Backend) -> f64 {
     let mut shape = Shape::default();
     sizes.iter().for_each(|&size| shape.add_part(size * (size + 3) / 2, 0, [size + 1]));
-    1e-9 * (shape.work(Backend::Schur) - Shape::default().work(Backend::Schur))
+    1e-9 * (shape.work(backend) - Shape::default().work(backend))
 }
 
 /// Ends an interior-point solve once it is clear on which side of the cutoff it ends, and by how much.

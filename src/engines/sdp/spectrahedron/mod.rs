@@ -3,7 +3,9 @@
 //! A moment relaxation of order 1 has this form, and the first-order method needs it. Whatever a back
 //! end returns, [`Spectrahedron::bound`] makes a rigorous bound of it.
 
-use super::{Block, Entry, Equation, Monitor, Options, Sdp, Shape, Status};
+mod conic;
+
+use super::{Backend, Block, Entry, Equation, Monitor, Options, Sdp, Shape, Status};
 use crate::algebra::interval::{Interval, gram};
 use crate::algebra::linalg::Matrix;
 use crate::engines::lp::Polyhedron;
@@ -84,72 +86,108 @@ impl Spectrahedron {
         shape
     }
 
-    /// Solves it by an interior-point back end, and counts the steps. The ranges of columns off the
-    /// diagonals are taken to follow from those on them.
+    /// Each end of a row or a range. The ranges of columns in squares follow from the upper ends on the diagonals.
+    fn ends(&self) -> Vec<End> {
+        let mut needed = self.set.ranges.clone();
+        for (i, j, column) in self.squares.iter().flat_map(Square::entries) {
+            let hi = if i == j { self.set.ranges[column].hi } else { f64::INFINITY };
+            needed[column] = Interval::new(f64::NEG_INFINITY, hi);
+        }
+        let rows = self.set.rows.iter().zip(&self.set.sides).enumerate();
+        let rows =
+            rows.map(|(r, (row, &side))| (Some(r), row.iter().map(|&(j, a)| (j, a.mid())).collect(), side));
+        let units = (0..needed.len())
+            .filter(|&j| !self.set.ranges[j].is_point())
+            .map(|j| (None, vec![(j, 1.0)], needed[j]));
+        let mut ends = Vec::new();
+        for (row, terms, side) in rows.chain(units) {
+            let is_equation = side.width() <= 1e-12 * (1.0 + side.mignitude());
+            let sides = [(side.lo, 1.0), (side.hi, -1.0)].into_iter().take(2 - usize::from(is_equation));
+            ends.extend(sides.filter(|end| end.0.is_finite()).map(|(at, sign)| End {
+                terms: terms.iter().map(|&(j, a): &(usize, f64)| (j, sign * a)).collect(),
+                constant: -sign * at,
+                is_equation,
+                row: row.map(|row| (row, sign)),
+            }));
+        }
+        ends
+    }
+
+    /// The pair of a back end's solution, or of its ray.
+    fn pair(&self, z: &[f64], mut y: Vec<f64>, mut grams: Vec<Matrix>, is_ray: bool) -> Pair {
+        if is_ray {
+            // Far along a ray, the bound passes every cost.
+            let far = 1e4 * (1.0 + self.cost.iter().map(|term| term.1.magnitude()).sum::<f64>());
+            y.iter_mut().chain(grams.iter_mut().flat_map(Matrix::as_mut_slice)).for_each(|y| *y *= far);
+        }
+        Pair { z: self.set.ranges.iter().zip(z).map(|(range, &z)| range.clamp(z)).collect(), y, grams }
+    }
+
+    /// Solves it by an interior-point back end, and counts the steps.
     pub fn solve(&self, options: &Options, monitor: &mut dyn Monitor) -> Option<(Pair, usize)> {
+        if options.backend == Backend::Clarabel {
+            return self.solve_by_clarabel(options.cutoff, monitor);
+        }
         let ranges = &self.set.ranges;
-        let variable = |column: usize| (!ranges[column].is_point()).then_some(column);
-        let split = |(column, a): (usize, f64)| {
-            (variable(column), if ranges[column].is_point() { a * ranges[column].lo } else { a })
+        let split = |&(j, a): &(usize, f64)| {
+            if ranges[j].is_point() { (None, a * ranges[j].lo) } else { (Some(j), a) }
         };
         let mut sdp = Sdp::new(vec![0.0; ranges.len()]);
-        for (variable, c) in self.cost.iter().map(|&(column, c)| split((column, c.mid()))) {
+        for (variable, c) in self.cost.iter().map(|&(column, c)| split(&(column, c.mid()))) {
             *variable.map_or(&mut sdp.offset, |column| &mut sdp.cost[column]) += c;
         }
-        let mut needed = ranges.clone();
         for square in &self.squares {
             let mut block = Block::new(square.side);
             for (i, j, column) in square.entries() {
-                let (variable, value) = split((column, 1.0));
+                let (variable, value) = split(&(column, 1.0));
                 block.add(variable, i, j, value);
-                needed[column] =
-                    Interval::new(f64::NEG_INFINITY, if i == j { ranges[column].hi } else { f64::INFINITY });
             }
             sdp.blocks.push(block);
         }
-        // Each end of a row or range is an inequality, with the row and sign that it came from.
-        let (mut linear, mut ends, mut equations) = (Block::diagonal(0), Vec::new(), Vec::new());
-        let rows =
-            self.set.rows.iter().map(|row| row.iter().map(|&(j, a)| split((j, a.mid()))).collect::<Vec<_>>());
-        let units = (0..ranges.len()).filter_map(variable).map(|j| (vec![(Some(j), 1.0)], needed[j]));
-        for (row, (terms, side)) in rows.zip(self.set.sides.iter().copied()).chain(units).enumerate() {
-            if side.width() <= 1e-12 * (1.0 + side.mignitude()) {
-                let constant = terms.iter().filter(|term| term.0.is_none()).map(|term| term.1).sum::<f64>();
-                let terms = terms.iter().filter_map(|&(variable, a)| Some((variable?, a))).collect();
-                sdp.equations.push(Equation { constant: constant - side.mid(), terms });
-                equations.push(row);
-                continue;
-            }
-            for (end, sign) in [(side.lo, 1.0), (side.hi, -1.0)].into_iter().filter(|end| end.0.is_finite()) {
-                let at = ends.len();
-                let entry = |&(variable, a): &(Option<usize>, f64)| Entry {
-                    variable,
-                    row: at,
-                    column: at,
-                    value: sign * a,
-                };
-                linear.entries.extend(terms.iter().chain(&[(None, -end)]).map(entry));
-                ends.push((row, sign));
-            }
+        let (equations, inequalities): (Vec<End>, Vec<End>) =
+            self.ends().into_iter().partition(|end| end.is_equation);
+        let form = |end: &End| end.terms.iter().map(split).chain([(None, end.constant)]).collect::<Vec<_>>();
+        for terms in equations.iter().map(form) {
+            let constant = terms.iter().filter(|term| term.0.is_none()).map(|term| term.1).sum();
+            sdp.equations.push(Equation {
+                constant,
+                terms: terms.iter().filter_map(|&(j, a)| Some((j?, a))).collect(),
+            });
         }
-        linear.side = ends.len();
+        let mut linear = Block::diagonal(inequalities.len());
+        for (at, terms) in inequalities.iter().map(form).enumerate() {
+            linear.entries.extend(terms.into_iter().map(|(variable, value)| Entry {
+                variable,
+                row: at,
+                column: at,
+                value,
+            }));
+        }
         sdp.blocks.push(linear);
 
         let solution = sdp.solve_with(options, monitor);
         if matches!(solution.status, Status::TooLarge | Status::Invalid | Status::DualInfeasible) {
             return None;
         }
-        let (mut iterate, mut y) = (solution.iterate, vec![0.0; self.set.rows.len() + ranges.len()]);
+        let (mut iterate, mut y) = (solution.iterate, vec![0.0; self.set.rows.len()]);
         let on_ends = iterate.x.pop()?;
-        ends.iter().zip(on_ends.as_slice()).for_each(|(&(row, sign), x)| y[row] += sign * x);
-        equations.iter().zip(&iterate.multipliers).for_each(|(&row, multiplier)| y[row] = *multiplier);
-        y.truncate(self.set.rows.len());
-        if solution.status == Status::PrimalInfeasible {
-            // Far along a ray, the bound passes every cost.
-            let far = 1e4 * (1.0 + self.cost.iter().map(|term| term.1.magnitude()).sum::<f64>());
-            y.iter_mut().chain(iterate.x.iter_mut().flat_map(Matrix::as_mut_slice)).for_each(|y| *y *= far);
+        for (end, x) in
+            inequalities.iter().zip(on_ends.as_slice()).chain(equations.iter().zip(&iterate.multipliers))
+        {
+            end.row.into_iter().for_each(|(row, sign)| y[row] += sign * x);
         }
-        let z = ranges.iter().zip(&iterate.y).map(|(range, &z)| range.clamp(z)).collect();
-        Some((Pair { z, y, grams: iterate.x }, iterate.iterations))
+        Some((
+            self.pair(&iterate.y, y, iterate.x, solution.status == Status::PrimalInfeasible),
+            iterate.iterations,
+        ))
     }
+}
+
+/// `terms · z + constant` is not negative, or zero.
+struct End {
+    terms: Vec<(usize, f64)>,
+    constant: f64,
+    is_equation: bool,
+    /// The row that it comes from, and the sign with which it does.
+    row: Option<(usize, f64)>,
 }

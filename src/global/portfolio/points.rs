@@ -1,0 +1,97 @@
+//! The first steps on a problem, and the searches for points.
+
+use super::{Portfolio, Turn};
+use crate::global::{convex, propagate};
+use crate::presolve::analysis::{Analysis, Shape};
+
+/// The local solves of a multistart.
+pub(super) const FIRST_STARTS: usize = 4;
+
+/// With more variables, a sample rarely holds a good choice of the integers or of a box's corners.
+const MOST_SAMPLED: usize = 16;
+
+/// The least work of an annealing, for each operation of the problem, in estimated seconds.
+const ANNEALING: f64 = 3e-6;
+
+impl Portfolio<'_> {
+    /// Narrows the ranges, finds a first point, and narrows them again below its value.
+    pub(super) fn begin(&mut self) {
+        if !self.narrow() {
+            return;
+        }
+        let state = &mut self.state;
+        let is_analysed = state.nlp.is_worth_analysing() && !self.by_moments;
+        let suits_engines = |analysis: &Analysis| {
+            analysis.is_convex() && (state.nlp.is_large() || analysis.shape == Shape::Linear)
+        };
+        if is_analysed && suits_engines(state.nlp.analysis()) {
+            convex::solve(state);
+        }
+        let mut starts: Vec<_> = state.problem.starts.iter().map(|x| state.nlp.project(x)).collect();
+        starts.sort_by_cached_key(|x| {
+            let (value, violation) = state.nlp.measure(x);
+            // The order of the bits is that of the numbers, once the sign is dealt with.
+            let ordered = |x: f64| if x < 0.0 { !x.to_bits() } else { x.to_bits() | 1 << 63 };
+            (ordered(if violation > 1e-9 { violation } else { 0.0 }), ordered(value))
+        });
+        for start in starts.iter().take(FIRST_STARTS) {
+            if !state.is_done() && state.context.stop().is_none() {
+                state.polish(start);
+            }
+        }
+        // Moments yield their own points. Only a free variable needs one first, to get a range.
+        let is_pointless = starts.is_empty() && state.enclosure.best().is_none() && !state.is_done();
+        if is_pointless && !(self.by_moments && state.is_bounded()) {
+            self.multistart(1);
+        }
+        if self.state.enclosure.best().is_some() && !self.state.is_done() && self.narrow() && is_analysed {
+            convex::bound_by_tangents(&mut self.state);
+        }
+    }
+
+    /// Propagates the constraints and the ceiling; false if that answers the query.
+    fn narrow(&mut self) -> bool {
+        let state = &mut self.state;
+        let (ceiling, mut ranges) = (state.ceiling(), state.ranges.clone());
+        let is_empty = ranges.iter().any(|range| range.is_empty());
+        let objective = if is_empty { None } else { propagate::contract(state.nlp, &mut ranges, ceiling) };
+        state.enclosure.effort += 2e-6 + 1e-7 * state.nlp.tape.size as f64;
+        state.raise(objective.map_or(f64::INFINITY, |range| range.lo));
+        if objective.is_some() {
+            state.ranges = ranges;
+        }
+        !state.is_done()
+    }
+
+    pub(super) fn multistart(&mut self, count: usize) {
+        let state = &mut self.state;
+        self.seed += 1;
+        let nlp = state.nlp;
+        state.enclosure.effort += 1e-7 * (count * (30 + nlp.tape.size)) as f64;
+        let is_combinatorial = nlp.domains.len() > MOST_SAMPLED && !nlp.analysis().is_convex();
+        if is_combinatorial && nlp.suits_annealing(&state.ranges) && (nlp.plain > 0 || self.seed % 2 == 0) {
+            let seconds = (ANNEALING * nlp.tape.size as f64).max(0.3 * self.spent[Turn::Multistart as usize]);
+            state.enclosure.effort += seconds;
+            if let Some(x) = nlp.anneal(&state.ranges, seconds, self.seed, state.context) {
+                state.offer(&x);
+                state.polish(&x);
+                return;
+            }
+        }
+        let count = if nlp.is_large() { 1 } else { nlp.starts_needed(count) };
+        let starts = match state.enclosure.best().filter(|_| nlp.is_large() && self.seed % 3 != 0) {
+            Some(best) => vec![nlp.shaken(&best.x, &state.ranges, self.seed)],
+            None => nlp.promising_starts(&state.ranges, count, self.seed),
+        };
+        for mut start in starts {
+            if is_combinatorial && nlp.analysis().integers > 0 && !state.is_done() {
+                let (rounded, effort) = nlp.dive(&state.ranges, &start, self.seed, state.context);
+                state.enclosure.effort += effort;
+                start = rounded.unwrap_or(start);
+            }
+            if !state.is_done() && state.context.stop().is_none() {
+                state.polish(&start);
+            }
+        }
+    }
+}
