@@ -17,14 +17,18 @@ pub(super) struct Args {
     /// The file that `solve --certificate` wrote
     certificate: PathBuf,
 
-    /// Print the proof step by step, with its identities
+    /// Print the proof as mathematics: each step, with its identity and its squares
+    #[arg(long, conflicts_with = "show")]
+    explain: bool,
+
+    /// The same, as text or as LaTeX
     #[arg(long, value_name = "NOTATION")]
     show: Option<Notation>,
 }
 
 pub(super) fn run(args: Args) -> Result<Exit> {
     let (model, certificate) = (args.model.read()?, text::read(&args.certificate)?);
-    let checked = match args.show {
+    let checked = match args.show.or(args.explain.then_some(Notation::Text)) {
         Some(notation) => write_out(&model, &certificate, notation),
         None => model.verify(&certificate).map(|verdict| (verdict, String::new())),
     };
@@ -36,10 +40,8 @@ pub(super) fn run(args: Args) -> Result<Exit> {
         }
     };
     let (verdict, steps) = checked.map_err(blame)?;
-    let (summary, exit) = match verdict {
-        Verdict::Holds(theorem) => (theorem.to_string(), Exit::Decided),
-        Verdict::Fails(reason) => (format!("The certificate does not hold: {reason}."), Exit::Refuted),
-    };
+    let exit = if matches!(verdict, Verdict::Fails(_)) { Exit::Refuted } else { Exit::Decided };
+    let summary = verdict.to_string();
     let margin = if args.show == Some(Notation::Latex) { "% " } else { "" };
     output::print(&(summary.lines().map(|line| format!("{margin}{line}\n")).collect::<String>() + &steps))?;
     Ok(exit)

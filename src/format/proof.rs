@@ -9,7 +9,7 @@ use super::number;
 use crate::algebra::poly::{Coefficient, Monomial, Rational};
 use crate::base::error::Result;
 use crate::certificate::check::{
-    self, Budget, Case, Exact, Hypothesis, Identity, Node, Poly, Squares, Step, Theorem, Verdict,
+    self, Budget, Case, Definition, Exact, Hypothesis, Identity, Node, Operation, Poly, Squares, Step, Theorem, Verdict,
 };
 use crate::model::{Model, Relation};
 
@@ -18,6 +18,8 @@ const LISTED: usize = 12;
 
 /// The longest number that is shown in full.
 const LONGEST: usize = 60;
+
+const HOLDS: &str = "The certificate holds. Proved in exact arithmetic:";
 
 /// An exact number, with its decimal value if that is not plain from it.
 fn shown(value: &Rational) -> String {
@@ -32,7 +34,7 @@ fn shown(value: &Rational) -> String {
 
 impl fmt::Display for Theorem {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "The certificate holds. Proved in exact arithmetic:")?;
+        f.write_str(HOLDS)?;
         match &self.bound {
             None => write!(f, "\n  No point is feasible."),
             Some(bound) => write!(
@@ -42,15 +44,26 @@ impl fmt::Display for Theorem {
                 shown(bound)
             ),
         }?;
-        let Some(witness) = &self.witness else { return Ok(()) };
-        match witness.tolerance.is_zero() {
+        let Some(witness) = &self.witness else {
+            return self.bound.as_ref().map_or(Ok(()), |_| write!(f, "\nOnly the bound is proved: there is no point."));
+        };
+        if !witness.tolerance.is_zero() {
+            return write!(
+                f,
+                "\nOnly the bound is proved. The certificate's point violates no constraint by more than {}, which \
+                 shows neither that the model is feasible nor that the bound is near the optimum.",
+                shown(&witness.tolerance)
+            );
+        }
+        match witness.radii.iter().all(Zero::is_zero) {
             true => write!(f, "\n  This point satisfies every constraint, without any tolerance:"),
-            false => {
-                write!(f, "\n  This point violates no constraint by more than {}:", shown(&witness.tolerance))
-            }
+            false => write!(f, "\n  Some point in this box satisfies every constraint, without any tolerance:"),
         }?;
-        for (name, value) in witness.point.iter().take(LISTED) {
+        for ((name, value), radius) in witness.point.iter().zip(&witness.radii).take(LISTED) {
             write!(f, "\n    {name} = {}", shown(value))?;
+            if !radius.is_zero() {
+                write!(f, " ± {}", shown(radius))?;
+            }
         }
         if witness.point.len() > LISTED {
             write!(f, "\n    and {} more variables", witness.point.len() - LISTED)?;
@@ -70,6 +83,24 @@ impl fmt::Display for Theorem {
     }
 }
 
+impl fmt::Display for Verdict {
+    /// What `polysip verify` prints.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Holds(theorem) => theorem.fmt(f),
+            Self::Fails(reason) => write!(f, "The certificate does not hold: {reason}."),
+            Self::Unbounded(curve) => {
+                write!(f, "{HOLDS}\n  The objective has no bound on these points, which are feasible for t = 0, 1, 2, …:")?;
+                curve.iter().take(LISTED).try_for_each(|(name, p)| write!(f, "\n    {name} = {}", p.display(&["t"])))?;
+                match curve.len().saturating_sub(LISTED) {
+                    0 => Ok(()),
+                    more => write!(f, "\n    and {more} more variables"),
+                }
+            }
+        }
+    }
+}
+
 /// How a proof is written out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub(crate) enum Notation {
@@ -84,6 +115,12 @@ pub(crate) fn write_out(model: &Model, certificate: &str, notation: Notation) ->
         check::verify(model, certificate, &|| false, &mut |statement, obligation, node, step, cases| {
             let mut writer =
                 Writer { notation, names: &statement.names, framed: Vec::new(), text: &mut text };
+            if title.is_empty() && !statement.is_polynomial() {
+                let line = |own: &Definition| format!("{} = {}", writer.variable(own.variable), writer.operation(&own.operation));
+                let lines = statement.all_definitions().map(line).collect_vec();
+                writer.say("Throughout,");
+                writer.display(&lines);
+            }
             if title != obligation.title {
                 (title, count) = (obligation.title.clone(), 0);
                 writer.say(&format!("Proof of {title}. Suppose to the contrary that"));
@@ -177,6 +214,18 @@ impl Writer<'_> {
         )
     }
 
+    fn operation(&self, operation: &Operation) -> String {
+        let of = |p: &Poly| format!("({})", self.polynomial(p));
+        let (open, close) = (self.pick("(", "{"), self.pick(")", "}"));
+        match operation {
+            Operation::Pi => self.pick("pi", "\\pi").into(),
+            Operation::Abs(a) => format!("|{}|", self.polynomial(a)),
+            Operation::Root(a, n) => format!("{}^{open}1/{n}{close}", of(a)),
+            Operation::CubeRoot(a) => format!("{}{}", self.pick("cbrt", "\\operatorname{cbrt}"), of(a)),
+            Operation::Quotient(a, b) => format!("{}/{}", of(a), of(b)),
+        }
+    }
+
     fn label(&self, k: usize) -> String {
         if self.notation == Notation::Text { format!("g{k}") } else { format!("g_{{{k}}}") }
     }
@@ -221,7 +270,8 @@ impl Writer<'_> {
     }
 
     fn squares(&self, squares: &Squares) -> Vec<String> {
-        let labels = || squares.hypotheses.iter().map(|&k| self.label(k));
+        let given = squares.square.as_ref().map(|root| format!("({})^2", self.polynomial(&root.0)));
+        let labels = || given.clone().into_iter().chain(squares.hypotheses.iter().map(|&k| self.label(k)));
         // A weight that is a square goes into the roots, which then show their true size.
         let weight = squares.weight.0.reduced();
         let root = Rational::new(weight.numer().sqrt(), weight.denom().sqrt());

@@ -18,7 +18,7 @@ mod state;
 mod tests;
 
 pub(crate) use branch::Frontier;
-pub(crate) use hierarchy::has_polynomial_form;
+pub(crate) use hierarchy::{curves, has_polynomial_form};
 pub(crate) use minimizers::flat_minimizers;
 pub(crate) use propagate::contracted;
 pub(crate) use query::{Belief, Enclosure, Query, tie};

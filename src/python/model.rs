@@ -93,8 +93,8 @@ impl Model {
     /// Whether `certificate` holds, and what it proves or where it fails.
     fn verify(&self, py: Python<'_>, certificate: &str) -> PyResult<(bool, String)> {
         Ok(match py.detach(|| self.0.verify(certificate))? {
-            Verdict::Holds(theorem) => (true, theorem.to_string()),
             Verdict::Fails(reason) => (false, reason),
+            holds => (true, holds.to_string()),
         })
     }
 }

@@ -5,14 +5,10 @@ use std::borrow::Cow;
 use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::collections::hash_map::Entry;
-use std::rc::Rc;
-
-use num_traits::{One, Zero};
 
 use super::Exact;
 use crate::algebra::poly::{Coefficient, Monomial, Polynomial};
 use crate::base::limits::{CERTIFICATE_NUMBER, CERTIFICATE_TERMS, CERTIFICATE_WORK, EXPONENT, Limit};
-use crate::model::{Expr, Memo, Op};
 
 pub(crate) type Poly = Polynomial<Exact>;
 
@@ -23,8 +19,8 @@ pub(crate) enum Fault {
     Invalid(String),
     /// Checking it would pass this limit.
     Past(Limit),
-    /// The model is no polynomial with rational coefficients.
-    NotRational,
+    /// The model has an operation that polynomials do not describe.
+    NotAlgebraic,
     /// The model has a matrix inequality or a measure.
     NotScalar,
     Interrupted,
@@ -132,39 +128,6 @@ impl<'a> Budget<'a> {
             terms.into_iter().try_for_each(|(m, c)| self.add_term(&mut sum, m, c))?;
         }
         Ok(sum.finish())
-    }
-
-    /// An expression of the model multiplied out, with its variables numbered by `numbers`.
-    pub fn expand(&self, expr: &Expr, numbers: &BTreeMap<usize, usize>) -> Checked<Poly> {
-        let constant = |e: &Expr| {
-            let value = e.exact_value().ok_or(Fault::NotRational)?;
-            Ok(Poly::constant(self.admit(Exact::from_rational(&value))?))
-        };
-        let shortcut = |e: &Expr| e.is_constant().then(|| constant(e).map(Rc::new));
-        let expanded = expr.fold(&mut Memo::default(), &shortcut, &mut |e, args: &[Checked<Rc<Poly>>]| {
-            let a =
-                args.iter().map(|arg| arg.as_deref().map_err(Fault::clone)).collect::<Checked<Vec<_>>>()?;
-            let p = match e.op() {
-                Op::Var(i) => Poly::variable(*numbers.get(i).ok_or(Fault::NotRational)?),
-                Op::Sum => {
-                    let mut sum = Sum::default();
-                    let mut terms = a.iter().flat_map(|p| p.terms());
-                    terms.try_for_each(|(m, c)| self.add_term(&mut sum, m.clone(), c.clone()))?;
-                    sum.finish()
-                }
-                Op::Neg => self.product(a[0], &-Poly::one())?,
-                Op::Mul => self.product(a[0], a[1])?,
-                Op::Div => {
-                    let divisor = a[1].as_constant().filter(|c| !c.is_zero()).ok_or(Fault::NotRational)?;
-                    self.product(a[0], &Poly::constant(&Exact::one() / &divisor))?
-                }
-                Op::Powi(n @ 1..) => (1..*n).try_fold(a[0].clone(), |power, _| self.product(&power, a[0]))?,
-                Op::Powi(0) => Poly::one(),
-                _ => return Err(Fault::NotRational),
-            };
-            Ok(Rc::new(p))
-        });
-        expanded.map(Rc::unwrap_or_clone)
     }
 }
 

@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 
 use itertools::Itertools;
-use serde::de::Error;
+use serde::de::value::MapAccessDeserializer;
+use serde::de::{Error, IntoDeserializer, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::exact::{integer, natural};
@@ -11,28 +12,30 @@ use super::{Exact, Poly};
 use crate::algebra::poly::Monomial;
 use crate::base::limits::{self, Limit};
 
-pub(crate) const FORMAT: &str = "polysip certificate";
-pub(crate) const VERSION: u32 = 1;
+const FORMAT: &str = "polysip certificate";
+const VERSION: u32 = 2;
 
 /// The most digits of a coefficient in a root, so that Gram matrices fit in 128 bits.
 pub(crate) const ROOT_DIGITS: u32 = 15;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(remote = "Self", deny_unknown_fields)]
 pub(crate) struct Certificate {
-    pub format: String,
-    pub version: u32,
-    /// In the model's own sense; `None` claims that no point is feasible.
+    format: String,
+    version: u32,
+    /// In the model's own sense. Without a curve, `None` claims that no point is feasible.
     #[serde(deserialize_with = "Option::deserialize")]
     pub bound: Option<Text<Exact>>,
     #[serde(deserialize_with = "Option::deserialize")]
     pub point: Option<Point>,
-    /// The steps for each obligation: that of the bound, then those of the point.
+    #[serde(default, deserialize_with = "present")]
+    pub curve: Option<Curve>,
+    /// The steps for each obligation: that of the bound, then those of the point or the curve.
     pub proofs: Vec<Vec<Step>>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(remote = "Self", deny_unknown_fields)]
 pub(crate) struct Point {
     /// The name and the value of each variable, in the model's order.
     pub values: Vec<(String, Text<Exact>)>,
@@ -40,14 +43,38 @@ pub(crate) struct Point {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub worst_case: Option<Text<Exact>>,
     pub tolerance: Text<Exact>,
+    /// The values of the defined variables.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub defined: Vec<Text<Exact>>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub unknowns: Vec<Unknown>,
+}
+
+/// A variable that lies within `radius` of its value, with one equation and one row of the matrix `C`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(remote = "Self", deny_unknown_fields)]
+pub(crate) struct Unknown {
+    pub variable: usize,
+    pub radius: Text<Exact>,
+    pub equation: Text<Poly>,
+    pub inverse: Vec<(usize, Text<Exact>)>,
+}
+
+/// Feasible points on which the objective has no bound, as polynomials in `x0`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(remote = "Self", deny_unknown_fields)]
+pub(crate) struct Curve {
+    pub values: Vec<(String, Text<Poly>)>,
+    #[serde(default, deserialize_with = "present", skip_serializing_if = "Option::is_none")]
+    pub worst_case: Option<Text<Poly>>,
 }
 
 /// One use of a rule. It replaces the first open case by others, or by none.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case", deny_unknown_fields)]
+#[serde(remote = "Self", rename_all = "snake_case", deny_unknown_fields)]
 pub(crate) enum Step {
     Contradiction(Identity),
-    Split { claim: Text<Poly>, kind: Claim },
+    Split { claim: Text<Poly>, #[serde(deserialize_with = "word")] kind: Claim },
     Root { polynomial: Text<Poly>, low: Text<Exact>, high: Text<Exact> },
     Instance { block: usize, map: Vec<Text<Poly>> },
     Optimality { block: usize, constraint: usize },
@@ -65,7 +92,7 @@ pub(crate) enum Claim {
 
 /// The polynomial `Σ squares + Σ multiples`, in the variables `t` with `x = centre + radius t`.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
+#[serde(remote = "Self", default, deny_unknown_fields)]
 pub(crate) struct Identity {
     /// Variable, centre and radius.
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -76,9 +103,9 @@ pub(crate) struct Identity {
     pub multiples: Vec<(usize, Text<Poly>)>,
 }
 
-/// `weight × Π hypotheses × Σ root²`; the last factor is 1 if there is no basis.
+/// `weight × square² × Π hypotheses × Σ root²`; the last factor is 1 if there is no basis.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(remote = "Self", deny_unknown_fields)]
 pub(crate) struct Squares {
     pub weight: Text<Exact>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -88,13 +115,59 @@ pub(crate) struct Squares {
     /// The coefficients of each root on the first monomials of the basis.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub roots: Vec<Text<Vec<i64>>>,
+    #[serde(default, deserialize_with = "present", skip_serializing_if = "Option::is_none")]
+    pub square: Option<Text<Poly>>,
 }
 
 impl Squares {
     /// A product of hypotheses, times a number.
     pub fn plain(weight: Exact, hypotheses: Vec<usize>) -> Self {
-        Self { weight: Text(weight), hypotheses, basis: Vec::new(), roots: Vec::new() }
+        Self { weight: Text(weight), hypotheses, basis: Vec::new(), roots: Vec::new(), square: None }
     }
+
+    /// `weight × root²`.
+    pub fn of(weight: Exact, root: Poly) -> Self {
+        Self { square: Some(Text(root)), ..Self::plain(weight, Vec::new()) }
+    }
+}
+
+/// Reads these types from JSON objects only. As derived, a list of the values would do too.
+macro_rules! objects {
+    ($($name:ident),*) => {$(
+        impl Serialize for $name {
+            fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                Self::serialize(self, serializer)
+            }
+        }
+
+        impl<'de> Deserialize<'de> for $name {
+            fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                struct Object;
+                impl<'de> Visitor<'de> for Object {
+                    type Value = $name;
+
+                    fn expecting(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+                        f.write_str("an object")
+                    }
+
+                    fn visit_map<A: MapAccess<'de>>(self, map: A) -> Result<$name, A::Error> {
+                        $name::deserialize(MapAccessDeserializer::new(map))
+                    }
+                }
+                deserializer.deserialize_map(Object)
+            }
+        }
+    )*};
+}
+objects!(Certificate, Point, Unknown, Curve, Step, Identity, Squares);
+
+/// A value that may be left out, but is never `null`.
+fn present<'de, D: Deserializer<'de>, T: Deserialize<'de>>(deserializer: D) -> Result<Option<T>, D::Error> {
+    T::deserialize(deserializer).map(Some)
+}
+
+fn word<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Claim, D::Error> {
+    Claim::deserialize(String::deserialize(deserializer)?.into_deserializer())
 }
 
 /// A value that is written as one JSON string.
@@ -183,6 +256,28 @@ impl Written for Poly {
 }
 
 impl Certificate {
+    /// In the lowest version that has what it uses. `is_polynomial` is whether the model is.
+    pub fn new(
+        (bound, point, curve): (Option<Exact>, Option<Point>, Option<Curve>),
+        proofs: Vec<Vec<Step>>,
+        is_polynomial: bool,
+    ) -> Self {
+        let this = Self { format: FORMAT.into(), version: 1, bound: bound.map(Text), point, curve, proofs };
+        Self { version: if this.is_of_version_1() && is_polynomial { 1 } else { 2 }, ..this }
+    }
+
+    pub fn version(&self) -> u32 {
+        self.version
+    }
+
+    fn is_of_version_1(&self) -> bool {
+        let has_square =
+            |step: &Step| matches!(step, Step::Contradiction(own) if own.squares.iter().any(|s| s.square.is_some()));
+        self.curve.is_none()
+            && self.point.as_ref().is_none_or(|point| point.defined.is_empty() && point.unknowns.is_empty())
+            && !self.proofs.iter().flatten().any(has_square)
+    }
+
     /// Reads the JSON text.
     pub fn parse(text: &str) -> crate::Result<Self> {
         #[derive(Deserialize)]
@@ -204,12 +299,15 @@ impl Certificate {
         };
         let text = text.trim_start_matches('\u{feff}');
         let Header { format, version } = serde_json::from_str(text).map_err(refusal)?;
-        if (format.as_str(), version) != (FORMAT, VERSION) {
-            return Err(crate::Error::invalid(format!(
-                "expected the format \"{FORMAT}\" in version {VERSION}"
-            )));
+        if format != FORMAT || !(1..=VERSION).contains(&version) {
+            let message = format!("expected the format \"{FORMAT}\" in a version up to {VERSION}");
+            return Err(crate::Error::invalid(message));
         }
-        serde_json::from_str(text).map_err(refusal)
+        let this: Self = serde_json::from_str(text).map_err(refusal)?;
+        if version == 1 && !this.is_of_version_1() {
+            return Err(crate::Error::invalid("this certificate of version 1 has a key of version 2"));
+        }
+        Ok(this)
     }
 
     /// The JSON text, with a line for each step.
@@ -224,8 +322,9 @@ impl Certificate {
             .join(", ");
         let (format, version, bound, point) =
             (json(&self.format), self.version, json(&self.bound), json(&self.point));
+        let curve = self.curve.as_ref().map_or(String::new(), |curve| format!("\"curve\": {},\n", json(curve)));
         format!(
-            "{{\"format\": {format}, \"version\": {version},\n\"bound\": {bound},\n\"point\": {point},\n\"proofs\": [{proofs}]}}\n"
+            "{{\"format\": {format}, \"version\": {version},\n\"bound\": {bound},\n\"point\": {point},\n{curve}\"proofs\": [{proofs}]}}\n"
         )
     }
 }

@@ -17,8 +17,9 @@ use crate::model::Relation;
 
 pub(super) fn check(identity: &Identity, node: &Node, budget: &Budget) -> Checked<()> {
     let is_positive = |&k: &usize| node.hypotheses.get(k).is_some_and(|h| h.relation == Relation::Positive);
-    let is_strict =
-        |s: &Squares| s.weight.0.is_positive() && s.basis.is_empty() && s.hypotheses.iter().all(is_positive);
+    let is_strict = |s: &Squares| {
+        s.weight.0.is_positive() && s.basis.is_empty() && s.square.is_none() && s.hypotheses.iter().all(is_positive)
+    };
     match supremum(&expand(identity, node, budget)?, identity, node, budget)? {
         Some(most) if most.is_negative() => Ok(()),
         Some(most) if most.is_zero() && identity.squares.iter().any(is_strict) => Ok(()),
@@ -53,7 +54,9 @@ pub(crate) fn expand(identity: &Identity, node: &Node, budget: &Budget) -> Check
     for squares in &identity.squares {
         require(!squares.weight.0.is_negative(), "a weight is negative")?;
         node.require_known(squares.basis.iter().map(|m| &m.0), 0)?;
-        let mut factors = squares.hypotheses.iter().map(|k| &framed[k]);
+        let root = squares.square.as_ref().map(|root| &root.0);
+        node.require_known(root.into_iter().flat_map(Poly::monomials), 0)?;
+        let mut factors = root.into_iter().chain(root).chain(squares.hypotheses.iter().map(|k| &framed[k]));
         let first = factors.next().map_or_else(|| Cow::Owned(Poly::one()), Cow::Borrowed);
         let g = factors.try_fold(first, |g, factor| budget.product(&g, factor).map(Cow::Owned))?;
         budget.add_product(&mut sum, &weighted_squares(squares, budget)?, &g)?;

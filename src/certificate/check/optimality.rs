@@ -34,6 +34,7 @@ pub(super) fn cases(block: &Block, constraint: usize, node: &Node, budget: &Budg
         "the set is no polyhedron with a constant matrix",
     )?;
     require(!own.iter().any(|&u| node.integer[u]), "the block has an integer variable")?;
+    require(block.definitions.is_empty(), "the block has a defined variable")?;
     let a: Matrix = rows
         .iter()
         .map(|row| own.iter().map(|&u| row.coefficient(&Monomial::variable(u))).collect())

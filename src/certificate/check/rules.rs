@@ -51,7 +51,7 @@ fn root(p: &Poly, low: &Exact, high: &Exact, node: &Node, budget: &Budget) -> Ch
     ])
 }
 
-/// The point `map` violates a row of the block, or the block's conclusion holds there.
+/// The point `map` leaves a variable undefined or violates a row, or the block's conclusion holds there.
 fn instance(block: &Block, map: &[Text<Poly>], node: &Node, budget: &Budget) -> Checked<Vec<Case>> {
     require(
         map.len() == block.variables.len(),
@@ -63,18 +63,25 @@ fn instance(block: &Block, map: &[Text<Poly>], node: &Node, budget: &Budget) -> 
         require(!node.integer[u] || node.is_whole(q), "it can give an integer a value that is none")?;
         images.insert(u, q.clone());
     }
-    let rows = substitute_all(&block.rows, &images, budget)?;
-    let mut cases: Vec<Case> =
-        rows.iter().flat_map(Hypothesis::sides).map(|side| Case::of(-side, Positive)).collect();
-    let mut last = Case { variables: Vec::new(), hypotheses: substitute_all(&block.body, &images, budget)? };
-    for exists in &block.exists {
-        for &z in &exists.variables {
-            images.insert(z, Poly::variable(node.integer.len() + last.variables.len()));
-            last.variables.push(node.integer[z]);
-        }
-        last.hypotheses.extend(substitute_all(&exists.rows, &images, budget)?);
-        last.hypotheses.extend(substitute_all(&exists.body, &images, budget)?);
+    let (mut variables, mut cases) = (Vec::new(), Vec::new());
+    let rename = |old: usize, images: &mut Images, variables: &mut Vec<bool>| {
+        images.insert(old, Poly::variable(node.integer.len() + variables.len()));
+        variables.push(node.integer[old]);
+    };
+    block.definitions.iter().for_each(|own| rename(own.variable, &mut images, &mut variables));
+    let violated = block.rows.iter().enumerate().flat_map(|(k, row)| {
+        row.sides().map(move |side| [block.defined(k), vec![Hypothesis::new(-side, Positive)]].concat())
+    });
+    for failure in block.undefined().map(|(_, hypotheses)| hypotheses).chain(violated) {
+        budget.hold(variables.len() as u64 / 16)?;
+        cases.push(Case { variables: variables.clone(), hypotheses: substitute_all(&failure, &images, budget)? });
     }
-    cases.push(last);
+    let mut conclusion = [block.defined(block.rows.len()), block.body.clone()].concat();
+    for exists in &block.exists {
+        let defined = exists.definitions.iter().map(|own| &own.variable);
+        exists.variables.iter().chain(defined).for_each(|&z| rename(z, &mut images, &mut variables));
+        conclusion.extend([exists.rows.clone(), exists.defined(exists.rows.len()), exists.body.clone()].concat());
+    }
+    cases.push(Case { variables, hypotheses: substitute_all(&conclusion, &images, budget)? });
     Ok(cases)
 }

@@ -8,8 +8,9 @@ use std::collections::BTreeMap;
 use num_traits::Zero;
 
 use super::algebra::{Budget, Checked, Images, TERM_WORK, require};
-use super::{Case, Exact, Poly};
-use crate::model::{Constraint, Model, Relation, Set};
+use super::definitions::{Expander, Scope};
+use super::{Case, Definition, Exact, Poly};
+use crate::model::{Constraint, Expr, Model, Relation, Set};
 
 /// `body ≥ 0`, `body > 0` or `body = 0`.
 #[derive(Clone, Debug, PartialEq)]
@@ -71,6 +72,24 @@ pub(crate) struct Block {
     pub rows: Vec<Hypothesis>,
     pub body: Vec<Hypothesis>,
     pub exists: Vec<Block>,
+    /// Those of the rows, then those of the body.
+    pub definitions: Vec<Definition>,
+}
+
+impl Block {
+    /// The hypotheses of the definitions that come no later than row `k`.
+    pub fn defined(&self, k: usize) -> Vec<Hypothesis> {
+        self.definitions.iter().take_while(|own| own.place <= k).flat_map(|own| own.hypotheses.clone()).collect()
+    }
+
+    /// Each variable that can be undefined, with the hypotheses that say that this is the first failure.
+    pub fn undefined(&self) -> impl Iterator<Item = (usize, Vec<Hypothesis>)> {
+        self.definitions.iter().enumerate().filter_map(|(k, own)| {
+            let (undefined, earlier) = (own.undefined.as_ref()?, self.definitions[..k].iter());
+            let before = self.rows[..own.place].iter().chain(earlier.flat_map(|own| &own.hypotheses));
+            Some((own.variable, before.chain([undefined]).cloned().collect()))
+        })
+    }
 }
 
 /// A model in exact polynomials. Its objective is minimized.
@@ -81,14 +100,16 @@ pub(crate) struct Statement {
     /// The number of variables that a point names. In min-max, the next one is `t`.
     pub named: usize,
     pub objective: Poly,
+    /// They end with the hypotheses of the `definitions`, which are those outside the blocks.
     pub constraints: Vec<Hypothesis>,
+    pub definitions: Vec<Definition>,
     pub blocks: Vec<Block>,
     /// For each variable of the model, its number here.
     pub number: BTreeMap<usize, usize>,
 }
 
-/// Hypotheses and blocks that must be shown to contradict one another. Unless there is an `exists` to
-/// refute or no bound is claimed, the last hypothesis is the strict denial of the claim.
+/// Hypotheses and blocks that must be shown to contradict one another. The last hypothesis denies the claim,
+/// unless that is a recourse or infeasibility.
 pub(crate) struct Obligation {
     pub title: String,
     pub hypotheses: Vec<Hypothesis>,
@@ -102,82 +123,49 @@ impl Obligation {
 }
 
 impl Statement {
-    /// Fails unless the model is polynomial, with rational coefficients and of a manageable size.
+    /// Fails unless the model is semialgebraic and of a manageable size.
     pub fn of(model: &Model, budget: &Budget) -> Checked<Self> {
         if !model.measures.is_empty() || model.has_matrices() {
             return Err(super::algebra::Fault::NotScalar);
         }
-        let mut this = Self::default();
         let reported = model.reported();
-        this.named = this.declare(model, &reported).len();
-        let follower = model.follower.iter().flat_map(|follower| &follower.set.constraints);
-        let ranges = reported.iter().flat_map(|&i| model.range_rows(i));
-        this.constraints = this.hypotheses(
-            &ranges.chain(model.constraints.iter().chain(follower).cloned()).collect::<Vec<_>>(),
-            budget,
-        )?;
-        if model.worst_case.is_some() {
-            this.names.push("worst".into());
-            this.integer.push(false);
-        }
-        for forall in &model.foralls {
-            let mut block = this.block(model, &forall.set, &forall.body, budget)?;
-            block.exists = forall
-                .exists
-                .iter()
-                .map(|e| this.block(model, &e.set, &e.body, budget))
-                .collect::<Checked<_>>()?;
-            this.blocks.push(block);
-        }
-        if let Some(set) = &model.worst_case {
-            let block = this.block(model, set, &[], budget)?;
-            this.objective = Poly::variable(this.named);
-            let body = vec![Hypothesis::new(
-                &this.objective - &budget.expand(&model.objective, &this.number)?,
-                Relation::Nonnegative,
-            )];
-            this.blocks.push(Block { origin: Origin::WorstCase, body, ..block });
-        } else {
-            this.objective = budget.expand(&model.objective, &this.number)?;
-        }
-        if let Some(follower) = &model.follower {
-            let (numbers, at_reply) =
-                (this.number.clone(), budget.expand(&follower.objective, &this.number)?);
-            let origin = Origin::Follower(follower.set.variables.iter().map(|i| numbers[i]).collect());
-            let block = this.block(model, &follower.set, &[], budget)?;
-            let body = vec![Hypothesis::new(
-                budget.expand(&follower.objective, &this.number)? - at_reply,
-                Relation::Nonnegative,
-            )];
-            this.blocks.push(Block { origin, body, ..block });
-            this.number = numbers;
-        }
+        let recourses = model.foralls.iter().flat_map(|forall| &forall.exists).map(|exists| &exists.set);
+        let sets = model.foralls.iter().map(|forall| &forall.set).chain(recourses).chain(&model.worst_case);
+        let bound: usize = sets.chain(model.follower.iter().map(|own| &own.set)).map(|set| set.variables.len()).sum();
+        let (named, next) = (reported.len(), reported.len() + usize::from(model.worst_case.is_some()) + bound);
+        let expander = Expander { named, next, ..Expander::default() };
+        let mut reader = Reader { model, budget, expander, statement: Self { named, ..Self::default() } };
+        reader.read(&reported)?;
+        let Reader { statement: mut this, expander, .. } = reader;
+        this.names.extend((next..expander.next).map(|i| format!("aux{i}")));
+        this.integer.resize(expander.next, false);
+        this.definitions = expander.outer.definitions;
+        this.constraints.extend(this.definitions.iter().flat_map(|own| own.hypotheses.clone()));
         Ok(this)
     }
 
-    /// Gives variables of the model the next numbers.
-    fn declare(&mut self, model: &Model, variables: &[usize]) -> Vec<usize> {
-        let first = self.names.len();
-        for &i in variables {
-            self.number.insert(i, self.names.len());
-            self.names.push(model.variables[i].name.clone());
-            self.integer.push(model.variables[i].integer);
-        }
-        (first..self.names.len()).collect()
+    /// Every definition, inside the blocks too.
+    pub fn all_definitions(&self) -> impl Iterator<Item = &Definition> {
+        let blocks = self.blocks.iter().flat_map(|block| std::iter::once(block).chain(&block.exists));
+        self.definitions.iter().chain(blocks.flat_map(|block| &block.definitions))
     }
 
-    fn block(&mut self, model: &Model, set: &Set, body: &[Constraint], budget: &Budget) -> Checked<Block> {
-        let variables = self.declare(model, &set.variables);
-        let (rows, body) = (self.hypotheses(&model.rows(set), budget)?, self.hypotheses(body, budget)?);
-        Ok(Block { origin: Origin::Forall, variables, rows, body, exists: Vec::new() })
+    /// Whether the model is polynomial with rational coefficients.
+    pub fn is_polynomial(&self) -> bool {
+        self.all_definitions().next().is_none()
     }
 
-    fn hypotheses(&self, constraints: &[Constraint], budget: &Budget) -> Checked<Vec<Hypothesis>> {
-        let convert = |c: &Constraint| {
-            require(c.relation != Relation::Positive, "the model has a strict inequality")?;
-            Ok(Hypothesis::new(budget.expand(&c.body, &self.number)?, c.relation))
-        };
-        constraints.iter().map(convert).collect()
+    /// The variables that a point gives values to: the named ones, `t`, and the defined ones but π.
+    pub fn outer(&self) -> impl Iterator<Item = usize> {
+        let is_minmax = self.blocks.iter().any(|block| block.origin == Origin::WorstCase);
+        let defined = self.definitions.iter().filter(|own| !matches!(own.operation, super::Operation::Pi));
+        (0..self.named + usize::from(is_minmax)).chain(defined.map(|own| own.variable))
+    }
+
+    /// An expression of the model, if it is a polynomial with rational coefficients.
+    pub fn polynomial(&self, expr: &Expr, budget: &Budget) -> Option<Poly> {
+        let mut expander = Expander::default();
+        expander.expand(expr, &self.number, budget).ok().filter(|_| expander.next == 0)
     }
 
     /// That a feasible point is below `bound`, or without one that there is a feasible point.
@@ -187,60 +175,95 @@ impl Statement {
         let hypotheses = self.constraints.iter().cloned().chain(denial).collect();
         Obligation { title: "the bound".into(), hypotheses, blocks: self.blocks.clone() }
     }
+}
 
-    /// Checks the plain constraints at `point`, and returns each way in which a block could fail there.
-    pub fn deny_point(&self, point: &Images, tolerance: &Exact, budget: &Budget) -> Checked<Vec<Obligation>> {
-        require(!tolerance.is_negative(), "the tolerance is negative")?;
-        for (&i, value) in point {
-            require(
-                !self.integer[i] || value.constant_term().is_integer(),
-                format_args!("{} is no integer", self.names[i]),
-            )?;
+/// A statement while it is read.
+struct Reader<'a> {
+    model: &'a Model,
+    budget: &'a Budget<'a>,
+    expander: Expander,
+    statement: Statement,
+}
+
+impl Reader<'_> {
+    fn read(&mut self, reported: &[usize]) -> Checked<()> {
+        let model = self.model;
+        self.declare(reported);
+        let follower = model.follower.iter().flat_map(|follower| &follower.set.constraints);
+        let ranges = reported.iter().flat_map(|&i| model.range_rows(i));
+        for constraint in ranges.chain(model.constraints.iter().chain(follower).cloned()) {
+            let hypothesis = self.hypothesis(&constraint)?;
+            self.statement.constraints.push(hypothesis);
         }
-        // The sides of some constraints at the point, each with the tolerance added.
-        let relaxed = |hypotheses: &[Hypothesis], slack: &Exact| -> Checked<Vec<Hypothesis>> {
-            let sides = hypotheses
-                .iter()
-                .flat_map(Hypothesis::sides)
-                .map(|side| side + Poly::constant(slack.clone()));
-            sides
-                .map(|side| Ok(Hypothesis::new(budget.substitute(&side, point)?, Relation::Nonnegative)))
-                .collect()
+        self.statement.objective = match model.worst_case {
+            None => self.expand(&model.objective)?,
+            Some(_) => {
+                self.statement.names.push("worst".into());
+                self.statement.integer.push(false);
+                Poly::variable(self.statement.named)
+            }
         };
-        for (k, constraint) in self.constraints.iter().enumerate() {
-            let holds =
-                !relaxed(std::slice::from_ref(constraint), tolerance)?.iter().any(Hypothesis::is_false);
-            require(
-                holds,
-                format_args!("it violates hypothesis {k}, on {}", constraint.body.display(&self.names)),
-            )?;
-        }
-        let mut obligations = Vec::new();
-        for (b, block) in self.blocks.iter().enumerate() {
-            let rows = || substitute_all(&block.rows, point, budget);
-            let slack = if block.origin == Origin::WorstCase { Exact::zero() } else { tolerance.clone() };
-            for (k, side) in relaxed(&block.body, &slack)?.into_iter().enumerate() {
-                let hypotheses =
-                    rows()?.into_iter().chain([Hypothesis::new(-side.body, Relation::Positive)]).collect();
-                obligations.push(Obligation {
-                    title: format!("constraint {k} of block {b} at the point"),
-                    hypotheses,
-                    blocks: Vec::new(),
-                });
+        for forall in &model.foralls {
+            let mut block = self.block(&forall.set, &forall.body)?;
+            for exists in &forall.exists {
+                let known = self.expander.inner.known.clone();
+                self.budget.spend(TERM_WORK * known.len() as u64)?;
+                block.exists.push(self.block(&exists.set, &exists.body)?);
+                self.expander.inner.known = known;
             }
-            for (k, exists) in block.exists.iter().enumerate() {
-                // No recourse exists: whatever satisfies all its conditions implies -1 ≥ 0.
-                let conditions =
-                    [substitute_all(&exists.rows, point, budget)?, relaxed(&exists.body, &slack)?].concat();
-                let body = vec![Hypothesis::new(-Poly::one(), Relation::Nonnegative)];
-                let none = Block { rows: conditions, body, ..exists.clone() };
-                obligations.push(Obligation {
-                    title: format!("exists {k} of block {b} at the point"),
-                    hypotheses: rows()?,
-                    blocks: vec![none],
-                });
-            }
+            self.finish(block);
         }
-        Ok(obligations)
+        if let Some(set) = &model.worst_case {
+            let mut block = self.block(set, &[Constraint::nonnegative(model.objective.clone())])?;
+            block.body[0].body = &self.statement.objective - &block.body[0].body;
+            self.finish(Block { origin: Origin::WorstCase, ..block });
+        }
+        if let Some(follower) = &model.follower {
+            let (numbers, at_reply) = (self.statement.number.clone(), self.expand(&follower.objective)?);
+            let origin = Origin::Follower(follower.set.variables.iter().map(|i| numbers[i]).collect());
+            let mut block = self.block(&follower.set, &[Constraint::nonnegative(follower.objective.clone())])?;
+            block.body[0].body = &block.body[0].body - at_reply;
+            self.finish(Block { origin, ..block });
+            self.statement.number = numbers;
+        }
+        Ok(())
+    }
+
+    /// Gives variables of the model the next numbers.
+    fn declare(&mut self, variables: &[usize]) -> Vec<usize> {
+        let Statement { names, integer, number, .. } = &mut self.statement;
+        let first = names.len();
+        for &i in variables {
+            number.insert(i, names.len());
+            names.push(self.model.variables[i].name.clone());
+            integer.push(self.model.variables[i].integer);
+        }
+        (first..names.len()).collect()
+    }
+
+    fn block(&mut self, set: &Set, body: &[Constraint]) -> Checked<Block> {
+        let (variables, mut rows) = (self.declare(&set.variables), Vec::new());
+        for row in self.model.rows(set) {
+            self.expander.place = Some(rows.len());
+            rows.push(self.hypothesis(&row)?);
+        }
+        self.expander.place = Some(rows.len());
+        let body = body.iter().map(|constraint| self.hypothesis(constraint)).collect::<Checked<_>>()?;
+        let definitions = std::mem::take(&mut self.expander.inner.definitions);
+        Ok(Block { origin: Origin::Forall, variables, rows, body, exists: Vec::new(), definitions })
+    }
+
+    fn finish(&mut self, block: Block) {
+        (self.expander.place, self.expander.inner) = (None, Scope::default());
+        self.statement.blocks.push(block);
+    }
+
+    fn expand(&mut self, expr: &Expr) -> Checked<Poly> {
+        self.expander.expand(expr, &self.statement.number, self.budget)
+    }
+
+    fn hypothesis(&mut self, constraint: &Constraint) -> Checked<Hypothesis> {
+        require(constraint.relation != Relation::Positive, "the model has a strict inequality")?;
+        Ok(Hypothesis::new(self.expand(&constraint.body)?, constraint.relation))
     }
 }

@@ -8,6 +8,7 @@ use super::local::Restriction;
 use super::numbers::{Float, size_at};
 use super::ranges::Shadow;
 use super::tree::Tree;
+use super::worst::local_minimizers;
 use crate::algebra::interval::Interval;
 use crate::certificate::check::Hypothesis;
 use crate::engines::nlp::Nlp;
@@ -48,6 +49,19 @@ impl Tree<'_> {
     /// A point of the closure of a case that a cut has left. No relaxation can refute the case while it is there.
     pub fn limit_point(&mut self, framed: &Framed, spread: &Spread) -> Option<Vec<f64>> {
         self.has_depth().then(|| self.point_within(0.0, framed, spread)).flatten()
+    }
+
+    /// A local minimizer of `p` in these `variables`, under the hypotheses on them alone, the goal apart.
+    pub fn lowest(&self, p: &Float, variables: &[usize]) -> Option<Vec<f64>> {
+        let ranges = self.ranges();
+        let start = ranges.iter().map(|range| range.clamp(0.0)).collect_vec();
+        let mut inner = Restriction::new(&start, variables.iter().map(|&i| (i, ranges[i], self.node.integer[i])));
+        let is_own = |&k: &usize| self.shadows[k].occurrences.keys().all(|i| variables.binary_search(i).is_ok());
+        for k in self.constraints().filter(|&k| Some(k) != self.goal).filter(is_own) {
+            inner.require(self.float(k), self.node.hypotheses[k].relation).then_some(())?;
+        }
+        inner.minimize(p);
+        local_minimizers(&inner.problem, 4, self.context).first().map(|values| inner.extend(values))
     }
 
     /// Whether a cut could be wanted, and a hypothesis besides the goal is strict.

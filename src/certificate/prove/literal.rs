@@ -33,7 +33,7 @@ pub(super) fn squares(
         }
     }
     let square =
-        |(weight, root): (Exact, Expr)| square(&weight, &budget.expand(&root, &statement.number).ok()?);
+        |(weight, root): (Exact, Expr)| square(&weight, &statement.polynomial(&root, budget)?);
     (open.is_empty() && constant >= *bound).then(|| powers.into_iter().map(square).collect())?
 }
 
@@ -49,5 +49,6 @@ fn square(weight: &Exact, root: &Poly) -> Option<Squares> {
         hypotheses: Vec::new(),
         basis: root.monomials().cloned().map(Text).collect(),
         roots: vec![Text(coefficients.iter().map(whole).collect::<Option<_>>()?)],
+        square: None,
     })
 }

@@ -2,9 +2,11 @@
 
 use itertools::Itertools;
 
+use super::defined::expression;
 use super::numbers::{Float, size};
 use crate::algebra::interval::Interval;
 use crate::algebra::poly::Monomial;
+use crate::certificate::check::Definition;
 use crate::model::problem::{Domain, Problem};
 use crate::model::{Constraint, Expr, Relation};
 
@@ -17,6 +19,10 @@ pub(super) struct Restriction {
     /// The variables that vary, in increasing order.
     variables: Vec<usize>,
     point: Vec<f64>,
+    /// The variables that are defined by those.
+    defined: Vec<usize>,
+    /// For each of `variables` and then of `defined`, its expression in the problem.
+    images: Vec<Expr>,
 }
 
 impl Restriction {
@@ -27,7 +33,22 @@ impl Restriction {
         let (variables, domains): (Vec<_>, _) =
             domains.into_iter().map(domain).sorted_by_key(|pair| pair.0).unzip();
         let starts = vec![variables.iter().map(|&i| point[i]).collect()];
-        Self { problem: Problem { domains, starts, ..Problem::default() }, variables, point: point.to_vec() }
+        let (problem, images) = (Problem { domains, starts, ..Problem::default() }, (0..variables.len()).map(Expr::var));
+        Self { problem, images: images.collect(), variables, point: point.to_vec(), defined: Vec::new() }
+    }
+
+    /// The same, in which these variables follow those that vary.
+    pub fn with(mut self, definitions: &[Definition]) -> Self {
+        for own in definitions {
+            self.images.push(expression(&own.operation, |p| self.expr(&self.restricted(p), 1.0)));
+            self.defined.push(own.variable);
+        }
+        self
+    }
+
+    fn expr(&self, restricted: &Float, scale: f64) -> Expr {
+        let expr = Expr::of_polynomial(restricted, |&c| Expr::number(scale * c));
+        if self.defined.is_empty() { expr } else { expr.substitute(&self.images) }
     }
 
     /// `p` in the variables that vary, numbered from 0.
@@ -35,7 +56,8 @@ impl Restriction {
         let term = |(m, &c): (&Monomial, &f64)| {
             let (mut c, mut powers) = (c, Vec::new());
             for (i, e) in m.powers() {
-                match self.variables.binary_search(&i) {
+                let defined = |_| self.defined.binary_search(&i).map(|k| self.variables.len() + k);
+                match self.variables.binary_search(&i).or_else(defined) {
                     Ok(k) => powers.push((k, e)),
                     Err(_) => c *= self.point[i].powi(e as i32),
                 }
@@ -49,13 +71,13 @@ impl Restriction {
         let p = self.restricted(p);
         // A power of two scales without rounding.
         let scale = (LARGE / size(&p.filter(|m, _| !m.is_one()))).min(1.0).log2().ceil().exp2();
-        self.problem.objective = Expr::of_polynomial(&p, |&c| Expr::number(scale * c));
+        self.problem.objective = self.expr(&p, scale);
     }
 
     /// Demands `p = 0` or `p ≥ 0`. A bound on one variable narrows its domain; false if that leaves none.
     pub fn require(&mut self, p: &Float, relation: Relation) -> bool {
         let p = self.restricted(p);
-        if let (&[k], 1, false) = (&p.variables()[..], p.degree(), relation == Relation::Zero) {
+        if let (&[k], 1, false) = (&p.variables()[..], p.degree(), relation == Relation::Zero) && k < self.variables.len() {
             let (slope, domain) = (p.coefficient(&Monomial::variable(k)), &mut self.problem.domains[k]);
             let (end, Interval { lo, hi }) = (-p.constant_term() / slope, domain.range);
             let (lo, hi) = if slope > 0.0 { (lo.max(end), hi) } else { (lo, hi.min(end)) };
@@ -65,10 +87,7 @@ impl Restriction {
         let relation = if relation == Relation::Zero { relation } else { Relation::Nonnegative };
         match p.as_constant() {
             Some(c) => return c > -1e-9 && (relation != Relation::Zero || c < 1e-9),
-            None => self
-                .problem
-                .constraints
-                .push(Constraint::new(Expr::of_polynomial(&p, |&c| Expr::number(c)), relation)),
+            None => self.problem.constraints.push(Constraint::new(self.expr(&p, 1.0), relation)),
         }
         true
     }
@@ -77,6 +96,7 @@ impl Restriction {
     pub fn extend(&self, values: &[f64]) -> Vec<f64> {
         let mut point = self.point.clone();
         self.variables.iter().zip(values).for_each(|(&i, &value)| point[i] = value);
+        self.defined.iter().zip(&self.images[values.len()..]).for_each(|(&i, image)| point[i] = image.value(values));
         point
     }
 }

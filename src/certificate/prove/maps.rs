@@ -83,7 +83,10 @@ pub(super) fn cut_through(
 ) -> Checked<Cut> {
     let (own, mut point) = (&block.variables, point.to_vec());
     let (is_own, descent) = (|i: usize| own.contains(&i), gradient(g, own, &point));
-    let active = block.rows.iter().filter_map(|row| {
+    // A map cannot mention what is defined in terms of its own value.
+    let is_plain = |p: &Float| !p.variables().iter().any(|&i| block.definitions.iter().any(|own| own.variable == i));
+    let shape = if is_plain(g) { shape } else { Shape::Vertex };
+    let active = block.rows.iter().filter(|row| is_plain(&to_floats(&row.body))).filter_map(|row| {
         let p = to_floats(&row.body);
         let normal = gradient(&p, own, &point);
         let length = dot(&normal, &normal).sqrt();
@@ -123,9 +126,10 @@ pub(super) fn cut_through(
 
     let rows = solved.left.iter().map(|row| to_floats(&row.body)).collect_vec();
     let reduced = || g.substitute(|i| solved.images.get(&i).map(to_floats));
-    let along_tangent = |point: &[f64]| sensitivity::tangent(&reduced(), &rows, &free, point);
+    let along_tangent = |point: &[f64]| sensitivity::tangent(&reduced(), &rows, &free, point).filter(|_| is_plain(g));
 
     if let ([row], [z, _, ..]) = (&solved.left[..], &free[..])
+        && is_plain(g)
         && (shape == Shape::Following || shape == Shape::Vertex && moves(row))
     {
         for inside in row.sides() {

@@ -1,13 +1,16 @@
 //! The prover: from a numerical answer to a certificate that [`proof`](crate::certificate::check) accepts.
 //!
-//! It takes a rational point near the answer's and proves it feasible, and then proves a bound just inside
+//! It takes an exact point near the answer's and proves it feasible, and then proves a bound just inside
 //! the gap below that point's objective. Nothing here is trusted: the finished text is checked afresh.
 
-// `search` drives a `tree` of steps. `ranges` and `literal` take the evident ones. `multipliers` and `leaf`
-// relax a case in its `frame`, and `rounding` or `repair` make that exact. Where they fail, a `counterexample`
-// leads to the `worst` parameters, which `maps`, `sensitivity` and `ellipsoid` turn into `cuts`.
+// `witness` tries the points that `point` and `zero` make exact, and `curve` those of an unbounded model.
+// `search` drives a `tree` of steps. `ranges`, `defined`, `tight` and `literal` take the exact ones. `multipliers`
+// and `leaf` relax a case in its `frame`, and `rounding` or `repair` make that exact. Where they fail, a
+// `counterexample` leads to the `worst` parameters, which `maps`, `sensitivity` and `ellipsoid` turn into `cuts`.
 mod counterexample;
+mod curve;
 mod cuts;
+mod defined;
 mod ellipsoid;
 mod frame;
 mod leaf;
@@ -23,9 +26,11 @@ mod rounding;
 mod search;
 mod sensitivity;
 mod solved;
+mod tight;
 mod tree;
 mod witness;
 mod worst;
+mod zero;
 
 use itertools::Itertools;
 use num_traits::{One, Zero};
@@ -37,17 +42,22 @@ use crate::certificate::check::{
     self, Budget, Certificate, Exact, Hypothesis, Identity, Images, Obligation, Point, Poly, Squares,
     Statement, Step, Text, Verdict,
 };
-use crate::model::Model;
+use crate::model::{Model, Relation};
 use crate::model::answer::{self, Answer};
 use cuts::is_moving;
 use maps::{Cut, Shape, cut_through};
-use numbers::{decimal, to_float, to_floats};
+use defined::complete;
+use numbers::{decimal, to_floats};
 use search::Effort;
 use tree::{End, Tree};
+use witness::Proved;
 use worst::{Search, Worst, worst_parameters};
 
 /// The most work on the bound, in estimated seconds.
 const BOUND_WORK: f64 = 40.0;
+
+/// The least work on a claim about integers, which has room even at a follower's reply.
+const WHOLE_WORK: f64 = 3.0;
 
 /// The fraction of the gap that is given up to move the point inside, and the fraction by which the bound
 /// lies below the objective.
@@ -63,24 +73,35 @@ pub(crate) fn certify(model: &Model, answer: &mut Answer, context: &Context) -> 
 }
 
 fn prove(model: &Model, answer: &mut Answer, context: &Context) -> Result<String, String> {
-    if answer.unbounded || !answer.is_decided(context.settings) {
-        return Err("only an optimal or an infeasible result gets one".into());
+    if !answer.is_decided(context.settings) {
+        return Err("an undecided result gets none".into());
     }
     let is_interrupted = || context.stop().is_some();
     let budget = Budget::new(u64::MAX - 1, &is_interrupted);
     let statement = Statement::of(model, &budget).map_err(|fault| refusal(fault.into(), context))?;
     let prover = Prover::new(model, &statement, answer, &budget, context);
-    let certificate = prover.certificate(model, answer.incumbent.is_some())?;
+    let certificate = match answer.unbounded {
+        true => prover.unbounded(model.maximize)?,
+        false => prover.certificate(model, answer.incumbent.is_some())?,
+    };
     let text = certificate.to_json();
     let theorem = match check::verify(model, &text, &is_interrupted, &mut |_, _, _, _, _| ()) {
         Ok(Verdict::Holds(theorem)) => theorem,
+        Ok(Verdict::Unbounded(_)) => {
+            answer.guarantee = Guarantee::Exact;
+            return Ok(text);
+        }
         Ok(Verdict::Fails(reason)) => return Err(format!("the checker refused it at {reason}")),
         Err(error) => return Err(refusal(error, context)),
     };
     let minimized = |value| Interval::of_rational(value) * model.sign();
     (answer.bound, answer.guarantee) =
         (theorem.bound.as_ref().map_or(f64::INFINITY, |bound| minimized(bound).lo), Guarantee::Exact);
-    if let (Some(incumbent), Some(witness)) = (&mut answer.incumbent, &theorem.witness) {
+    let witness = theorem.witness.as_ref().filter(|witness| witness.tolerance.is_zero());
+    if answer.incumbent.is_some() && witness.is_none() {
+        answer.notes.push("the certificate proves only the bound: no point was shown to be exactly feasible".into());
+    }
+    if let (Some(incumbent), Some(witness)) = (&mut answer.incumbent, witness) {
         (incumbent.value, incumbent.guarantee) = (minimized(&witness.objective).mid(), Guarantee::Exact);
         for (i, (_, value)) in model.reported().into_iter().zip(&witness.point) {
             incumbent.point[i] = num_traits::ToPrimitive::to_f64(value).unwrap_or(f64::NAN);
@@ -133,9 +154,11 @@ impl<'a> Prover<'a> {
         let gap = context.settings.gap * answer.upper().abs().max(1.0);
         let (mut worst, mut cuts) = (Vec::new(), Vec::new());
         let value = answer.upper() + if model.worst_case.is_some() { LOSS * gap } else { 0.0 };
+        complete(&statement.definitions, &mut centre);
         if let Some(incumbent) = &answer.incumbent {
             model.reported().iter().enumerate().for_each(|(k, &i)| centre[k] = incumbent.point[i]);
             centre[statement.named..decisions].fill(value);
+            complete(&statement.definitions, &mut centre);
             worst =
                 worst_parameters(&statement.blocks, &statement.integer, &centre, Search::Local(6), context);
         }
@@ -153,12 +176,13 @@ impl<'a> Prover<'a> {
             };
             let (block, mut point) = (&statement.blocks[b], centre.clone());
             block.variables.iter().zip(map).for_each(|(&u, q)| point[u] = q.value(&at));
+            complete(&block.definitions, &mut point);
             let sides = block.body.iter().flat_map(Hypothesis::sides).map(|g| to_floats(&g));
             let g =
                 sides.min_by(|g, h| g.evaluate(&point).total_cmp(&h.evaluate(&point))).unwrap_or_default();
             let exact = map
                 .iter()
-                .map(|q| budget.expand(q, &statement.number).ok().filter(|_| is_moving(block)))
+                .map(|q| statement.polynomial(q, budget).filter(|_| is_moving(block)))
                 .collect::<Option<Vec<Poly>>>();
             hints.push((Worst { block: b, constraint: 0, value: g.evaluate(&point), g, point }, exact));
         }
@@ -182,21 +206,26 @@ impl<'a> Prover<'a> {
     }
 
     fn certificate(&self, model: &Model, has_point: bool) -> Result<Certificate, String> {
-        let signed = |value: &Exact| Text(if model.maximize { -value.clone() } else { value.clone() });
-        let (mut point, mut bound, mut proofs) = (None, None, Vec::new());
-        if has_point {
-            let (values, tolerance, steps) = self.feasible_point()?;
-            let objective = to_float(&self.objective(&values));
-            let gap = self.context.settings.gap * objective.abs().max(1.0);
-            bound = Some(decimal(objective - BOUND_DISTANCE * gap, 0.5 * (1.0 - BOUND_DISTANCE) * gap));
-            let named = self.statement.names[..self.statement.named].iter().zip(values.values());
+        let signed = |value: &Exact| if model.maximize { -value.clone() } else { value.clone() };
+        let (mut point, mut proofs) = (None, Vec::new());
+        // Without an exact point, the solver's own stays in the result.
+        let mut objective = self.value - if model.worst_case.is_some() { LOSS * self.gap } else { 0.0 };
+        let proved = if has_point { self.feasible_point().map_err(|end| explain(end, "the point"))? } else { None };
+        if let Some(Proved { root, tolerance, objective: value, proofs: steps }) = proved {
+            objective = if tolerance.is_zero() { value } else { objective };
+            let mut values = root.values.values().map(Poly::constant_term);
+            let names = self.statement.names[..self.statement.named].iter().cloned();
             point = Some(Point {
-                values: named.map(|(name, value)| (name.clone(), Text(value.constant_term()))).collect(),
-                worst_case: values.get(&self.statement.named).map(|t| signed(&t.constant_term())),
+                values: names.zip(values.by_ref().map(Text)).collect(),
+                worst_case: model.worst_case.as_ref().and_then(|_| values.next()).map(|t| Text(signed(&t))),
                 tolerance: Text(tolerance),
+                defined: values.map(Text).collect(),
+                unknowns: root.unknowns,
             });
             proofs = steps;
         }
+        let gap = self.context.settings.gap * objective.abs().max(1.0);
+        let bound = has_point.then(|| decimal(objective - BOUND_DISTANCE * gap, 0.5 * (1.0 - BOUND_DISTANCE) * gap));
         let obligation = self.statement.deny_bound(bound.as_ref());
         let literal = bound.as_ref().filter(|_| model.worst_case.is_none());
         let steps = match literal
@@ -209,25 +238,19 @@ impl<'a> Prover<'a> {
                     is_open.then(|| Step::Contradiction(Identity { squares, ..Identity::default() })),
                 ))
             }
-            None => self.refute(&obligation, bound.is_some(), &self.cuts, BOUND_WORK),
+            None => self.refute(&obligation, bound.is_some(), &self.cuts, None, BOUND_WORK),
         };
         proofs.insert(
             0,
             steps.map_err(|end| explain(end, if has_point { "the bound" } else { "infeasibility" }))?,
         );
-        Ok(Certificate {
-            format: check::FORMAT.into(),
-            version: check::VERSION,
-            bound: bound.as_ref().map(signed),
-            point,
-            proofs,
-        })
+        Ok(Certificate::new((bound.as_ref().map(signed), point, None), proofs, self.statement.is_polynomial()))
     }
 
-    fn objective(&self, point: &Images) -> Exact {
-        self.budget
-            .substitute(&self.statement.objective, point)
-            .map_or(Exact::zero(), |value| value.constant_term())
+    /// `reply` is given where the claim may be tight, as [`Tree::try_tight`] takes it.
+    fn refute_at_point(&self, obligation: &Obligation, reply: Option<&Images>, work: f64) -> Result<Vec<Step>, End> {
+        let is_strict = obligation.hypotheses.last().is_some_and(|last| last.relation == Relation::Positive);
+        self.refute(obligation, is_strict && obligation.blocks.is_empty(), &[], reply, work)
     }
 
     fn refute(
@@ -235,6 +258,7 @@ impl<'a> Prover<'a> {
         obligation: &Obligation,
         has_goal: bool,
         cuts: &[Cut],
+        reply: Option<&Images>,
         work: f64,
     ) -> Result<Vec<Step>, End> {
         let mut tree = Tree::new(obligation, has_goal, &self.centre, self.budget, self.context);
@@ -243,6 +267,11 @@ impl<'a> Prover<'a> {
                 tree.take_cut(cut, &mut Tree::try_evident)?;
             }
             tree.given = tree.taken.len();
+            reply.map_or(Ok(()), |reply| tree.try_tight(reply, Effort::until(work)))?;
+            if obligation.blocks.is_empty() {
+                tree.try_evident()?;
+                tree.by_whole_values(Effort::until(work.max(WHOLE_WORK)))?;
+            }
             tree.refute(Effort::until(work))
         });
         let end = ended.err().unwrap_or(End::Spent);

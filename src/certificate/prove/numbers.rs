@@ -1,6 +1,8 @@
 //! Between doubles and exact numbers. The prover prefers short ones: they keep a certificate small and
 //! quick to check.
 
+use std::collections::BTreeMap;
+
 use num_traits::{ToPrimitive, Zero};
 
 use crate::algebra::poly::{Coefficient, Polynomial, Rational};
@@ -64,4 +66,16 @@ pub(super) fn size_at(p: &Float, x: &[f64]) -> f64 {
 /// The partial derivatives at `x` by the given variables.
 pub(super) fn gradient(p: &Float, variables: &[usize], x: &[f64]) -> Vec<f64> {
     variables.iter().map(|&i| p.derivative(i).evaluate(x)).collect()
+}
+
+/// The partial derivatives at `x` by the variables that occur.
+pub(super) fn slopes(p: &Float, x: &[f64]) -> BTreeMap<usize, f64> {
+    let mut slopes = BTreeMap::new();
+    for (m, c) in p.terms() {
+        for (i, e) in m.powers() {
+            let rest = m.map_exponents(|j, e| e - u32::from(j == i));
+            *slopes.entry(i).or_default() += c * f64::from(e) * rest.evaluate(x);
+        }
+    }
+    slopes
 }

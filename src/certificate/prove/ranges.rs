@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 
 use num_traits::One;
 
+use super::frame::is_fixed;
 use super::numbers::{Float, decimal, size, to_float, to_floats};
 use super::tree::{Open, Tree};
 use crate::algebra::interval::Interval;
@@ -84,7 +85,7 @@ impl Tree<'_> {
     }
 
     /// Adds `weight` times hypothesis `k` to an identity.
-    fn add_to(&self, identity: &mut Identity, k: usize, weight: Exact) {
+    pub fn add_to(&self, identity: &mut Identity, k: usize, weight: Exact) {
         match self.node.hypotheses[k].relation {
             Relation::Zero => identity.multiples.push((k, Text(Poly::constant(weight)))),
             _ => identity.squares.push(Squares::plain(weight, vec![k])),
@@ -183,9 +184,14 @@ impl Tree<'_> {
                 let (shadow, whole) = (&self.shadows[k], ranges[i]);
                 let own = &shadow.occurrences[&i];
                 let is_blocked = own.iter().filter(|&&t| !suprema[t].is_finite()).count() < infinite;
+                // An equation in one variable fixes it, and a relaxation then has one variable less.
+                let is_root = self.signs(k).len() == 2
+                    && !self.node.integer[i]
+                    && shadow.occurrences.keys().all(|&j| j == i || is_fixed(ranges[j]));
+                let fineness = if is_root { 1e-9 } else { 1.0 };
                 if is_blocked
-                    || is_lazy && (if direction > 0.0 { whole.hi } else { whole.lo }).is_finite()
-                    || whole.width() < 1e-5 * (1e-3 + whole.mignitude())
+                    || is_lazy && !is_root && (if direction > 0.0 { whole.hi } else { whole.lo }).is_finite()
+                    || whole.width() < if is_root { 1e-9 } else { 1e-5 } * (1e-3 + whole.mignitude())
                     || whole.is_bounded() && suprema.len() > MOST_TERMS
                 {
                     continue;
@@ -200,7 +206,7 @@ impl Tree<'_> {
                     ranges[i] = whole;
                     most < -1e-12 * (finite.abs() + rest.abs())
                 };
-                let Some(end) = first_refuted(along, self.node.integer[i], &mut is_refuted) else { continue };
+                let Some(end) = first_refuted(along, self.node.integer[i], fineness, &mut is_refuted) else { continue };
                 let claim = Poly::constant(end) - Poly::variable(i).scale(&Exact::from_int(direction as i64));
                 let kind = if self.node.integer[i] { Claim::Integer } else { Claim::Nonnegative };
                 if self.take(Step::Split { claim: Text(claim), kind }, &mut |tree| tree.try_alone(k, sign))? {
@@ -218,10 +224,12 @@ impl Tree<'_> {
     }
 }
 
-/// A short number beyond which `range` is refuted, if that is a large part of it.
+/// A short number beyond which `range` is refuted, if that is a large part of it. Its error is
+/// `fineness` times the usual one.
 fn first_refuted(
     range: Interval,
     is_integer: bool,
+    fineness: f64,
     is_refuted: &mut dyn FnMut(f64) -> bool,
 ) -> Option<Exact> {
     let (mut kept, mut refuted) = (range.lo.max(-FAR), range.hi.min(FAR));
@@ -235,6 +243,7 @@ fn first_refuted(
     }
     let precision = |refuted: f64| match is_integer {
         true => 0.25,
+        false if fineness < 1.0 => 0.01 * fineness * refuted.abs().max(1e-3),
         false if range.lo.is_finite() => 0.01 * (refuted - range.lo).max(1e-5 * (1e-3 + range.lo.abs())),
         false => 0.01 * refuted.abs().max(1e-3),
     };

@@ -146,7 +146,8 @@ fn binomial_square(hypotheses: Vec<usize>, [a, b]: [&Monomial; 2], c: &Exact, ti
         10i64.pow((-tilt).max(0) as u32) * if c.is_negative() { -1 } else { 1 },
     ];
     let weight = Text(c.abs().times(&Exact::decimal(5, -1 - tilt.abs())));
-    Squares { weight, hypotheses, basis: vec![Text(a.clone()), Text(b.clone())], roots: vec![Text(root)] }
+    let basis = vec![Text(a.clone()), Text(b.clone())];
+    Squares { weight, hypotheses, basis, roots: vec![Text(root)], square: None }
 }
 
 /// Adds a term to the identity, rounded and less its reserve.

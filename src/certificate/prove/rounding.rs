@@ -45,6 +45,7 @@ pub(super) fn squares(
         hypotheses,
         basis,
         roots,
+        square: None,
     })
 }
 

@@ -4,6 +4,8 @@
 //! A higher order and splitting at the present one compete: splitting gets a share of the work that the
 //! higher order would take, and is undone if that is not enough.
 
+use rustc_hash::FxHashSet;
+
 use super::cuts::{CLEARLY_VIOLATED, VIOLATED};
 use super::frame::{DIRECT, Framed, LOWEST, Level};
 use super::leaf::Spread;
@@ -57,6 +59,11 @@ impl Effort {
     pub fn until(until: f64) -> Self {
         Self { until, level: None, depth: 0 }
     }
+
+    /// A new attempt within this one, which ends at `until` at the latest.
+    pub fn at_most(self, until: f64) -> Self {
+        Self::until(self.until.min(until))
+    }
 }
 
 impl Tree<'_> {
@@ -73,6 +80,9 @@ impl Tree<'_> {
                 return Err(End::Spent);
             }
             self.tighten(is_lazy)?;
+            if level == DIRECT && self.bound_quotients(effort)? {
+                self.tighten(false)?;
+            }
             let mut framed = self.framed(true)?;
             self.work += FRAMING * framed.term_count() as f64;
             let may_rise = level == DIRECT && effort.level != Some(DIRECT) && framed.degree() > 1;
@@ -122,6 +132,23 @@ impl Tree<'_> {
                 None => level = self.raise_or_split(&framed, &spread, level, &mut gainful, effort)?,
             }
         }
+    }
+
+    /// Adds `claim` to the hypotheses if a search refutes its denial. That search has no block, not the old
+    /// goal, and only the hypotheses on the given `variables`.
+    pub fn lemma(&mut self, claim: Poly, kind: Claim, variables: Option<&[usize]>, effort: Effort) -> Open<bool> {
+        let is_foreign = |k: &usize| {
+            variables.is_some_and(|own| self.shadows[*k].occurrences.keys().any(|i| !own.contains(i)))
+        };
+        let hidden: FxHashSet<usize> =
+            (0..self.shadows.len()).filter(is_foreign).chain(self.goal).chain(self.hidden.iter().copied()).collect();
+        self.take(Step::Split { claim: Text(claim), kind }, &mut |tree| {
+            let (goal, blocks) = (tree.goal.replace(tree.shadows.len() - 1), std::mem::take(&mut tree.blocks));
+            let hidden = std::mem::replace(&mut tree.hidden, hidden.clone());
+            let end = tree.refute(effort);
+            (tree.goal, tree.blocks, tree.hidden) = (goal, blocks, hidden);
+            end.or_else(|end| if matches!(end, End::Closed | End::Stopped(_)) { Err(end) } else { Ok(()) })
+        })
     }
 
     /// Excludes a point that the hypotheses still allow, if it finds one.

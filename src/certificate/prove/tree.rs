@@ -2,6 +2,8 @@
 //!
 //! Every step goes through the checker's rules as it is taken, so the search may be as rash as it likes.
 
+use rustc_hash::FxHashSet;
+
 use super::numbers::{Float, to_float, to_floats};
 use super::ranges::Shadow;
 use crate::algebra::interval::Interval;
@@ -38,6 +40,8 @@ pub(super) struct Tree<'a> {
     pub steps: Vec<Step>,
     /// The hypothesis `c - f > 0` that denies the claim `f ≥ c`.
     pub goal: Option<usize>,
+    /// The hypotheses that the present lemma does without.
+    pub hidden: FxHashSet<usize>,
     /// A point near which the claim is tight, for as many variables as it has.
     pub centre: Vec<f64>,
     /// What has been taken from the blocks on the way to this node.
@@ -74,6 +78,7 @@ impl<'a> Tree<'a> {
             shadows: Vec::new(),
             steps: Vec::new(),
             goal: has_goal.then(|| obligation.hypotheses.len() - 1),
+            hidden: FxHashSet::default(),
             centre: centre.to_vec(),
             taken: Vec::new(),
             given: 0,
@@ -164,6 +169,7 @@ impl<'a> Tree<'a> {
 
     /// The hypotheses that say more than the box does, and the goal.
     pub fn constraints(&self) -> impl Iterator<Item = usize> {
-        (0..self.shadows.len()).filter(|&k| Some(k) == self.goal || !self.shadows[k].is_range())
+        let counts = |k: &usize| !self.shadows[*k].is_range() && !self.hidden.contains(k);
+        (0..self.shadows.len()).filter(move |k| Some(*k) == self.goal || counts(k))
     }
 }

@@ -3,95 +3,103 @@
 use itertools::Itertools;
 use num_traits::Zero;
 
-use super::numbers::{Float, decimal, to_float, to_floats};
+use super::numbers::{decimal, to_float};
+use super::point::Stationary;
 use super::tree::End;
-use super::{LOSS, Prover, explain, point};
-use crate::certificate::check::{Exact, Hypothesis, Images, Obligation, Origin, Step};
+use super::zero::{Root, Rounding};
+use super::{LOSS, Prover};
+use crate::certificate::check::{Assignment, Exact, Images, Poly, Step};
 
-/// The most work on one way in which a point could fail, in estimated seconds: with less than the whole
-/// tolerance, and with all of it.
-const HOPEFUL_WORK: f64 = 0.5;
-const POINT_WORK: f64 = 10.0;
+/// The most work on one way in which a point could fail, in estimated seconds: at a follower's reply or another
+/// point that has no room, at one that has, and with the whole tolerance.
+const TIGHT_WORK: f64 = 0.1;
+const ROOMY_WORK: f64 = 3.0;
+const TOLERANT_WORK: f64 = 5.0;
+
+/// The part of the gap by which the objective of a point may be worse than the solver's.
+const DRIFT: f64 = 0.4;
+
+const SIMPLE: Rounding = Rounding { reach: 1e-7, precision: 1e-13 };
+const COARSE: [Rounding; 2] = [Rounding { reach: 1e-5, precision: 1e-6 }, Rounding { reach: 2e-3, precision: 1e-4 }];
+const FINE: Rounding = Rounding { reach: 0.0, precision: 1e-12 };
+const RAW: Rounding = Rounding { reach: 0.0, precision: 0.0 };
+
+/// A point with the proofs of its obligations.
+pub(super) struct Proved {
+    pub root: Root,
+    pub tolerance: Exact,
+    /// A bound on its objective.
+    pub objective: f64,
+    pub proofs: Vec<Vec<Step>>,
+}
 
 impl Prover<'_> {
-    /// The constraints of the blocks at the cuts, as far as they are polynomials in the decisions.
-    fn cut_bodies(&self) -> Vec<Float> {
-        let mut bodies = Vec::new();
-        for cut in &self.cuts {
-            let block = &self.statement.blocks[cut.block];
-            let root = |i| {
-                cut.root.as_ref().filter(|root| root.0 == i).map(|root| Float::constant(to_float(&root.2)))
+    /// A point without a tolerance if one is found, and else one within that of the settings.
+    pub(super) fn feasible_point(&self) -> Result<Option<Proved>, End> {
+        let exact = |x: &[f64], rounding| self.exact_point(x, rounding, Stationary::No);
+        let moved = |reach| exact(&self.moved_inside(LOSS * self.gap, reach)?, FINE);
+        let mut tried = Vec::new();
+        let mut attempt = |root: Option<Root>, is_tight: bool| {
+            let Some(root) = root.filter(|root| !tried.contains(&(root.values.clone(), is_tight))) else {
+                return Ok(None);
             };
-            let image = |i| {
-                block.variables.iter().position(|&u| u == i).map(|k| to_floats(&cut.map[k]).substitute(root))
-            };
-            let is_inside =
-                |row: &Hypothesis| to_floats(&row.body).substitute(image).evaluate(&self.centre) > -1e-6;
-            if !cut.has_moving_root()
-                && !matches!(block.origin, Origin::Follower(_))
-                && block.rows.iter().all(is_inside)
-            {
-                bodies.extend(
-                    block.body.iter().flat_map(Hypothesis::sides).map(|g| to_floats(&g).substitute(image)),
-                );
+            tried.push((root.values.clone(), is_tight));
+            self.prove_point(root, Exact::zero(), if is_tight { TIGHT_WORK } else { ROOMY_WORK })
+        };
+        let (x, simple) = (&self.centre[..], exact(&self.centre, SIMPLE));
+        let has_room = self.worst.first().is_none_or(|worst| worst.margin() > 1e-9);
+        // Short rational points read best, so they go first.
+        let mut candidates: Vec<(Box<dyn Fn() -> Option<Root> + '_>, bool)> = vec![
+            (Box::new(|| simple.clone().filter(|root| has_room && root.unknowns.is_empty())), false),
+            (Box::new(|| self.follower().is_none().then(|| moved(1e-4)).flatten()), false),
+            (Box::new(|| self.follower().is_none().then(|| moved(1e-6)).flatten()), false),
+            (Box::new(|| simple.clone()), !has_room),
+            (Box::new(|| exact(x, RAW).filter(|_| has_room)), false),
+        ];
+        let ways = [Stationary::No, Stationary::ByReply, Stationary::ByLeader];
+        for (rounding, stationary) in [SIMPLE].into_iter().chain(COARSE).cartesian_product(ways) {
+            candidates.push((Box::new(move || self.exact_point(x, rounding, stationary)), true));
+        }
+        for (candidate, is_tight) in candidates {
+            if let Some(proved) = attempt(candidate(), is_tight)? {
+                return Ok(Some(proved));
             }
         }
-        bodies
+        let tolerance = decimal(self.context.settings.feasibility, 0.0);
+        for Root { values, .. } in [simple.clone(), exact(x, RAW)].into_iter().flatten() {
+            let root = Root { values, unknowns: Vec::new() };
+            if let Some(proved) = self.prove_point(root, tolerance.clone(), TOLERANT_WORK)? {
+                return Ok(Some(proved));
+            }
+        }
+        Ok(None)
     }
 
-    /// A point, the least tolerance that was found for it, and the proofs of its obligations.
-    pub(super) fn feasible_point(&self) -> Result<(Images, Exact, Vec<Vec<Step>>), String> {
-        let (statement, x) = (self.statement, &self.centre[..self.decisions]);
-        let allowed = decimal(self.context.settings.feasibility, 0.0);
-        let candidate = |x: &[f64], reach: f64, precision: f64| {
-            let values = point::rational(statement, x, reach, precision, self.budget).ok()?;
-            let tolerance = point::tolerance(statement, &values, self.budget)
-                .ok()
-                .filter(|tolerance| *tolerance <= allowed)?;
-            let drift = to_float(&self.objective(&values)) - self.value;
-            (drift.abs() <= 3.0 * LOSS * self.gap).then_some((values, tolerance))
-        };
-        let has_room = self.worst.first().is_none_or(|worst| worst.margin() > 1e-9);
-        let simple = candidate(x, 1e-7, 1e-13);
-        let is_done = has_room && simple.as_ref().is_some_and(|(_, tolerance)| tolerance.is_zero());
-        let inside = || {
-            point::moved_inside(statement, &self.cut_bodies(), x, LOSS * self.gap, self.context)
-                .and_then(|x| candidate(&x, 0.0, 1e-11))
-        };
-        let (moved, raw) = if is_done && statement.blocks.is_empty() {
-            (None, None)
-        } else {
-            (inside(), candidate(x, 0.0, 0.0))
-        };
-
-        let mut attempts =
-            [simple.clone().filter(|_| has_room), moved.clone(), raw.clone().filter(|_| has_room)]
-                .into_iter()
-                .flatten()
-                .collect_vec();
-        attempts.sort_by(|a, b| a.1.cmp(&b.1));
-        let hopeful = attempts.len();
-        attempts
-            .extend([simple, raw, moved].into_iter().flatten().map(|(values, _)| (values, allowed.clone())));
-        let mut failure = "no rational point near the solver's is within the tolerance".to_string();
-        for (k, (values, tolerance)) in attempts.into_iter().enumerate() {
-            let Ok(obligations) = statement.deny_point(&values, &tolerance, self.budget) else { continue };
-            // A follower's own reply leaves no room, so without a tolerance only an evident proof can exist.
-            let is_bilevel = statement.blocks.iter().any(|block| matches!(block.origin, Origin::Follower(_)));
-            let work = match (k < hopeful, is_bilevel && tolerance.is_zero()) {
-                (true, true) => 0.0,
-                (true, false) => HOPEFUL_WORK,
-                (false, _) => POINT_WORK,
-            };
-            let refute = |o: &Obligation| {
-                self.refute(o, o.blocks.is_empty(), &[], work).map_err(|end| (end, explain(end, &o.title)))
-            };
-            match obligations.iter().map(refute).collect() {
-                Ok(proofs) => return Ok((values, tolerance, proofs)),
-                Err((End::Stopped(_), why)) => return Err(why),
-                Err((_, why)) => failure = why,
+    fn prove_point(&self, root: Root, tolerance: Exact, work: f64) -> Result<Option<Proved>, End> {
+        self.context.stop().map_or(Ok(()), |stop| Err(End::Stopped(stop)))?;
+        let (statement, budget) = (self.statement, self.budget);
+        budget.held.set(0);
+        let claims = Assignment::point(statement, root.values.clone(), &root.unknowns, budget).and_then(|point| {
+            let objective = to_float(&point.range(&statement.objective, budget)?[1]);
+            Ok((point.deny(statement, &tolerance, budget)?, objective, point))
+        });
+        let (obligations, objective, point) = match claims {
+            Ok(claims) if claims.1 - self.value <= DRIFT * self.gap => claims,
+            other => {
+                self.context.log(|| format!("a point is passed over: {:?}", other.map(|claims| claims.1)));
+                return Ok(None);
             }
+        };
+        let mut reply = Images::new();
+        if let Some((block, own)) = self.follower() {
+            let value = |y: &usize| point.values.get(y).cloned().unwrap_or_else(|| Poly::variable(*y));
+            reply.extend(block.variables.iter().copied().zip(own.iter().map(value)));
         }
-        Err(self.context.stop().map_or(failure, |stop| explain(End::Stopped(stop), "the point")))
+        let zero = (work == TIGHT_WORK || !root.unknowns.is_empty()).then_some(&reply);
+        match obligations.iter().map(|own| self.refute_at_point(own, zero, work)).collect() {
+            Ok(proofs) => Ok(Some(Proved { root, tolerance, objective, proofs })),
+            Err(end @ End::Stopped(_)) => Err(end),
+            Err(_) => Ok(None),
+        }
     }
 }

@@ -85,6 +85,7 @@ pub(super) fn worst_parameters(
             }
         }
     }
+    found.retain(|worst| !worst.value.is_nan());
     found.sort_by(|a, b| a.value.total_cmp(&b.value));
     found
 }
@@ -98,7 +99,7 @@ fn is_linear(block: &Block, g: &Float, integer: &[bool]) -> bool {
 }
 
 /// Distinct ends of local solves, the best first. Unlike a result, a guess may lie where a row is degenerate.
-fn local_minimizers(problem: &Problem, count: usize, context: &Context) -> Vec<Vec<f64>> {
+pub(super) fn local_minimizers(problem: &Problem, count: usize, context: &Context) -> Vec<Vec<f64>> {
     let nlp = Nlp::new(problem);
     let sampled = nlp.promising_starts(&problem.ranges(), count, 0);
     let starts = problem.starts.iter().chain(&sampled).take_while(|_| context.stop().is_none());
@@ -122,7 +123,7 @@ fn inner_problem(block: &Block, g: &Float, integer: &[bool], x: &[f64]) -> Optio
     let mut inner = Restriction::new(
         &[x, &[0.0]].concat(),
         domains.chain(seeks_depth.then_some((depth, Interval::new(0.0, DEEPEST), false))),
-    );
+    ).with(&block.definitions);
     inner.minimize(&if seeks_depth { -Float::variable(depth) } else { g.clone() });
     let is_nonempty = block.rows.iter().all(|row| {
         let is_deepened = seeks_depth && row.relation != Relation::Zero && row.body.variables().len() > 1;
@@ -188,7 +189,7 @@ fn worst_scenarios(
 fn room(exists: &Block, integer: &[bool], x: &[f64], context: &Context) -> f64 {
     let domains = exists.variables.iter().map(|&z| (z, Interval::ENTIRE, integer[z]));
     let (margin, range) = (x.len(), Interval::new(-DEEPEST, 1.0));
-    let mut inner = Restriction::new(&[x, &[0.0]].concat(), domains.chain([(margin, range, false)]));
+    let mut inner = Restriction::new(&[x, &[0.0]].concat(), domains.chain([(margin, range, false)])).with(&exists.definitions);
     inner.minimize(&-Float::variable(margin));
     let mut sides =
         exists.body.iter().flat_map(Hypothesis::sides).map(|g| to_floats(&g) - Float::variable(margin));

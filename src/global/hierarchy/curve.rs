@@ -10,7 +10,8 @@ use std::collections::BTreeMap;
 use itertools::Itertools;
 
 use crate::algebra::interval::Interval;
-use crate::algebra::poly::Rational;
+use crate::algebra::poly::{Polynomial, Rational};
+use crate::base::context::Context;
 use crate::engines::nlp::Nlp;
 use crate::global::state::State;
 use crate::model::problem::{Domain, Problem};
@@ -43,18 +44,26 @@ pub(super) fn is_unbounded(state: &mut State, presolved: &Presolved) -> bool {
     let base: Vec<f64> = state.enclosure.best().map_or_else(middle, |best| best.x.clone());
     // A point that has already run far out is a poor start, since its valley is narrow there.
     let start = if crate::algebra::linalg::max_norm(&base) < BOXES[0] { base.clone() } else { middle() };
-    let path = way_out(state, &start);
-    let fitted = path.windows(2).rev().flat_map(|pair| fits(&pair[0], &pair[1], &base));
-    let mut curves = fitted
-        .chain(monomial_curves(problem, &base))
-        .chain(patterns(problem, &base))
-        .take_while(|_| state.context.stop().is_none());
+    let path = way_out(problem, &start, state.context, &mut state.enclosure.effort);
+    let mut curves = guesses(problem, &base, &path).take_while(|_| state.context.stop().is_none());
     let path = curves.find_map(|curve| proved(problem, presolved, &curve));
     path.inspect(|path| crate::global::record_ray(path, state.context)).is_some()
 }
 
+/// For a certificate, the guesses from `base` whose coordinates are polynomials. Variable 0 stands for `t`.
+pub(crate) fn curves<'a>(problem: &'a Problem, base: &'a [f64], context: &Context) -> impl Iterator<Item = Vec<Polynomial>> + use<'a> {
+    let image = |Coordinate { a, c, w }: &Coordinate| (a + c * Expr::var(0).powi(*w)).polynomial();
+    let path = way_out(problem, base, context, &mut 0.0);
+    guesses(problem, base, &path).filter_map(move |curve| curve.iter().map(image).collect())
+}
+
+fn guesses<'a>(problem: &'a Problem, base: &'a [f64], path: &[Vec<f64>]) -> impl Iterator<Item = Vec<Coordinate>> + use<'a> {
+    let fitted = path.windows(2).rev().flat_map(|pair| fits(&pair[0], &pair[1], base)).collect_vec();
+    fitted.into_iter().chain(monomial_curves(problem, base)).chain(patterns(problem, base))
+}
+
 /// Local minimizers on growing boxes, for as long as they run away.
-fn way_out(state: &mut State, start: &[f64]) -> Vec<Vec<f64>> {
+fn way_out(problem: &Problem, start: &[f64], context: &Context, effort: &mut f64) -> Vec<Vec<f64>> {
     let mut path: Vec<Vec<f64>> = Vec::new();
     let size = crate::algebra::linalg::max_norm(start).clamp(1.0, 1e3);
     for radius in BOXES.map(|factor| factor * size) {
@@ -63,9 +72,9 @@ fn way_out(state: &mut State, start: &[f64]) -> Vec<Vec<f64>> {
             Domain { range: inner, inner, ..*domain }
         };
         let problem =
-            Problem { domains: state.problem.domains.iter().map(boxed).collect(), ..state.problem.clone() };
-        let solution = Nlp::new(&problem).solve(path.last().map_or(start, Vec::as_slice), state.context);
-        state.enclosure.effort += solution.effort;
+            Problem { domains: problem.domains.iter().map(boxed).collect(), ..problem.clone() };
+        let solution = Nlp::new(&problem).solve(path.last().map_or(start, Vec::as_slice), context);
+        *effort += solution.effort;
         if !(crate::algebra::linalg::max_norm(&solution.x) > 0.5 * radius)
             || !solution.x.iter().all(|x| x.is_finite())
         {

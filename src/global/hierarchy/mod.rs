@@ -14,6 +14,8 @@ mod region;
 mod relax;
 mod split;
 
+pub(crate) use curve::curves;
+
 use std::collections::BinaryHeap;
 
 use super::state::State;
