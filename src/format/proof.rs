@@ -9,7 +9,8 @@ use super::number;
 use crate::algebra::poly::{Coefficient, Monomial, Rational};
 use crate::base::error::Result;
 use crate::certificate::check::{
-    self, Budget, Case, Definition, Exact, Hypothesis, Identity, Node, Operation, Poly, Squares, Step, Theorem, Verdict,
+    self, Budget, Case, Definition, Exact, Hypothesis, Identity, Node, Operation, Poly, Squares, Step,
+    Theorem, Verdict,
 };
 use crate::model::{Model, Relation};
 
@@ -45,7 +46,10 @@ impl fmt::Display for Theorem {
             ),
         }?;
         let Some(witness) = &self.witness else {
-            return self.bound.as_ref().map_or(Ok(()), |_| write!(f, "\nOnly the bound is proved: there is no point."));
+            return self
+                .bound
+                .as_ref()
+                .map_or(Ok(()), |_| write!(f, "\nOnly the bound is proved: there is no point."));
         };
         if !witness.tolerance.is_zero() {
             return write!(
@@ -57,7 +61,9 @@ impl fmt::Display for Theorem {
         }
         match witness.radii.iter().all(Zero::is_zero) {
             true => write!(f, "\n  This point satisfies every constraint, without any tolerance:"),
-            false => write!(f, "\n  Some point in this box satisfies every constraint, without any tolerance:"),
+            false => {
+                write!(f, "\n  Some point in this box satisfies every constraint, without any tolerance:")
+            }
         }?;
         for ((name, value), radius) in witness.point.iter().zip(&witness.radii).take(LISTED) {
             write!(f, "\n    {name} = {}", shown(value))?;
@@ -90,8 +96,14 @@ impl fmt::Display for Verdict {
             Self::Holds(theorem) => theorem.fmt(f),
             Self::Fails(reason) => write!(f, "The certificate does not hold: {reason}."),
             Self::Unbounded(curve) => {
-                write!(f, "{HOLDS}\n  The objective has no bound on these points, which are feasible for t = 0, 1, 2, …:")?;
-                curve.iter().take(LISTED).try_for_each(|(name, p)| write!(f, "\n    {name} = {}", p.display(&["t"])))?;
+                write!(
+                    f,
+                    "{HOLDS}\n  The objective has no bound on these points, which are feasible for t = 0, 1, 2, …:"
+                )?;
+                curve
+                    .iter()
+                    .take(LISTED)
+                    .try_for_each(|(name, p)| write!(f, "\n    {name} = {}", p.display(&["t"])))?;
                 match curve.len().saturating_sub(LISTED) {
                     0 => Ok(()),
                     more => write!(f, "\n    and {more} more variables"),
@@ -116,7 +128,9 @@ pub(crate) fn write_out(model: &Model, certificate: &str, notation: Notation) ->
             let mut writer =
                 Writer { notation, names: &statement.names, framed: Vec::new(), text: &mut text };
             if title.is_empty() && !statement.is_polynomial() {
-                let line = |own: &Definition| format!("{} = {}", writer.variable(own.variable), writer.operation(&own.operation));
+                let line = |own: &Definition| {
+                    format!("{} = {}", writer.variable(own.variable), writer.operation(&own.operation))
+                };
                 let lines = statement.all_definitions().map(line).collect_vec();
                 writer.say("Throughout,");
                 writer.display(&lines);
@@ -250,6 +264,9 @@ impl Writer<'_> {
             Step::Optimality { block, constraint } => self.say(&format!(
                 "Step {count}. Use the optimality conditions of constraint {constraint} of block {block}."
             )),
+            Step::Multipliers { .. } => {
+                self.say(&format!("Step {count}. The follower's reply has Lagrange multipliers."))
+            }
             Step::Instance { block, map } => {
                 self.say(&format!("Step {count}. Apply block {block} at the point"));
                 self.display(&[format!("({})", map.iter().map(|q| self.polynomial(&q.0)).join(", "))]);

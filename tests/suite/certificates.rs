@@ -79,8 +79,8 @@ fn documented() -> [&'static str; 2] {
 
 /// These files are never to be changed: they stand for the certificates that users have kept.
 #[test]
-fn certificates_of_version_1_hold() {
-    for name in ["every-rule", "circle", "game", "follower", "recourse"] {
+fn certificates_of_each_version_hold() {
+    for name in ["every-rule", "circle", "game", "follower", "recourse", "version-2"] {
         let path = format!("{}/tests/certificates/{name}", env!("CARGO_MANIFEST_DIR"));
         let [model, text] =
             ["sip", "json"].map(|end| std::fs::read_to_string(format!("{path}.{end}")).unwrap());
@@ -130,7 +130,9 @@ fn a_tolerance_covers_both_sides_of_an_equation_and_is_reported() {
     let at =
         |x: &str| certificate("-1".into(), json!({"values": [["x", x]], "tolerance": "0.01"}), json!([[]]));
     let theorem = holds("var x; x^2 == 2", &at("1.414"));
-    assert!(theorem.to_string().contains("by more than 0.01"));
+    let text = theorem.to_string();
+    assert!(text.contains("by more than 0.01") && text.contains("Only the bound is proved"), "{text}");
+    assert!(!text.contains("Its objective"), "{text}");
     fails("var x; x^2 == 2", &at("1.4"), "violates");
     fails("var x; x^2 == 2", &at("1.42"), "violates");
 }
@@ -346,13 +348,152 @@ fn each_scenario_gets_a_recourse_of_its_own() {
     fails(model, &at("0.9"), "exists 0 of block 0");
 }
 
+/// The same certificate in version 2.
+fn second(text: &str) -> String {
+    text.replace(r#""version":1"#, r#""version":2"#)
+}
+
+/// A certificate of the bound -9 for a model without an objective, with this point.
+fn at(point: Value) -> String {
+    let mut full = json!({"tolerance": "0"});
+    point.as_object().unwrap().iter().for_each(|(key, value)| full[key] = value.clone());
+    second(&certificate("-9".into(), full, json!([[]])))
+}
+
+fn unknown(variable: usize, radius: &str, equation: &str, inverse: &str) -> Value {
+    json!({"variable": variable, "radius": radius, "equation": equation, "inverse": [[0, inverse]]})
+}
+
+#[test]
+fn an_irrational_point_needs_a_zero_in_its_box() {
+    let root = |x: &str, radius: &str, equation: &str, inverse: &str| {
+        at(json!({"values": [["x", x]], "unknowns": [unknown(0, radius, equation, inverse)]}))
+    };
+    let (model, square) = ("var x; x^2 == 2", "-2 + 1 x0^2");
+    let good = root("1.414", "0.001", square, "0.35");
+    assert!(holds(model, &good).to_string().contains("x = 1.414 ± 0.001"));
+    fails(model, &root("1.414", "0.0002", square, "0.35"), "Krawczyk");
+    fails(model, &root("1.414", "0.001", square, "0"), "Krawczyk");
+    fails(model, &root("1.414", "0", square, "0.35"), "radius");
+    fails("var x; x^2 == -1e-9", &root("0", "0.1", "1e-9 + 1 x0^2", "1"), "Krawczyk");
+    fails("var x integer; x^2 == 2", &good, "no real variable");
+    fails(model, &root("1.414", "0.001", "-2 + 1 x0^2 + 1e-9 x1", "0.35"), "without a value");
+    fails(model, &good.replace(r#""tolerance":"0""#, r#""tolerance":"1""#), "no tolerance");
+    // The other constraints must hold on the whole box, or be proved at the zero.
+    holds(&format!("{model}; x <= 1.415"), &good);
+    fails(&format!("{model}; x <= 1.4141"), &good, "needs 2");
+    fails(model, &root("1.414", "0.001", "-2.001 + 1 x0^2", "0.35"), "needs 3");
+    let with_bound = good.replace("[[]]", &json!([[sum(&[("1", 3)])]]).to_string());
+    let witness = holds("var x in [0, 2]; minimize x; x^2 == 2", &with_bound).witness.unwrap();
+    assert_eq!(witness.objective, Rational::new(1415.into(), 1000.into()));
+}
+
+#[test]
+fn a_defined_variable_has_one_value_and_none_outside_its_domain() {
+    let point = |x: &str, w: &str| at(json!({"values": [["x", x]], "defined": [w]}));
+    for (constraint, x, right, wrong) in [
+        ("abs(x) <= 9", "-2", "2", "-2"),
+        ("sqrt(x) <= 9", "4", "2", "-2"),
+        ("cbrt(x) <= 9", "-8", "-2", "2"),
+        ("x^(2/3) <= 9", "8", "2", "4"),
+        ("max(x, 1) == 3", "3", "2", "3"),
+        ("min(x, 1) == 1", "3", "2", "-2"),
+        ("x^-2 <= 9", "2", "1/4", "1/2"),
+    ] {
+        holds(&format!("var x; {constraint}"), &point(x, right));
+        fails(&format!("var x; {constraint}"), &point(x, wrong), "violates");
+    }
+    fails("var x; x/x >= 5", &point("0", "5"), "the domain of");
+    fails("var x; sqrt(x)^0 >= 0", &point("-1", "0"), "violates");
+    let plain = |x: &str| at(json!({"values": [["x", x]]}));
+    holds("var x; x >= pi", &plain("3.14159265358979323847"));
+    fails("var x; x >= pi", &plain("3.14159265358979323846"), "needs 2");
+    fails("var x; x >= pi", &point("3", "3"), "does not have the variables");
+}
+
+#[test]
+fn an_instance_must_be_defined() {
+    // At `u = 0` the equation `w u = 1` is false, and must not count as a contradiction.
+    let model = "var x; forall u in [0, 1] where u*x >= 1 { 1/u >= 0 }";
+    fails(model, &second(&infeasible(&[instance(&["0"])])), OPEN);
+    fails(
+        "var x; forall u in [-1, 1] where 1/u >= 1 { u >= 0 }",
+        &second(&infeasible(&[instance(&["0"])])),
+        OPEN,
+    );
+    holds("var x; forall u in [1, 2] { 1/u >= 1 }", &second(&infeasible(&[instance(&["2"])])));
+    // Each instance gets variables of its own.
+    let twice = second(&infeasible(&[instance(&["1"]), instance(&["2"])]));
+    fails("var x; forall u in [1, 2] { 1/u >= 0 }", &twice, OPEN);
+    // A point must show the domain, and the ranges help.
+    let proofs = at(json!({"values": [["x", "0"]]})).replace("[[]]", "[[],[],[]]");
+    fails("var x; forall u in [0, 1] { 0*(1/u) >= x }", &proofs, "the domain of");
+    holds("var x; forall u in [1, 2] { 0*(1/u) >= x }", &proofs);
+}
+
+#[test]
+fn a_square_is_never_strict() {
+    let step = |squares: Value| json!({"contradiction": {"squares": squares}});
+    let proof = step(json!([{"weight": "1", "hypotheses": [0]}, {"weight": "9", "square": "-1/3 + 1 x0"}]));
+    let model = "var x; minimize (3*x - 1)^2";
+    holds(model, &second(&bound("0", std::slice::from_ref(&proof))));
+    fails(model, &second(&bound("1e-30", &[proof])), NOT_NEGATIVE);
+    fails(model, &second(&bound("5", &[step(json!([{"weight": "1", "square": "0"}]))])), NOT_NEGATIVE);
+}
+
+#[test]
+fn only_a_follower_on_a_polyhedron_has_multipliers() {
+    let step = json!({"multipliers": {"block": 0}});
+    // Hypothesis 4 is `1 - λ = 0` and hypothesis 3 is `λ y = 0`, so `y = 0`.
+    let close = json!({"contradiction": {"squares": [{"weight": "1", "hypotheses": [1]}], "multiples": [[3, "-1"], [4, "-1 x0"]]}});
+    let (model, steps) = ("argmin y in [0, inf] { y }; maximize y", [step.clone(), close]);
+    holds(model, &second(&bound("0", &steps)));
+    fails(model, &second(&bound("-0.1", &steps)), "step 2");
+    for (model, reason) in [
+        ("argmin y where y^2 <= 0 { y }", "no polyhedron"),
+        ("argmin y integer in [0, 3] { (y - 1/2)^2 }", "integer"),
+        ("argmin y in [-1, 1] { abs(y) }", "defined"),
+        ("var x; forall u in [0, inf] { u >= x }", "no follower"),
+    ] {
+        fails(model, &second(&infeasible(std::slice::from_ref(&step))), reason);
+    }
+}
+
+#[test]
+fn a_curve_is_feasible_throughout_and_falls_without_end() {
+    let curve = |x: &str, y: &str| {
+        let mut whole: Value =
+            serde_json::from_str(&second(&certificate(Value::Null, Value::Null, json!([])))).unwrap();
+        whole["curve"] = json!({"values": [["x", x], ["y", y]]});
+        whole.to_string()
+    };
+    let (model, parabola) = ("var x, y; maximize x; y == x^2", curve("1 x0", "1 x0^2"));
+    assert!(verdict(model, &parabola).to_string().contains("y = t^2"));
+    fails(model, &curve("-1 x0", "1 x0^2"), "does not improve");
+    fails(model, &curve("1", "1"), "does not improve");
+    fails(model, &curve("1 x0", "1 x0"), "needs 2");
+    fails(model, &curve("1 x1", "1 x1^2"), "its parameter");
+    fails(&format!("{model}; x <= 1e9"), &parabola, "needs 1");
+    fails(&model.replace("y;", "y integer;"), &curve("1/2 x0", "1/4 x0^2"), "no integer");
+    fails(model, &parabola.replace(r#""bound":null"#, r#""bound":"0""#), "no bound");
+}
+
 #[test]
 fn what_is_no_certificate_is_an_error() {
     let ([model, proof], invalid) = (documented(), ErrorKind::Invalid);
     let model = Model::parse(model).unwrap();
     let kind = |text: &str| model.verify(text).unwrap_err().kind();
     assert_eq!([kind(""), kind("[]"), kind(&proof[..200])], [invalid; 3]);
-    assert_eq!(kind(&proof.replace(r#""version": 1"#, r#""version": 2"#)), invalid);
+    assert_eq!(kind(&proof.replace(r#""version": 1"#, r#""version": 3"#)), invalid);
+    for (object, list) in [
+        (r#"{"block": 0, "map": ["1/2"]}"#, r#"[0, ["1/2"]]"#),
+        (r#"{"weight": "1", "hypotheses": [3]}"#, r#"["1", [3]]"#),
+        (r#"{"values": [["x", "1"]], "tolerance": "0"}"#, r#"[[["x", "1"]], null, "0"]"#),
+        (r#""hypotheses": [3]"#, r#""hypotheses": [3], "square": "1""#),
+    ] {
+        assert!(proof.contains(object));
+        assert_eq!(kind(&proof.replace(object, list)), invalid, "{list}");
+    }
     assert_eq!(kind(&proof.replace(r#""bound": "1","#, "")), invalid);
     assert_eq!(kind(&proof.replace(r#""bound""#, r#""bound": "0", "bound""#)), invalid);
     for p in [
@@ -386,7 +527,18 @@ fn the_limits_hold() {
 
 /// Models of each kind, with the optimum and the largest violation at a point.
 type Known = (&'static str, f64, fn(&[f64]) -> f64);
-const KNOWN: [Known; 9] = [
+const KNOWN: [Known; 14] = [
+    (include_str!("../certificates/version-2.sip"), 3.675 + std::f64::consts::SQRT_2, |p| {
+        (p[0] * p[0] - 2.0).abs().max(1.5 - p[1])
+    }),
+    ("var x, y; minimize x + y; x^2 + y^2 == 1", -std::f64::consts::SQRT_2, |p| {
+        (p[0].hypot(p[1]) - 1.0).abs()
+    }),
+    ("var x in [1, 9]; minimize x + 2/x; sqrt(x) >= pi/3", 2.0 * std::f64::consts::SQRT_2, |p| 1.09 - p[0]),
+    ("var x in [0, 9]; minimize x; forall u in [-1, 2] { x >= max(u, 0)/(1 + u^2) }", 0.5, |p| 0.5 - p[0]),
+    ("argmin y in [0, 2] { y^3 - y }; maximize y", 0.577_350_269_189_625_8, |p| {
+        p[0].powi(3) - p[0] + 0.384_900_179_459_750_5
+    }),
     ("var x, y in [-2, 2]; maximize x + y; x^2 + y^2 <= 2", 2.0, |p| p[0] * p[0] + p[1] * p[1] - 2.0),
     ("var x; minimize x^4 - 2*x^2", -1.0, |_| 0.0),
     ("var j, k integer in [0, 9]; maximize j*k; 2*j + 3*k <= 14", 8.0, |p| 2.0 * p[0] + 3.0 * p[1] - 14.0),
@@ -414,7 +566,8 @@ fn is_true(theorem: &Theorem, (_, optimum, violation): Known) -> bool {
         && theorem.witness.as_ref().is_none_or(|witness| {
             let point: Vec<f64> = witness.point.iter().map(|(_, value)| float(value)).collect();
             let is_no_better = sign * float(&witness.objective) >= sign * optimum - 1e-14;
-            violation(&point) <= float(&witness.tolerance) + 1e-14
+            violation(&point)
+                <= float(&witness.tolerance) + 1e-14 + 9.0 * witness.radii.iter().map(float).sum::<f64>()
                 && (is_no_better || !witness.tolerance.is_zero())
         })
 }
@@ -508,10 +661,47 @@ fn whatever_is_accepted_after_random_changes_is_true() {
 }
 
 #[test]
+fn whatever_curve_is_accepted_after_random_changes_is_feasible() {
+    let model = "var x, y; maximize x; forall u in [0, 1] { y >= u*x^2 }";
+    let text = include_str!("../certificates/curve.json");
+    let (model, bounded) =
+        (Model::parse(model).unwrap(), Model::parse(&format!("{model}; y <= 1e6")).unwrap());
+    let (whole, mut random, mut accepted) =
+        (serde_json::from_str::<Value>(text).unwrap(), fastrand::Rng::with_seed(3), 0);
+    for _ in 0..2000 {
+        let (mut changed, mut found) = (whole.clone(), Vec::new());
+        places(&changed, String::new(), &mut found);
+        mutate(changed.pointer_mut(&found[random.usize(..found.len())]).unwrap(), &mut random);
+        assert!(!matches!(bounded.verify(&changed.to_string()), Ok(Verdict::Unbounded(_))), "{changed}");
+        if let Ok(Verdict::Unbounded(curve)) = model.verify(&changed.to_string()) {
+            let at = |k: usize, t: i32| curve[k].1.evaluate(&[Rational::from_integer(t.into())]);
+            assert!(
+                at(0, 1 << 30) > at(0, 0) && (0..9).all(|t| at(1, t) >= at(0, t) * at(0, t)),
+                "{changed}"
+            );
+            accepted += 1;
+        }
+    }
+    assert!((100..1500).contains(&accepted), "{accepted}");
+}
+
+#[test]
 fn the_result_is_what_was_proved() {
     let more = [
-        // A curved equation, a chain of free variables, squares as written, and terms that cancel.
-        ("var x, y; minimize x + y; x^2 + y^2 == 1", -std::f64::consts::SQRT_2),
+        // Followers with a flat minimum, with a tie, with integers, and with a curved row.
+        ("var x in [1, 2]; argmin y in [0, 1] { (y - 1/2)^4 }; minimize x + (y - 1/2)^2", 1.0),
+        ("var x in [-1, 1]; argmin y in [-1, 1] { y^3/3 - x*y }; minimize (x - 1/4)^2 + y^2", 0.25),
+        (
+            "var x in [0, 3]; argmin y integer in [0, 4] where 2*x + 2*y >= 5 { (y - 1/2)^2 }; minimize x + y",
+            2.5,
+        ),
+        ("var x in [1, 9]; argmin y in [1, 9] where y^2 <= x { (y - 3)^2 }; minimize x + y", 2.0),
+        // Absolute values of free variables, and an irrational number beside free variables.
+        ("var a, b; minimize max t in [-1, 1] { abs(t^2 - a - b*t) }", 0.5),
+        ("var x, y; minimize x^2 + sqrt(2)*x*y + y^2 - x", -0.5),
+        // A sparse convex problem without ranges.
+        ("var x[0..200]; minimize sum(i in 1..200, (x[i] - x[i-1])^2); x[0] == 0; x[200] >= 20", 2.0),
+        // A chain of free variables, squares as written, and terms that cancel.
         (
             "var x[1..30]; minimize sum(i in 1..30, x[i]^4 - 4*x[i]) + sum(i in 1..29, (x[i] - x[i+1])^2)",
             -90.0,
@@ -555,7 +745,36 @@ fn the_result_is_what_was_proved() {
         assert!((bound - optimum).abs() <= 1e-4 * optimum.abs().max(1.0) * 1.01, "{model}: {bound}");
         assert!((bound - outcome.bound.unwrap()).abs() < 1e-12);
         assert!((witness.objective.to_f64().unwrap() - outcome.objective.unwrap()).abs() < 1e-12);
-        assert!(witness.tolerance.to_f64().unwrap() <= 1e-6);
+        assert!(witness.tolerance.is_zero(), "{model}");
+    }
+}
+
+#[test]
+fn a_point_with_a_tolerance_is_not_called_exact() {
+    // The infimum is not attained, and the solver's point is a reply only within the tolerance.
+    let model = "var x in [0, 1]; argmin y in [0, 1] where x*y == 0 { -y }; minimize x + y";
+    let outcome = certified(model);
+    let witness = holds(model, outcome.certificate.as_ref().unwrap()).witness;
+    let is_exact = witness.is_some_and(|witness| witness.tolerance.is_zero());
+    assert_eq!(outcome.guarantee == Guarantee::Exact, is_exact);
+    assert_eq!(outcome.notes.concat().contains("only the bound"), !is_exact);
+    let infeasible =
+        "var x in [0, 1]; minimize x; forall u in [0, 1] { exists z in [0, 1 - 1e-8] { z >= u - x*1e-9 } }";
+    let outcome = certified(infeasible);
+    assert!(outcome.guarantee != Guarantee::Exact || outcome.status == Status::Infeasible);
+}
+
+#[test]
+fn unboundedness_is_proved() {
+    for model in [
+        "var x, y; minimize (y - x^2)^2 - x",
+        "var x, y; minimize x + y; x*y >= 1",
+        "var k integer, y; maximize k; 2*y == k",
+        "var x, y; minimize x - y; forall t in [0, 1] { t*y - (1 + t^2)*x <= 1 }",
+    ] {
+        let outcome = certified(model);
+        assert_eq!((outcome.status, outcome.guarantee), (Status::Unbounded, Guarantee::Exact), "{model}");
+        assert!(matches!(verdict(model, &outcome.certificate.unwrap()), Verdict::Unbounded(_)));
     }
 }
 
@@ -564,6 +783,7 @@ fn infeasibility_is_proved() {
     for model in [
         "var x, y; x^2 + y^2 <= 1; x*y >= 1",
         "var k integer in [0, 9]; k^2 == 7",
+        "var x; forall u { u <= x }",
         "var x, y in [-1, 1]; forall u, v in [-0.9, 0.9] { (x - u)^2 + (y - v)^2 >= 0.09 }",
         "var x; forall u in [0, 1] { (x - u)^2 <= 0.2 }",
         "var x in [0, 1]; forall y in [0, 3] { exists z in [0, 1] { x + z >= y } }",
@@ -630,7 +850,7 @@ fn the_commands_write_check_and_show_a_certificate() {
     let [model, proof] = documented();
     write("a.sip", model);
     write("b.sip", &model.replace("4*u", "3*u"));
-    write("pi.sip", &model.replace("4*u", "pi*u"));
+    write("exp.sip", &model.replace("4*u", "exp(u)"));
     write("ray.sip", "var x; minimize x");
     write("short.json", proof);
     expect("solve a.sip --certificate a.json", 0, "exact");
@@ -639,8 +859,10 @@ fn the_commands_write_check_and_show_a_certificate() {
     expect("verify a.sip a.sip", 2, "");
     expect("verify a.sip short.json --show text", 0, "+ (1 - 2*u)^2");
     expect("verify a.sip short.json --show latex", 0, "\\begin{align*}");
-    expect("solve pi.sip --certificate none.json", 0, "rational coefficients");
-    expect("solve ray.sip --certificate none.json", 0, "no certificate");
+    expect("verify a.sip short.json --explain", 0, "+ (1 - 2*u)^2");
+    expect("solve ray.sip --certificate ray.json", 0, "exact");
+    expect("verify ray.sip ray.json", 0, "The objective has no bound");
+    expect("solve exp.sip --certificate none.json", 0, "no certificate");
     assert!(!folder.join("none.json").exists());
 }
 

@@ -74,10 +74,27 @@ pub(crate) struct Curve {
 #[serde(remote = "Self", rename_all = "snake_case", deny_unknown_fields)]
 pub(crate) enum Step {
     Contradiction(Identity),
-    Split { claim: Text<Poly>, #[serde(deserialize_with = "word")] kind: Claim },
-    Root { polynomial: Text<Poly>, low: Text<Exact>, high: Text<Exact> },
-    Instance { block: usize, map: Vec<Text<Poly>> },
-    Optimality { block: usize, constraint: usize },
+    Split {
+        claim: Text<Poly>,
+        #[serde(deserialize_with = "word")]
+        kind: Claim,
+    },
+    Root {
+        polynomial: Text<Poly>,
+        low: Text<Exact>,
+        high: Text<Exact>,
+    },
+    Instance {
+        block: usize,
+        map: Vec<Text<Poly>>,
+    },
+    Optimality {
+        block: usize,
+        constraint: usize,
+    },
+    Multipliers {
+        block: usize,
+    },
 }
 
 /// What a split claims of its polynomial `q`.
@@ -271,11 +288,13 @@ impl Certificate {
     }
 
     fn is_of_version_1(&self) -> bool {
-        let has_square =
-            |step: &Step| matches!(step, Step::Contradiction(own) if own.squares.iter().any(|s| s.square.is_some()));
+        let is_new = |step: &Step| match step {
+            Step::Contradiction(identity) => identity.squares.iter().any(|own| own.square.is_some()),
+            step => matches!(step, Step::Multipliers { .. }),
+        };
         self.curve.is_none()
             && self.point.as_ref().is_none_or(|point| point.defined.is_empty() && point.unknowns.is_empty())
-            && !self.proofs.iter().flatten().any(has_square)
+            && !self.proofs.iter().flatten().any(is_new)
     }
 
     /// Reads the JSON text.
@@ -322,7 +341,8 @@ impl Certificate {
             .join(", ");
         let (format, version, bound, point) =
             (json(&self.format), self.version, json(&self.bound), json(&self.point));
-        let curve = self.curve.as_ref().map_or(String::new(), |curve| format!("\"curve\": {},\n", json(curve)));
+        let curve =
+            self.curve.as_ref().map_or(String::new(), |curve| format!("\"curve\": {},\n", json(curve)));
         format!(
             "{{\"format\": {format}, \"version\": {version},\n\"bound\": {bound},\n\"point\": {point},\n{curve}\"proofs\": [{proofs}]}}\n"
         )

@@ -18,7 +18,10 @@ use crate::model::Relation;
 pub(super) fn check(identity: &Identity, node: &Node, budget: &Budget) -> Checked<()> {
     let is_positive = |&k: &usize| node.hypotheses.get(k).is_some_and(|h| h.relation == Relation::Positive);
     let is_strict = |s: &Squares| {
-        s.weight.0.is_positive() && s.basis.is_empty() && s.square.is_none() && s.hypotheses.iter().all(is_positive)
+        s.weight.0.is_positive()
+            && s.basis.is_empty()
+            && s.square.is_none()
+            && s.hypotheses.iter().all(is_positive)
     };
     match supremum(&expand(identity, node, budget)?, identity, node, budget)? {
         Some(most) if most.is_negative() => Ok(()),

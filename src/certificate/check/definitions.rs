@@ -57,7 +57,8 @@ impl Operation {
 
 impl Definition {
     fn new(variable: usize, operation: Operation, place: usize, budget: &Budget) -> Checked<Self> {
-        let (w, power) = (Poly::variable(variable), |n| Poly::term(Monomial::power(variable, n), Exact::one()));
+        let (w, power) =
+            (Poly::variable(variable), |n| Poly::term(Monomial::power(variable, n), Exact::one()));
         let (hypotheses, undefined) = match &operation {
             Operation::Pi => {
                 let (centre, radius) = pi();
@@ -68,9 +69,13 @@ impl Definition {
                 let above = [w.clone(), &w - a, &w + a].map(|g| (g, Nonnegative));
                 (above.into_iter().chain([(power(2) - budget.product(a, a)?, Equation)]).collect(), None)
             }
-            Operation::Root(a, n) => (vec![(w, Nonnegative), (power(*n) - a, Equation)], Some((-a, Positive))),
+            Operation::Root(a, n) => {
+                (vec![(w, Nonnegative), (power(*n) - a, Equation)], Some((-a, Positive)))
+            }
             Operation::CubeRoot(a) => (vec![(power(3) - a, Equation)], None),
-            Operation::Quotient(a, b) => (vec![(budget.product(&w, b)? - a, Equation)], Some((b.clone(), Equation))),
+            Operation::Quotient(a, b) => {
+                (vec![(budget.product(&w, b)? - a, Equation)], Some((b.clone(), Equation)))
+            }
         };
         let hypothesis = |(body, relation)| Hypothesis::new(body, relation);
         let hypotheses = hypotheses.into_iter().map(hypothesis).collect();
@@ -105,13 +110,19 @@ pub(super) struct Expander {
 
 impl Expander {
     /// `expr` as a polynomial, with the variables of the model numbered by `numbers`.
-    pub fn expand(&mut self, expr: &Expr, numbers: &BTreeMap<usize, usize>, budget: &Budget) -> Checked<Poly> {
+    pub fn expand(
+        &mut self,
+        expr: &Expr,
+        numbers: &BTreeMap<usize, usize>,
+        budget: &Budget,
+    ) -> Checked<Poly> {
         let rational = |e: &Expr| {
             let value = Exact::from_rational(&e.is_constant().then(|| e.exact_value())??);
             Some(budget.admit(value).map(|value| Rc::new(Poly::constant(value))))
         };
         let expanded = expr.fold(&mut Memo::default(), &rational, &mut |e, args: &[Checked<Rc<Poly>>]| {
-            let a = args.iter().map(|arg| arg.as_deref().map_err(Fault::clone)).collect::<Checked<Vec<_>>>()?;
+            let a =
+                args.iter().map(|arg| arg.as_deref().map_err(Fault::clone)).collect::<Checked<Vec<_>>>()?;
             match e.op() {
                 Op::Var(i) => numbers.get(i).map(|&k| Poly::variable(k)).ok_or(Fault::NotAlgebraic),
                 _ => self.apply(e, &a, budget),
@@ -124,14 +135,16 @@ impl Expander {
     /// The operation of `e` on the arguments `a`.
     fn apply(&mut self, e: &Expr, a: &[&Poly], budget: &Budget) -> Checked<Poly> {
         let mut define = |operation| self.define(operation, e.is_constant(), budget);
-        let raised = |p: &Poly, n: i32| (0..n.unsigned_abs()).try_fold(Poly::one(), |q, _| budget.product(&q, p));
+        let raised =
+            |p: &Poly, n: i32| (0..n.unsigned_abs()).try_fold(Poly::one(), |q, _| budget.product(&q, p));
         let (numerator, denominator) = match e.op() {
             Op::Div => (a[0].clone(), a[1].clone()),
             &Op::Powi(n @ ..0) => (Poly::one(), raised(a[0], n)?),
             &Op::Powi(n) => return raised(a[0], n),
             Op::Pow => {
                 let exponent = e.args()[1].exact_value().ok_or(Fault::NotAlgebraic)?;
-                let degree = exponent.denom().to_u32().filter(|&q| 1 < q && u64::from(q) <= CERTIFICATE_EXPONENT.most);
+                let degree =
+                    exponent.denom().to_u32().filter(|&q| 1 < q && u64::from(q) <= CERTIFICATE_EXPONENT.most);
                 let (p, q) = exponent.numer().to_i32().zip(degree).ok_or(Fault::NotAlgebraic)?;
                 let power = raised(&define(Operation::Root(a[0].clone(), q))?, p)?;
                 if p > 0 {
@@ -151,8 +164,12 @@ impl Expander {
             Op::Call(Function::Abs) => return define(Operation::Abs(a[0].clone())),
             Op::Call(Function::Sqrt) => return define(Operation::Root(a[0].clone(), 2)),
             Op::Call(Function::Cbrt) => return define(Operation::CubeRoot(a[0].clone())),
-            Op::Min => (a[0] + a[1] - define(Operation::Abs(a[0] - a[1]))?, Poly::constant(Exact::from_int(2))),
-            Op::Max => (a[0] + a[1] + define(Operation::Abs(a[0] - a[1]))?, Poly::constant(Exact::from_int(2))),
+            Op::Min => {
+                (a[0] + a[1] - define(Operation::Abs(a[0] - a[1]))?, Poly::constant(Exact::from_int(2)))
+            }
+            Op::Max => {
+                (a[0] + a[1] + define(Operation::Abs(a[0] - a[1]))?, Poly::constant(Exact::from_int(2)))
+            }
             _ => return Err(Fault::NotAlgebraic),
         };
         match denominator.as_constant() {
@@ -166,7 +183,8 @@ impl Expander {
     /// block's set is empty, is defined outside.
     fn define(&mut self, operation: Operation, is_constant: bool, budget: &Budget) -> Checked<Poly> {
         let outer = &self.outer.definitions;
-        let is_outer = |i: usize| i < self.named || outer.binary_search_by_key(&i, |own| own.variable).is_ok();
+        let is_outer =
+            |i: usize| i < self.named || outer.binary_search_by_key(&i, |own| own.variable).is_ok();
         let is_steady = match &operation {
             Operation::Abs(a) | Operation::CubeRoot(a) => a.variables().into_iter().all(is_outer),
             _ => false,

@@ -21,7 +21,9 @@ mod statement;
 mod witness;
 
 pub(crate) use algebra::{Budget, Checked, Fault, Images, Poly};
-pub(crate) use certificate::{Certificate, Claim, Curve, Identity, Point, ROOT_DIGITS, Squares, Step, Text, Unknown};
+pub(crate) use certificate::{
+    Certificate, Claim, Curve, Identity, Point, ROOT_DIGITS, Squares, Step, Text, Unknown,
+};
 pub(crate) use contradiction::{expand, frame_images, supremum};
 pub(crate) use definitions::{Definition, Operation, pi};
 pub(crate) use exact::Exact;
@@ -101,7 +103,9 @@ pub(crate) fn verify(
         Budget::new(limits::CERTIFICATE_WORK.most + WORK_PER_BYTE * text.len() as u64, is_interrupted);
     let statement = Statement::of(model, &budget);
     if certificate.version() == 1 && statement.as_ref().is_ok_and(|statement| !statement.is_polynomial()) {
-        return Err(Error::unsuitable("certificates of version 1 are for polynomials with rational coefficients"));
+        return Err(Error::unsuitable(
+            "certificates of version 1 are for polynomials with rational coefficients",
+        ));
     }
     match statement.and_then(|statement| check(model.maximize, &statement, &certificate, &budget, observe)) {
         Ok(verdict) => Ok(verdict),
@@ -146,13 +150,17 @@ fn check(
         let objective = budget.substitute(&statement.objective, &curve.values)?;
         let falls = objective.terms().next_back().is_some_and(|(m, c)| !m.is_one() && c.is_negative());
         require(falls, "the objective does not improve without end along the curve")?;
-        obligations = curve.deny(statement, &Exact::default(), budget).map_err(|fault| fault.at("the curve"))?;
-        Verdict::Unbounded(values.into_iter().map(|(name, p)| (name.clone(), p.map(Exact::reduced))).collect())
+        obligations =
+            curve.deny(statement, &Exact::default(), budget).map_err(|fault| fault.at("the curve"))?;
+        Verdict::Unbounded(
+            values.into_iter().map(|(name, p)| (name.clone(), p.map(Exact::reduced))).collect(),
+        )
     } else {
         obligations.push(statement.deny_bound(bound.map(signed).as_ref()));
         let mut witness = |Point { values, worst_case, tolerance, defined, unknowns }: &Point| {
             let others = worst_case.iter().map(|t| signed(&t.0)).chain(defined.iter().map(|w| w.0.clone()));
-            let named = values.iter().map(|(name, x)| (name, Poly::constant(x.0.clone()))).collect::<Vec<_>>();
+            let named =
+                values.iter().map(|(name, x)| (name, Poly::constant(x.0.clone()))).collect::<Vec<_>>();
             let centres = by_variable(statement, &named, others.map(Poly::constant).collect())?;
             let is_minmax = statement.blocks.iter().any(|block| block.origin == Origin::WorstCase);
             require(worst_case.is_some() == is_minmax, "only a min-max model has a `worst_case`")?;

@@ -105,6 +105,35 @@ pub(super) fn cases(block: &Block, constraint: usize, node: &Node, budget: &Budg
     Ok(cases)
 }
 
+/// The same conditions for a follower, with a new variable for each multiplier in place of a case for each
+/// basis. Rows that are affine in `u` need no further qualification, and their matrix may vary.
+pub(super) fn multipliers(block: &Block, node: &Node, budget: &Budget) -> Checked<Case> {
+    let Origin::Follower(reply) = &block.origin else {
+        return Err(Fault::Invalid("the block is no follower".into()));
+    };
+    let is_smooth = block.definitions.is_empty() && !block.variables.iter().any(|&u| node.integer[u]);
+    require(is_smooth, "the block has an integer or a defined variable")?;
+    let images: Images = block.variables.iter().zip(reply).map(|(&u, &y)| (u, Poly::variable(y))).collect();
+    let (mut case, mut lagrangian) = (Case::default(), block.body[0].body.clone());
+    for row in &block.rows {
+        require(row.body.degree_in(|i| images.contains_key(&i)) <= 1, "the set is no polyhedron")?;
+        let multiplier = Poly::variable(node.integer.len() + case.variables.len());
+        let product = budget.product(&multiplier, &row.body)?;
+        case.variables.push(false);
+        if row.relation != Relation::Zero {
+            case.hypotheses.push(Hypothesis::new(multiplier, Relation::Nonnegative));
+            case.hypotheses.push(Hypothesis::new(budget.substitute(&product, &images)?, Relation::Zero));
+        }
+        lagrangian += -product;
+    }
+    for &u in &block.variables {
+        budget.spend(TERM_WORK * lagrangian.term_count() as u64)?;
+        case.hypotheses
+            .push(Hypothesis::new(budget.substitute(&lagrangian.derivative(u), &images)?, Relation::Zero));
+    }
+    Ok(case)
+}
+
 fn combination<'a>(mut terms: impl Iterator<Item = (&'a Exact, &'a Poly)>, budget: &Budget) -> Checked<Poly> {
     let mut sum = Sum::default();
     terms.try_for_each(|(weight, p)| budget.add_product(&mut sum, &Poly::constant(weight.clone()), p))?;

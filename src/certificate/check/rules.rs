@@ -17,6 +17,9 @@ pub(crate) fn cases(step: &Step, node: &Node, blocks: &[Block], budget: &Budget)
         Step::Optimality { block: index, constraint } => {
             optimality::cases(block(*index)?, *constraint, node, budget)
         }
+        Step::Multipliers { block: index } => {
+            Ok(vec![optimality::multipliers(block(*index)?, node, budget)?])
+        }
     }
 }
 
@@ -74,13 +77,17 @@ fn instance(block: &Block, map: &[Text<Poly>], node: &Node, budget: &Budget) -> 
     });
     for failure in block.undefined().map(|(_, hypotheses)| hypotheses).chain(violated) {
         budget.hold(variables.len() as u64 / 16)?;
-        cases.push(Case { variables: variables.clone(), hypotheses: substitute_all(&failure, &images, budget)? });
+        cases.push(Case {
+            variables: variables.clone(),
+            hypotheses: substitute_all(&failure, &images, budget)?,
+        });
     }
     let mut conclusion = [block.defined(block.rows.len()), block.body.clone()].concat();
     for exists in &block.exists {
         let defined = exists.definitions.iter().map(|own| &own.variable);
         exists.variables.iter().chain(defined).for_each(|&z| rename(z, &mut images, &mut variables));
-        conclusion.extend([exists.rows.clone(), exists.defined(exists.rows.len()), exists.body.clone()].concat());
+        conclusion
+            .extend([exists.rows.clone(), exists.defined(exists.rows.len()), exists.body.clone()].concat());
     }
     cases.push(Case { variables, hypotheses: substitute_all(&conclusion, &images, budget)? });
     Ok(cases)

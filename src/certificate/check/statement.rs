@@ -79,7 +79,11 @@ pub(crate) struct Block {
 impl Block {
     /// The hypotheses of the definitions that come no later than row `k`.
     pub fn defined(&self, k: usize) -> Vec<Hypothesis> {
-        self.definitions.iter().take_while(|own| own.place <= k).flat_map(|own| own.hypotheses.clone()).collect()
+        self.definitions
+            .iter()
+            .take_while(|own| own.place <= k)
+            .flat_map(|own| own.hypotheses.clone())
+            .collect()
     }
 
     /// Each variable that can be undefined, with the hypotheses that say that this is the first failure.
@@ -131,8 +135,10 @@ impl Statement {
         let reported = model.reported();
         let recourses = model.foralls.iter().flat_map(|forall| &forall.exists).map(|exists| &exists.set);
         let sets = model.foralls.iter().map(|forall| &forall.set).chain(recourses).chain(&model.worst_case);
-        let bound: usize = sets.chain(model.follower.iter().map(|own| &own.set)).map(|set| set.variables.len()).sum();
-        let (named, next) = (reported.len(), reported.len() + usize::from(model.worst_case.is_some()) + bound);
+        let bound: usize =
+            sets.chain(model.follower.iter().map(|own| &own.set)).map(|set| set.variables.len()).sum();
+        let (named, next) =
+            (reported.len(), reported.len() + usize::from(model.worst_case.is_some()) + bound);
         let expander = Expander { named, next, ..Expander::default() };
         let mut reader = Reader { model, budget, expander, statement: Self { named, ..Self::default() } };
         reader.read(&reported)?;
@@ -221,7 +227,8 @@ impl Reader<'_> {
         if let Some(follower) = &model.follower {
             let (numbers, at_reply) = (self.statement.number.clone(), self.expand(&follower.objective)?);
             let origin = Origin::Follower(follower.set.variables.iter().map(|i| numbers[i]).collect());
-            let mut block = self.block(&follower.set, &[Constraint::nonnegative(follower.objective.clone())])?;
+            let mut block =
+                self.block(&follower.set, &[Constraint::nonnegative(follower.objective.clone())])?;
             block.body[0].body = &block.body[0].body - at_reply;
             self.finish(Block { origin, ..block });
             self.statement.number = numbers;

@@ -22,16 +22,26 @@ pub(crate) struct Assignment {
 
 impl Assignment {
     /// The point near `centres` that solves the equations of the `unknowns`, if Krawczyk's test shows one.
-    pub fn point(statement: &Statement, centres: Images, unknowns: &[Unknown], budget: &Budget) -> Checked<Self> {
+    pub fn point(
+        statement: &Statement,
+        centres: Images,
+        unknowns: &[Unknown],
+        budget: &Budget,
+    ) -> Checked<Self> {
         let mut this = Self { values: centres, ..Self::default() };
         for Unknown { variable, radius: Text(radius), .. } in unknowns {
             let centre = this.values.remove(variable).filter(|_| !statement.integer[*variable]);
-            require(centre.is_some() && radius.is_positive(), "an unknown is no real variable with a radius")?;
-            this.frame.extend(centre.map(|centre| (*variable, centre + Poly::variable(*variable).scale(radius))));
+            require(
+                centre.is_some() && radius.is_positive(),
+                "an unknown is no real variable with a radius",
+            )?;
+            this.frame
+                .extend(centre.map(|centre| (*variable, centre + Poly::variable(*variable).scale(radius))));
         }
         for own in statement.definitions.iter().filter(|own| matches!(own.operation, Operation::Pi)) {
             let (centre, radius) = pi();
-            this.frame.insert(own.variable, Poly::constant(centre) + Poly::variable(own.variable).scale(&radius));
+            this.frame
+                .insert(own.variable, Poly::constant(centre) + Poly::variable(own.variable).scale(&radius));
         }
         for &i in this.frame.keys() {
             let [low, high] = enclosure(&this.frame[&i]).map(Poly::constant);
@@ -91,7 +101,12 @@ impl Assignment {
     }
 
     /// Each way in which the constraints or the blocks could fail by more than `tolerance`, unless it is evident.
-    pub fn deny(&self, statement: &Statement, tolerance: &Exact, budget: &Budget) -> Checked<Vec<Obligation>> {
+    pub fn deny(
+        &self,
+        statement: &Statement,
+        tolerance: &Exact,
+        budget: &Budget,
+    ) -> Checked<Vec<Obligation>> {
         require(!tolerance.is_negative(), "the tolerance is negative")?;
         let is_plain = self.frame.is_empty() && statement.is_polynomial();
         require(is_plain || tolerance.is_zero(), "there is no tolerance with unknowns or defined variables")?;
@@ -107,14 +122,16 @@ impl Assignment {
         };
         let at = |hypotheses: &[Hypothesis]| substitute_all(hypotheses, &self.values, budget);
         let relaxed = |hypotheses: &[Hypothesis], slack: &Exact| {
-            let sides = hypotheses.iter().flat_map(Hypothesis::sides).map(|g| g + Poly::constant(slack.clone()));
+            let sides =
+                hypotheses.iter().flat_map(Hypothesis::sides).map(|g| g + Poly::constant(slack.clone()));
             at(&sides.map(|g| Hypothesis::new(g, Nonnegative)).collect::<Vec<_>>())
         };
         let denied = |side: Hypothesis| Hypothesis::new(-side.body, Positive);
         let mut failures = Vec::new();
         for (k, constraint) in statement.constraints.iter().enumerate() {
             let sides = relaxed(std::slice::from_ref(constraint), tolerance)?;
-            failures.extend(sides.into_iter().map(|side| (format!("hypothesis {k}"), constraint, denied(side))));
+            failures
+                .extend(sides.into_iter().map(|side| (format!("hypothesis {k}"), constraint, denied(side))));
         }
         for own in &statement.definitions {
             for h in own.undefined.iter() {
@@ -136,7 +153,11 @@ impl Assignment {
             let set = at(&[block.rows.clone(), block.defined(block.rows.len())].concat())?;
             let slack = if block.origin == Origin::WorstCase { Exact::zero() } else { tolerance.clone() };
             for (k, side) in relaxed(&block.body, &slack)?.into_iter().enumerate() {
-                add(format!("constraint {k} of block {b}"), &[&set[..], &[denied(side)]].concat(), Vec::new())?;
+                add(
+                    format!("constraint {k} of block {b}"),
+                    &[&set[..], &[denied(side)]].concat(),
+                    Vec::new(),
+                )?;
             }
             for (k, exists) in block.exists.iter().enumerate() {
                 // No recourse exists: whatever satisfies all its conditions implies -1 ≥ 0.

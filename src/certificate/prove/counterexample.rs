@@ -55,8 +55,10 @@ impl Tree<'_> {
     pub fn lowest(&self, p: &Float, variables: &[usize]) -> Option<Vec<f64>> {
         let ranges = self.ranges();
         let start = ranges.iter().map(|range| range.clamp(0.0)).collect_vec();
-        let mut inner = Restriction::new(&start, variables.iter().map(|&i| (i, ranges[i], self.node.integer[i])));
-        let is_own = |&k: &usize| self.shadows[k].occurrences.keys().all(|i| variables.binary_search(i).is_ok());
+        let mut inner =
+            Restriction::new(&start, variables.iter().map(|&i| (i, ranges[i], self.node.integer[i])));
+        let is_own =
+            |&k: &usize| self.shadows[k].occurrences.keys().all(|i| variables.binary_search(i).is_ok());
         for k in self.constraints().filter(|&k| Some(k) != self.goal).filter(is_own) {
             inner.require(self.float(k), self.node.hypotheses[k].relation).then_some(())?;
         }

@@ -21,6 +21,9 @@ const PATIENCE: usize = 5;
 const FEW_BASES: usize = 40;
 const MOST_BASES: usize = 3000;
 
+/// A follower with more bases gets multipliers instead.
+const BASES_OF_A_FOLLOWER: usize = 150;
+
 /// The most rows of a moment matrix that a cut along a tangent may call for.
 const MOST_ROWS: usize = 40;
 
@@ -90,7 +93,14 @@ impl Tree<'_> {
             self.blocks[block].rows.iter().flat_map(Hypothesis::sides).count(),
             self.blocks[block].variables.len(),
         );
-        if self.taken.contains(&key) || rows < p || basis_size(rows - p, p as u32) > most_bases {
+        if self.taken.contains(&key) || rows < p {
+            return Ok(false);
+        }
+        let bases = basis_size(rows - p, p as u32);
+        if bases > BASES_OF_A_FOLLOWER && self.take(Step::Multipliers { block }, refute)? {
+            self.taken.push(key);
+            return Ok(true);
+        } else if bases > most_bases {
             return Ok(false);
         }
         self.taken.push(key);

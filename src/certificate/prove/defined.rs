@@ -31,7 +31,8 @@ pub(super) fn expression(operation: &Operation, of: impl Fn(&Float) -> Expr) -> 
 pub(super) fn complete(definitions: &[Definition], x: &mut [f64]) {
     let finite = |value: f64| if value.is_finite() { value } else { 0.0 };
     for own in definitions {
-        x[own.variable] = finite(expression(&own.operation, |p| Expr::number(finite(p.evaluate(x)))).value(&[]));
+        x[own.variable] =
+            finite(expression(&own.operation, |p| Expr::number(finite(p.evaluate(x)))).value(&[]));
     }
 }
 
@@ -54,10 +55,14 @@ impl Tree<'_> {
     /// whether any got one.
     pub fn bound_quotients(&mut self, effort: Effort) -> Open<bool> {
         let (steps, mut ranges) = (self.steps.len(), self.ranges());
-        for k in self.constraints().filter(|&k| self.node.hypotheses[k].relation == Relation::Zero).collect_vec() {
+        for k in
+            self.constraints().filter(|&k| self.node.hypotheses[k].relation == Relation::Zero).collect_vec()
+        {
             let free = self.shadows[k].occurrences.keys().filter(|&&i| !ranges[i].is_bounded());
             if let Ok(&w) = free.exactly_one()
                 && self.float(k).degree_in(|i| i == w) == 1
+                && self.float(k).derivative(w).degree() > 0
+                && self.float(k).monomials().any(|m| m.exponent(w) == 0)
             {
                 self.bound_quotient(k, w, &ranges, effort)?;
                 ranges = self.ranges();
@@ -67,7 +72,8 @@ impl Tree<'_> {
     }
 
     fn bound_quotient(&mut self, k: usize, w: usize, ranges: &[Interval], effort: Effort) -> Open {
-        let middle = ranges.iter().map(|range| if range.is_bounded() { range.mid() } else { 0.0 }).collect_vec();
+        let middle =
+            ranges.iter().map(|range| if range.is_bounded() { range.mid() } else { 0.0 }).collect_vec();
         let sign = self.float(k).derivative(w).evaluate(&middle).signum() as i64;
         let b = self.node.hypotheses[k].body.derivative(w).scale(&Exact::from_int(sign));
         let variables = b.variables();
@@ -86,14 +92,18 @@ impl Tree<'_> {
         for direction in [1, -1] {
             // With `e = ±w - most > 0`, the sum is `e b + most (b - least) ∓ (w b - a) = ±a - most least`.
             let e = self.shadows.len();
-            let terms = [(Exact::one(), vec![e, lemma]), (least.clone(), vec![e]), (most.clone(), vec![lemma])];
+            let terms =
+                [(Exact::one(), vec![e, lemma]), (least.clone(), vec![e]), (most.clone(), vec![lemma])];
             let identity = Identity {
                 squares: terms.map(|(weight, hypotheses)| Squares::plain(weight, hypotheses)).into(),
                 multiples: vec![(k, Text(Poly::constant(Exact::from_int(-direction * sign))))],
                 ..Identity::default()
             };
-            let claim = Text(Poly::constant(most.clone()) - Poly::variable(w).scale(&Exact::from_int(direction)));
-            self.take(Step::Split { claim, kind: Claim::Nonnegative }, &mut |tree| tree.try_close(identity.clone()))?;
+            let claim =
+                Text(Poly::constant(most.clone()) - Poly::variable(w).scale(&Exact::from_int(direction)));
+            self.take(Step::Split { claim, kind: Claim::Nonnegative }, &mut |tree| {
+                tree.try_close(identity.clone())
+            })?;
         }
         Ok(())
     }

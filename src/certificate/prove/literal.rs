@@ -32,8 +32,7 @@ pub(super) fn squares(
             _ => return None,
         }
     }
-    let square =
-        |(weight, root): (Exact, Expr)| square(&weight, &statement.polynomial(&root, budget)?);
+    let square = |(weight, root): (Exact, Expr)| square(&weight, &statement.polynomial(&root, budget)?);
     (open.is_empty() && constant >= *bound).then(|| powers.into_iter().map(square).collect())?
 }
 

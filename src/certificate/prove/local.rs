@@ -33,7 +33,8 @@ impl Restriction {
         let (variables, domains): (Vec<_>, _) =
             domains.into_iter().map(domain).sorted_by_key(|pair| pair.0).unzip();
         let starts = vec![variables.iter().map(|&i| point[i]).collect()];
-        let (problem, images) = (Problem { domains, starts, ..Problem::default() }, (0..variables.len()).map(Expr::var));
+        let (problem, images) =
+            (Problem { domains, starts, ..Problem::default() }, (0..variables.len()).map(Expr::var));
         Self { problem, images: images.collect(), variables, point: point.to_vec(), defined: Vec::new() }
     }
 
@@ -77,7 +78,9 @@ impl Restriction {
     /// Demands `p = 0` or `p ≥ 0`. A bound on one variable narrows its domain; false if that leaves none.
     pub fn require(&mut self, p: &Float, relation: Relation) -> bool {
         let p = self.restricted(p);
-        if let (&[k], 1, false) = (&p.variables()[..], p.degree(), relation == Relation::Zero) && k < self.variables.len() {
+        if let (&[k], 1, false) = (&p.variables()[..], p.degree(), relation == Relation::Zero)
+            && k < self.variables.len()
+        {
             let (slope, domain) = (p.coefficient(&Monomial::variable(k)), &mut self.problem.domains[k]);
             let (end, Interval { lo, hi }) = (-p.constant_term() / slope, domain.range);
             let (lo, hi) = if slope > 0.0 { (lo.max(end), hi) } else { (lo, hi.min(end)) };
@@ -96,7 +99,10 @@ impl Restriction {
     pub fn extend(&self, values: &[f64]) -> Vec<f64> {
         let mut point = self.point.clone();
         self.variables.iter().zip(values).for_each(|(&i, &value)| point[i] = value);
-        self.defined.iter().zip(&self.images[values.len()..]).for_each(|(&i, image)| point[i] = image.value(values));
+        self.defined
+            .iter()
+            .zip(&self.images[values.len()..])
+            .for_each(|(&i, image)| point[i] = image.value(values));
         point
     }
 }

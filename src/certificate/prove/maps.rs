@@ -18,6 +18,9 @@ use crate::model::Relation;
 /// A row is active if its value is below this fraction of its terms.
 const ACTIVE: f64 = 1e-6;
 
+/// A local solve that ends this far out has found no minimizer.
+const RUNAWAY: f64 = 1e10;
+
 /// How far a point is moved to the inside of a curved row, and how finely it is then rounded.
 const INSET: f64 = 1e-8;
 const PRECISION: f64 = 1e-10;
@@ -75,7 +78,7 @@ impl Cut {
 
 /// The cut through a worst parameter.
 pub(super) fn cut_through(
-    &Worst { block: index, ref g, ref point, .. }: &Worst,
+    &Worst { block: index, constraint, ref g, ref point, .. }: &Worst,
     block: &Block,
     shape: Shape,
     integer: &[bool],
@@ -84,7 +87,8 @@ pub(super) fn cut_through(
     let (own, mut point) = (&block.variables, point.to_vec());
     let (is_own, descent) = (|i: usize| own.contains(&i), gradient(g, own, &point));
     // A map cannot mention what is defined in terms of its own value.
-    let is_plain = |p: &Float| !p.variables().iter().any(|&i| block.definitions.iter().any(|own| own.variable == i));
+    let is_plain =
+        |p: &Float| !p.variables().iter().any(|&i| block.definitions.iter().any(|own| own.variable == i));
     let shape = if is_plain(g) { shape } else { Shape::Vertex };
     let active = block.rows.iter().filter(|row| is_plain(&to_floats(&row.body))).filter_map(|row| {
         let p = to_floats(&row.body);
@@ -101,9 +105,14 @@ pub(super) fn cut_through(
     let is_curved = |row: &Hypothesis| row.body.degree_in(is_own) > 1;
     let moves = |row: &Hypothesis| !row.body.variables().into_iter().all(is_own);
     let class = |row: &Hypothesis| (shape == Shape::Anchored && moves(row), is_curved(row));
+    // Where the constraint falls without end there is no worst parameter, and one at which it is -1 serves.
+    let side = block.body.iter().flat_map(Hypothesis::sides).nth(constraint);
+    let side = side.filter(|_| own.iter().any(|&u| point[u].abs() > RUNAWAY) && is_plain(g));
+    let violated = side.map(|side| Hypothesis::new(side + Poly::one(), Relation::Zero));
     let active = active
         .sorted_by(|a, b| class(a.0).cmp(&class(b.0)).then(b.1.total_cmp(&a.1)))
         .map(|pair| pair.0)
+        .chain(&violated)
         .collect_vec();
     let whole =
         own.iter().filter(|&&u| integer[u]).map(|&u| (u, Poly::constant(decimal(point[u].round(), 0.0))));
@@ -126,7 +135,8 @@ pub(super) fn cut_through(
 
     let rows = solved.left.iter().map(|row| to_floats(&row.body)).collect_vec();
     let reduced = || g.substitute(|i| solved.images.get(&i).map(to_floats));
-    let along_tangent = |point: &[f64]| sensitivity::tangent(&reduced(), &rows, &free, point).filter(|_| is_plain(g));
+    let along_tangent =
+        |point: &[f64]| sensitivity::tangent(&reduced(), &rows, &free, point).filter(|_| is_plain(g));
 
     if let ([row], [z, _, ..]) = (&solved.left[..], &free[..])
         && is_plain(g)

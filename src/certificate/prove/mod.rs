@@ -4,9 +4,12 @@
 //! the gap below that point's objective. Nothing here is trusted: the finished text is checked afresh.
 
 // `witness` tries the points that `point` and `zero` make exact, and `curve` those of an unbounded model.
-// `search` drives a `tree` of steps. `ranges`, `defined`, `tight` and `literal` take the exact ones. `multipliers`
-// and `leaf` relax a case in its `frame`, and `rounding` or `repair` make that exact. Where they fail, a
-// `counterexample` leads to the `worst` parameters, which `maps`, `sensitivity` and `ellipsoid` turn into `cuts`.
+// `search` drives a `tree` of steps. `ranges`, `defined`, `tight`, `complementary` and `literal` take the exact
+// ones. `multipliers`, with `cholesky`, and `leaf` relax a case in its `frame`, and `rounding` or `repair` make that
+// exact. Where they fail, a `counterexample` leads to the `worst` parameters, which `maps`, `sensitivity` and
+// `ellipsoid` turn into `cuts`.
+mod cholesky;
+mod complementary;
 mod counterexample;
 mod curve;
 mod cuts;
@@ -42,11 +45,11 @@ use crate::certificate::check::{
     self, Budget, Certificate, Exact, Hypothesis, Identity, Images, Obligation, Point, Poly, Squares,
     Statement, Step, Text, Verdict,
 };
-use crate::model::{Model, Relation};
 use crate::model::answer::{self, Answer};
+use crate::model::{Model, Relation};
 use cuts::is_moving;
-use maps::{Cut, Shape, cut_through};
 use defined::complete;
+use maps::{Cut, Shape, cut_through};
 use numbers::{decimal, to_floats};
 use search::Effort;
 use tree::{End, Tree};
@@ -99,7 +102,9 @@ fn prove(model: &Model, answer: &mut Answer, context: &Context) -> Result<String
         (theorem.bound.as_ref().map_or(f64::INFINITY, |bound| minimized(bound).lo), Guarantee::Exact);
     let witness = theorem.witness.as_ref().filter(|witness| witness.tolerance.is_zero());
     if answer.incumbent.is_some() && witness.is_none() {
-        answer.notes.push("the certificate proves only the bound: no point was shown to be exactly feasible".into());
+        answer
+            .notes
+            .push("the certificate proves only the bound: no point was shown to be exactly feasible".into());
     }
     if let (Some(incumbent), Some(witness)) = (&mut answer.incumbent, witness) {
         (incumbent.value, incumbent.guarantee) = (minimized(&witness.objective).mid(), Guarantee::Exact);
@@ -210,7 +215,8 @@ impl<'a> Prover<'a> {
         let (mut point, mut proofs) = (None, Vec::new());
         // Without an exact point, the solver's own stays in the result.
         let mut objective = self.value - if model.worst_case.is_some() { LOSS * self.gap } else { 0.0 };
-        let proved = if has_point { self.feasible_point().map_err(|end| explain(end, "the point"))? } else { None };
+        let proved =
+            if has_point { self.feasible_point().map_err(|end| explain(end, "the point"))? } else { None };
         if let Some(Proved { root, tolerance, objective: value, proofs: steps }) = proved {
             objective = if tolerance.is_zero() { value } else { objective };
             let mut values = root.values.values().map(Poly::constant_term);
@@ -225,7 +231,8 @@ impl<'a> Prover<'a> {
             proofs = steps;
         }
         let gap = self.context.settings.gap * objective.abs().max(1.0);
-        let bound = has_point.then(|| decimal(objective - BOUND_DISTANCE * gap, 0.5 * (1.0 - BOUND_DISTANCE) * gap));
+        let bound =
+            has_point.then(|| decimal(objective - BOUND_DISTANCE * gap, 0.5 * (1.0 - BOUND_DISTANCE) * gap));
         let obligation = self.statement.deny_bound(bound.as_ref());
         let literal = bound.as_ref().filter(|_| model.worst_case.is_none());
         let steps = match literal
@@ -244,11 +251,20 @@ impl<'a> Prover<'a> {
             0,
             steps.map_err(|end| explain(end, if has_point { "the bound" } else { "infeasibility" }))?,
         );
-        Ok(Certificate::new((bound.as_ref().map(signed), point, None), proofs, self.statement.is_polynomial()))
+        Ok(Certificate::new(
+            (bound.as_ref().map(signed), point, None),
+            proofs,
+            self.statement.is_polynomial(),
+        ))
     }
 
     /// `reply` is given where the claim may be tight, as [`Tree::try_tight`] takes it.
-    fn refute_at_point(&self, obligation: &Obligation, reply: Option<&Images>, work: f64) -> Result<Vec<Step>, End> {
+    fn refute_at_point(
+        &self,
+        obligation: &Obligation,
+        reply: Option<&Images>,
+        work: f64,
+    ) -> Result<Vec<Step>, End> {
         let is_strict = obligation.hypotheses.last().is_some_and(|last| last.relation == Relation::Positive);
         self.refute(obligation, is_strict && obligation.blocks.is_empty(), &[], reply, work)
     }
@@ -272,7 +288,9 @@ impl<'a> Prover<'a> {
                 tree.try_evident()?;
                 tree.by_whole_values(Effort::until(work.max(WHOLE_WORK)))?;
             }
-            tree.refute(Effort::until(work))
+            // Rounding cannot prove a follower's reply best.
+            let is_reply = reply.is_some_and(|reply| !reply.is_empty());
+            tree.refute(Effort::until(if is_reply { 0.1 * work } else { work }))
         });
         let end = ended.err().unwrap_or(End::Spent);
         let end = if end == End::Closed { end } else { tree.poll().err().unwrap_or(end) };

@@ -7,7 +7,7 @@ use super::frame::{Framed, LOWEST, Rows};
 use super::leaf::Spread;
 use super::numbers::{Float, size};
 use super::tree::{Open, Tree};
-use super::{repair, rounding};
+use super::{cholesky, repair, rounding};
 use crate::algebra::interval::Interval;
 use crate::algebra::linalg::Matrix;
 use crate::algebra::poly::Monomial;
@@ -16,10 +16,6 @@ use crate::engines::nlp::Nlp;
 use crate::model::problem::{Domain, Problem};
 use crate::model::{Constraint, Expr, Relation};
 use crate::moment::{Decomposition, Squares};
-
-/// The most variables of a quadratic problem, and the most entries of a linear program: both are dense.
-const MOST_VARIABLES: usize = 400;
-const MOST_ENTRIES: usize = 1_000_000;
 
 /// The relative error of a multiplier.
 const NOISE: f64 = 1e-14;
@@ -51,11 +47,15 @@ impl Rows {
 impl Tree<'_> {
     /// Closes the case if constant multipliers can, or tells where their problem has its minimum.
     pub fn relax_directly(&mut self, framed: &Framed) -> Open<Spread> {
-        let is_quadratic = framed.degree() == 2 && framed.variables.len() <= MOST_VARIABLES;
+        let is_quadratic = framed.degree() == 2;
         let mut rows = self.rows(framed, LOWEST + u32::from(is_quadratic));
         rows.inequalities.retain(|g| g.hypotheses.len() == 1 && Some(g.hypotheses[0]) != self.goal);
         let mut point = if is_quadratic && self.goal.is_some() { self.convex(framed, &rows)? } else { None };
-        if point.is_none() && (framed.is_bounded || framed.degree() == 1) {
+        // A product with a free variable would be a column without a range.
+        let is_tame = |m: &Monomial| m.degree() <= 1 || m.variables().all(|i| framed.ranges[i].is_bounded());
+        if point.is_none() && framed.objective.monomials().all(is_tame) {
+            rows.inequalities.retain(|g| g.body.monomials().all(is_tame));
+            rows.equations.retain(|h| h.body.monomials().all(is_tame));
             point = self.linear(framed, &rows)?;
         }
         let place = |i| framed.variables.binary_search(&i).ok();
@@ -106,23 +106,12 @@ impl Tree<'_> {
         for &i in framed.variables.iter().filter(|&&i| framed.ranges[i].is_bounded()) {
             lagrangian.add_term(Monomial::power(i, 2), slack / n as f64);
         }
-        let curved = lagrangian.filter(|m, _| m.degree() == 2).variables();
-        let basis = curved.into_iter().map(Monomial::variable).chain([Monomial::one()]).collect_vec();
-        let entry = |i: usize, j: usize| {
-            lagrangian.coefficient(&(&basis[i] * &basis[j])) * if i == j { 1.0 } else { 0.5 }
-        };
-        let Some(lower) = Matrix::from_fn(basis.len(), basis.len(), entry).cholesky() else {
+        let Some(squares) = cholesky::squares(&lagrangian, &|| self.context.stop().is_some()) else {
             return Ok(None);
         };
         if solution.value > 0.0 {
             let mut terms = rows.combination(&solution.multipliers);
-            let basis = basis.into_iter().map(|m| Float::term(m, 1.0)).collect();
-            terms.squares.push(Squares {
-                inequalities: Vec::new(),
-                matrix: None,
-                basis,
-                factor: lower.transpose(),
-            });
+            terms.squares.extend(squares);
             self.close_by(framed, rows, &terms, slack, false)?;
         }
         Ok(Some(solution.x))
@@ -134,9 +123,6 @@ impl Tree<'_> {
         let products = rows.bodies().map(|row| row.0).chain([&framed.objective]).flat_map(Float::monomials);
         let columns =
             singles.chain(products.filter(|m| m.degree() > 1).cloned()).sorted().dedup().collect_vec();
-        if columns.len() * rows.bodies().count() > MOST_ENTRIES {
-            return Ok(None);
-        }
         let terms = |p: &Float| {
             p.terms()
                 .filter_map(|(m, &c)| Some((columns.binary_search(m).ok()?, Interval::point(c))))
@@ -175,6 +161,7 @@ impl Tree<'_> {
         if slack > 0.0 && bound.value > f64::NEG_INFINITY {
             self.close_by(framed, rows, &rows.combination(&weights), slack, is_ray)?;
         }
-        Ok(Some((0..framed.variables.len()).map(|j| program.value(j)).collect()))
+        let is_solved = bound.value > f64::NEG_INFINITY || framed.degree() == 1;
+        Ok(is_solved.then(|| (0..framed.variables.len()).map(|j| program.value(j)).collect()))
     }
 }

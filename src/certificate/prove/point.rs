@@ -47,7 +47,8 @@ impl Prover<'_> {
         complete(&statement.definitions, &mut x);
         let is_active = |row: &Hypothesis, x: &[f64]| {
             let p = to_floats(&row.body);
-            row.relation == Relation::Zero || p.evaluate(x) <= rounding.reach.max(1e-14) * (size_at(&p, x) + 1e-3)
+            row.relation == Relation::Zero
+                || p.evaluate(x) <= rounding.reach.max(1e-14) * (size_at(&p, x) + 1e-3)
         };
         let active = self.stated().iter().filter(|row| is_active(row, &x));
         let active = active.sorted_by_key(|row| (row.relation != Relation::Zero, row.body.degree()));
@@ -58,8 +59,11 @@ impl Prover<'_> {
             _ => own.hypotheses.last().map(|equation| equation.body.clone()),
         });
         // At a kink, or at the end of a root's domain, the argument must not be rounded across zero.
-        let kinks = statement.definitions.iter().filter(|own| !matches!(own.operation, Operation::Quotient(..)));
-        let kinks = kinks.filter(|own| x[own.variable].abs() <= rounding.reach).map(|own| Poly::variable(own.variable));
+        let kinks =
+            statement.definitions.iter().filter(|own| !matches!(own.operation, Operation::Quotient(..)));
+        let kinks = kinks
+            .filter(|own| x[own.variable].abs() <= rounding.reach)
+            .map(|own| Poly::variable(own.variable));
         let rows = kinks.chain(defining).chain(active.map(|row| row.body.clone())).collect_vec();
         let reply = self.follower().map_or(&[][..], |follower| follower.1);
         let weight = |i: usize| match stationary {
@@ -73,7 +77,8 @@ impl Prover<'_> {
         let mut system = System { rows, variables, helpers: x.len(), budget: self.budget };
         if stationary != Stationary::No {
             let (block, reply) = self.follower().filter(|follower| follower.0.definitions.is_empty())?;
-            let images: Images = block.variables.iter().zip(reply).map(|(&u, &y)| (u, Poly::variable(y))).collect();
+            let images: Images =
+                block.variables.iter().zip(reply).map(|(&u, &y)| (u, Poly::variable(y))).collect();
             let at_reply = |p: &Poly| self.budget.substitute(p, &images).ok();
             let (mut lagrangian, mut held) = (block.body[0].body.clone(), Vec::new());
             for row in &block.rows {
@@ -101,14 +106,18 @@ impl Prover<'_> {
         let mut bodies = Vec::new();
         for cut in self.cuts.iter().filter(|cut| !cut.has_moving_root()) {
             let (block, mut at) = (&self.statement.blocks[cut.block], self.centre.clone());
-            let root = |i| cut.root.as_ref().filter(|root| root.0 == i).map(|root| Float::constant(to_float(&root.2)));
+            let root = |i| {
+                cut.root.as_ref().filter(|root| root.0 == i).map(|root| Float::constant(to_float(&root.2)))
+            };
             let map = block.variables.iter().zip(&cut.map).map(|(&u, q)| (u, to_floats(q).substitute(root)));
             let map: BTreeMap<usize, Float> = map.collect();
             map.iter().for_each(|(&u, q)| at[u] = q.evaluate(&self.centre));
             complete(&block.definitions, &mut at);
             let is_inside = |row: &Hypothesis| to_floats(&row.body).evaluate(&at) > -1e-6;
             if !matches!(block.origin, Origin::Follower(_)) && block.rows.iter().all(is_inside) {
-                let body = |g: Poly| tangent(&to_floats(&g), &block.definitions, &at).substitute(|u| map.get(&u).cloned());
+                let body = |g: Poly| {
+                    tangent(&to_floats(&g), &block.definitions, &at).substitute(|u| map.get(&u).cloned())
+                };
                 bodies.extend(block.body.iter().flat_map(Hypothesis::sides).map(body));
             }
         }
@@ -125,18 +134,25 @@ impl Prover<'_> {
             match (p.degree(), &p.variables()[..]) {
                 (1, &[i]) if i < n && row.relation != Relation::Zero => {
                     let slope = p.coefficient(&Monomial::variable(i));
-                    *(if slope < 0.0 { &mut ranges[i].hi } else { &mut ranges[i].lo }) = -p.constant_term() / slope;
+                    *(if slope < 0.0 { &mut ranges[i].hi } else { &mut ranges[i].lo }) =
+                        -p.constant_term() / slope;
                 }
                 _ => rows.push((p, row.relation, true)),
             }
         }
         let objective = to_floats(&statement.objective);
         rows.extend(self.cut_bodies().into_iter().map(|p| (p, Relation::Nonnegative, true)));
-        rows.push((Float::constant(objective.evaluate(x) + loss) - objective, Relation::Nonnegative, false));
-        let unit = |i: usize| if statement.integer[i] { 0.0 } else { reach * ranges[i].width().min(1.0 + x[i].abs()) };
+        // No cut tells where a recourse has room. A worse objective is the best guess.
+        let has_recourse = statement.blocks.iter().any(|block| !block.exists.is_empty());
+        let relation = if has_recourse { Relation::Zero } else { Relation::Nonnegative };
+        rows.push((Float::constant(objective.evaluate(x) + loss) - objective, relation, false));
+        let unit = |i: usize| {
+            if statement.integer[i] { 0.0 } else { reach * ranges[i].width().min(1.0 + x[i].abs()) }
+        };
         let steps = (0..n).map(|i| match unit(i) {
             unit if unit > 0.0 => {
-                let [low, high] = [ranges[i].lo, ranges[i].hi].map(|end| ((end - x[i]) / unit).clamp(-1.0, 1.0));
+                let [low, high] =
+                    [ranges[i].lo, ranges[i].hi].map(|end| ((end - x[i]) / unit).clamp(-1.0, 1.0));
                 Interval::new(low, high)
             }
             _ => Interval::ZERO,
@@ -144,10 +160,15 @@ impl Prover<'_> {
 
         // Maximize the last variable, the least distance from a boundary, by steps of at most one unit.
         let mut program = Program::default();
-        program.reset(steps.chain([Interval::UNIT]).collect(), std::iter::repeat(0.0), smallvec![(n, -Interval::ONE)]);
+        program.reset(
+            steps.chain([Interval::UNIT]).collect(),
+            std::iter::repeat(0.0),
+            smallvec![(n, -Interval::ONE)],
+        );
         for (p, relation, needs_margin) in rows {
             let rates = slopes(&tangent(&p, &statement.definitions, x), x);
-            let rates = rates.into_iter().filter(|rate| rate.0 < n).map(|(i, a)| (i, a * unit(i))).collect_vec();
+            let rates =
+                rates.into_iter().filter(|rate| rate.0 < n).map(|(i, a)| (i, a * unit(i))).collect_vec();
             let length = rates.iter().map(|rate| rate.1.abs()).sum::<f64>();
             let value = p.evaluate(x) / length;
             if !(length > 0.0 && value <= 2.0) {

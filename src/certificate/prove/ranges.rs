@@ -206,7 +206,9 @@ impl Tree<'_> {
                     ranges[i] = whole;
                     most < -1e-12 * (finite.abs() + rest.abs())
                 };
-                let Some(end) = first_refuted(along, self.node.integer[i], fineness, &mut is_refuted) else { continue };
+                let Some(end) = first_refuted(along, self.node.integer[i], fineness, &mut is_refuted) else {
+                    continue;
+                };
                 let claim = Poly::constant(end) - Poly::variable(i).scale(&Exact::from_int(direction as i64));
                 let kind = if self.node.integer[i] { Claim::Integer } else { Claim::Nonnegative };
                 if self.take(Step::Split { claim: Text(claim), kind }, &mut |tree| tree.try_alone(k, sign))? {

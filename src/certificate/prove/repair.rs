@@ -20,6 +20,9 @@ use crate::moment::{self, Decomposition};
 /// The most equations in the exact linear system, whose numbers grow with each.
 const MOST_EQUATIONS: usize = 200;
 
+/// The most factors with a tiny range in an error that is cancelled. Each doubles its squares.
+const MOST_TINY_FACTORS: usize = 8;
+
 /// A diagonal entry below this many times the solver's residual is taken to be zero.
 const NOISE_FACTOR: f64 = 300.0;
 
@@ -103,7 +106,10 @@ pub(super) fn exact(
         identity
     };
     let mut errors = check::expand(&with_reserves(&identity, &reserves), node, budget)?;
-    let is_stray = |m: &Monomial| is_unbounded(m) && !pairs.contains_key(m) && !guarded.contains(m);
+    // The relaxation took a variable with a tiny range for a number.
+    let is_tiny = |i: usize| framed.ranges[i].is_bounded() && framed.variables.binary_search(&i).is_err();
+    let seen = |m: &Monomial| m.map_exponents(|i, e| if is_tiny(i) { 0 } else { e });
+    let is_stray = |m: &Monomial| is_unbounded(m) && !pairs.contains_key(&seen(m)) && !guarded.contains(m);
     if errors.monomials().any(is_stray) {
         let knobs = knobs(&identity, &reserves, &is_stray, node, budget)?;
         for (knob, change) in solve(knobs, &errors.filter(|m, _| is_stray(m)), budget)? {
@@ -113,14 +119,30 @@ pub(super) fn exact(
     }
     let mut identity = with_reserves(&identity, &reserves);
     for (m, error) in errors.terms().filter(|(m, _)| is_unbounded(m) && !guarded.contains(m)) {
-        if let Some(&(_, [a, b], ratio)) = pairs.get(m).filter(|pair| pair.1[0] != pair.1[1]) {
-            identity.squares.push(binomial_square(
-                Vec::new(),
-                [a, b],
-                &-error.clone(),
-                decade(3.0 * ratio.sqrt()).clamp(-12, 12),
-            ));
+        let Some(&(_, [a, b], ratio)) = pairs.get(&seen(m)) else { continue };
+        let tiny =
+            m.powers().filter(|own| is_tiny(own.0)).flat_map(|(i, e)| std::iter::repeat_n(i, e as usize));
+        let tiny = tiny.collect_vec();
+        if tiny.len() > MOST_TINY_FACTORS || tiny.is_empty() && a == b {
+            continue;
         }
+        // The product of the `t` is the mean of `Π ±(1 ± t)`, and each `1 ± t` is a multiple of a hypothesis.
+        let mut products = vec![(Vec::new(), -error.clone())];
+        for &i in &tiny {
+            let (Some(low), Some(high)) = (node.low(i), node.high(i)) else { continue };
+            let factor = |end: &check::End| {
+                let slope = node.hypotheses[end.hypothesis].body.coefficient(&Monomial::variable(i));
+                (end.hypothesis, slope.times(&(high.value.clone() - low.value.clone())))
+            };
+            let times = |((hypotheses, c), (k, divisor)): ((Vec<usize>, Exact), (usize, Exact))| {
+                ([hypotheses, vec![k]].concat(), &c / &divisor)
+            };
+            products = products.into_iter().cartesian_product([low, high].map(factor)).map(times).collect();
+        }
+        let tilt = decade(3.0 * ratio.sqrt()).clamp(-12, 12);
+        identity.squares.extend(
+            products.into_iter().map(|(hypotheses, c)| binomial_square(hypotheses, [a, b], &c, tilt)),
+        );
     }
     identity.multiples.retain(|(_, multiplier)| !multiplier.0.is_zero());
     Ok(identity)

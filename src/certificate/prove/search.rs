@@ -79,6 +79,9 @@ impl Tree<'_> {
             if self.work > effort.until || effort.depth > MOST_DEPTH {
                 return Err(End::Spent);
             }
+            if level == DIRECT && self.split_complementary(effort)? {
+                continue;
+            }
             self.tighten(is_lazy)?;
             if level == DIRECT && self.bound_quotients(effort)? {
                 self.tighten(false)?;
@@ -136,14 +139,24 @@ impl Tree<'_> {
 
     /// Adds `claim` to the hypotheses if a search refutes its denial. That search has no block, not the old
     /// goal, and only the hypotheses on the given `variables`.
-    pub fn lemma(&mut self, claim: Poly, kind: Claim, variables: Option<&[usize]>, effort: Effort) -> Open<bool> {
+    pub fn lemma(
+        &mut self,
+        claim: Poly,
+        kind: Claim,
+        variables: Option<&[usize]>,
+        effort: Effort,
+    ) -> Open<bool> {
         let is_foreign = |k: &usize| {
             variables.is_some_and(|own| self.shadows[*k].occurrences.keys().any(|i| !own.contains(i)))
         };
-        let hidden: FxHashSet<usize> =
-            (0..self.shadows.len()).filter(is_foreign).chain(self.goal).chain(self.hidden.iter().copied()).collect();
+        let hidden: FxHashSet<usize> = (0..self.shadows.len())
+            .filter(is_foreign)
+            .chain(self.goal)
+            .chain(self.hidden.iter().copied())
+            .collect();
         self.take(Step::Split { claim: Text(claim), kind }, &mut |tree| {
-            let (goal, blocks) = (tree.goal.replace(tree.shadows.len() - 1), std::mem::take(&mut tree.blocks));
+            let (goal, blocks) =
+                (tree.goal.replace(tree.shadows.len() - 1), std::mem::take(&mut tree.blocks));
             let hidden = std::mem::replace(&mut tree.hidden, hidden.clone());
             let end = tree.refute(effort);
             (tree.goal, tree.blocks, tree.hidden) = (goal, blocks, hidden);

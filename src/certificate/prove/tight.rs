@@ -34,9 +34,13 @@ impl Tree<'_> {
             let is_given = all.iter().all(|i| reply.get(i).is_some_and(|value| value.degree() == 0));
             let zero = if is_given { Some(reply.clone()) } else { self.find_zero(goal, &all)? };
             let identity = zero.map(|zero| self.by_multipliers(goal, &all, &zero)).transpose();
-            self.checked(identity)?.flatten().flatten().map_or(Ok(()), |identity| self.try_close(identity))?;
+            self.checked(identity)?
+                .flatten()
+                .flatten()
+                .map_or(Ok(()), |identity| self.try_close(identity))?;
         }
-        let moving = self.node.hypotheses[goal].body.variables().into_iter().filter(|&i| !is_fixed(ranges[i]));
+        let moving =
+            self.node.hypotheses[goal].body.variables().into_iter().filter(|&i| !is_fixed(ranges[i]));
         moving.exactly_one().map_or(Ok(()), |u| self.by_division(goal, u, reply.get(&u), effort))
     }
 
@@ -60,7 +64,8 @@ impl Tree<'_> {
     /// Closes the case if the goal vanishes once equations are solved for their last linear variables.
     fn by_equations(&mut self, goal: usize) -> Open {
         let (mut rest, mut identity) = (self.node.hypotheses[goal].body.clone(), start(goal));
-        for (k, h) in self.node.hypotheses.iter().enumerate().rev().filter(|h| h.1.relation == Relation::Zero) {
+        for (k, h) in self.node.hypotheses.iter().enumerate().rev().filter(|h| h.1.relation == Relation::Zero)
+        {
             let last = h.body.variables().into_iter().rfind(|&i| h.body.derivative(i).degree() == 0);
             if let Some((quotient, remainder)) = last.and_then(|i| divide(&rest, &h.body, i)) {
                 rest = remainder;
@@ -73,8 +78,12 @@ impl Tree<'_> {
 
     /// A rational point of the case at which the goal seems to be largest, if it is nearly zero there.
     fn find_zero(&self, goal: usize, variables: &[usize]) -> Open<Option<Images>> {
-        let is_zero = |k: usize, x: &[f64]| self.float(k).evaluate(x).abs() <= 1e-7 * (1e-3 + size_at(self.float(k), x));
-        let Some(x) = self.lowest(&-self.float(goal), variables).filter(|x| is_zero(goal, x)) else { return Ok(None) };
+        let is_zero = |k: usize, x: &[f64]| {
+            self.float(k).evaluate(x).abs() <= 1e-7 * (1e-3 + size_at(self.float(k), x))
+        };
+        let Some(x) = self.lowest(&-self.float(goal), variables).filter(|x| is_zero(goal, x)) else {
+            return Ok(None);
+        };
         let active = (0..self.shadows.len()).filter(|&k| k != goal && is_zero(k, &x));
         let system = System {
             rows: active.map(|k| self.node.hypotheses[k].body.clone()).collect(),
@@ -90,10 +99,14 @@ impl Tree<'_> {
     /// is one, and the box may outweigh what is left.
     fn by_multipliers(&self, goal: usize, variables: &[usize], zero: &Images) -> Checked<Option<Identity>> {
         let mut identity = start(goal);
-        identity.frame = variables.iter().map(|i| (*i, Text(zero[i].constant_term()), Text(Exact::one()))).collect();
+        identity.frame =
+            variables.iter().map(|i| (*i, Text(zero[i].constant_term()), Text(Exact::one()))).collect();
         let images = check::frame_images(&identity, &self.node)?;
-        let framed: Vec<_> = self.node.hypotheses.iter().map(|h| h.substitute(&images, self.budget)).try_collect()?;
-        let active = (0..framed.len()).filter(|&k| k != goal && framed[k].body.constant_term().is_zero()).collect_vec();
+        let framed: Vec<_> =
+            self.node.hypotheses.iter().map(|h| h.substitute(&images, self.budget)).try_collect()?;
+        let active = (0..framed.len())
+            .filter(|&k| k != goal && framed[k].body.constant_term().is_zero())
+            .collect_vec();
         // One equation for each variable, in which variable `j` is the multiplier of `active[j]`.
         let mut slopes = BTreeMap::<&Monomial, Poly>::new();
         let multipliers = active.iter().enumerate().map(|(j, &k)| (Monomial::variable(j), k));
@@ -105,7 +118,8 @@ impl Tree<'_> {
         let is_free = |j: usize| framed[active[j]].relation == Relation::Zero;
         let range = |j| if is_free(j) { Interval::ENTIRE } else { Interval::new(0.0, f64::INFINITY) };
         // A concave row helps the Lagrangian, so a flat one is the dearer.
-        let price = |j: usize| (j, Interval::point(if framed[active[j]].body.degree() > 1 { 1e-3 } else { 1.0 }));
+        let price =
+            |j: usize| (j, Interval::point(if framed[active[j]].body.degree() > 1 { 1e-3 } else { 1.0 }));
         let (mut program, columns) = (Program::default(), 0..active.len());
         let cost = columns.clone().filter(|&j| !is_free(j)).map(price).collect();
         program.reset(columns.clone().map(range).collect(), std::iter::repeat(0.0), cost);

@@ -11,16 +11,17 @@ use super::{LOSS, Prover};
 use crate::certificate::check::{Assignment, Exact, Images, Poly, Step};
 
 /// The most work on one way in which a point could fail, in estimated seconds: at a follower's reply or another
-/// point that has no room, at one that has, and with the whole tolerance.
+/// point that has no room, at one that has, and with a tolerance, which proves little.
 const TIGHT_WORK: f64 = 0.1;
-const ROOMY_WORK: f64 = 3.0;
-const TOLERANT_WORK: f64 = 5.0;
+const ROOMY_WORK: f64 = 6.0;
+const TOLERANT_WORK: f64 = 0.5;
 
 /// The part of the gap by which the objective of a point may be worse than the solver's.
 const DRIFT: f64 = 0.4;
 
 const SIMPLE: Rounding = Rounding { reach: 1e-7, precision: 1e-13 };
-const COARSE: [Rounding; 2] = [Rounding { reach: 1e-5, precision: 1e-6 }, Rounding { reach: 2e-3, precision: 1e-4 }];
+const COARSE: [Rounding; 2] =
+    [Rounding { reach: 1e-5, precision: 1e-6 }, Rounding { reach: 2e-3, precision: 1e-4 }];
 const FINE: Rounding = Rounding { reach: 0.0, precision: 1e-12 };
 const RAW: Rounding = Rounding { reach: 0.0, precision: 0.0 };
 
@@ -38,14 +39,6 @@ impl Prover<'_> {
     pub(super) fn feasible_point(&self) -> Result<Option<Proved>, End> {
         let exact = |x: &[f64], rounding| self.exact_point(x, rounding, Stationary::No);
         let moved = |reach| exact(&self.moved_inside(LOSS * self.gap, reach)?, FINE);
-        let mut tried = Vec::new();
-        let mut attempt = |root: Option<Root>, is_tight: bool| {
-            let Some(root) = root.filter(|root| !tried.contains(&(root.values.clone(), is_tight))) else {
-                return Ok(None);
-            };
-            tried.push((root.values.clone(), is_tight));
-            self.prove_point(root, Exact::zero(), if is_tight { TIGHT_WORK } else { ROOMY_WORK })
-        };
         let (x, simple) = (&self.centre[..], exact(&self.centre, SIMPLE));
         let has_room = self.worst.first().is_none_or(|worst| worst.margin() > 1e-9);
         // Short rational points read best, so they go first.
@@ -60,46 +53,53 @@ impl Prover<'_> {
         for (rounding, stationary) in [SIMPLE].into_iter().chain(COARSE).cartesian_product(ways) {
             candidates.push((Box::new(move || self.exact_point(x, rounding, stationary)), true));
         }
+        let (mut tried, mut is_hard) = (Vec::new(), false);
         for (candidate, is_tight) in candidates {
-            if let Some(proved) = attempt(candidate(), is_tight)? {
-                return Ok(Some(proved));
+            let Some(root) = candidate().filter(|root| !tried.contains(&(root.values.clone(), is_tight)))
+            else {
+                continue;
+            };
+            tried.push((root.values.clone(), is_tight));
+            // If the search gave up on one point, it will on the next.
+            match self.prove_point(
+                root,
+                Exact::zero(),
+                is_tight,
+                if is_tight || is_hard { TIGHT_WORK } else { ROOMY_WORK },
+            ) {
+                Ok(proved) => return Ok(Some(proved)),
+                Err(end @ End::Stopped(_)) => return Err(end),
+                Err(end) => is_hard |= !is_tight && end != End::Counterexample,
             }
         }
         let tolerance = decimal(self.context.settings.feasibility, 0.0);
-        for Root { values, .. } in [simple.clone(), exact(x, RAW)].into_iter().flatten() {
-            let root = Root { values, unknowns: Vec::new() };
-            if let Some(proved) = self.prove_point(root, tolerance.clone(), TOLERANT_WORK)? {
-                return Ok(Some(proved));
-            }
-        }
-        Ok(None)
+        let within = |Root { values, .. }| {
+            self.prove_point(Root { values, unknowns: Vec::new() }, tolerance.clone(), false, TOLERANT_WORK)
+                .ok()
+        };
+        Ok([simple.clone(), exact(x, RAW)].into_iter().flatten().find_map(within))
     }
 
-    fn prove_point(&self, root: Root, tolerance: Exact, work: f64) -> Result<Option<Proved>, End> {
+    fn prove_point(&self, root: Root, tolerance: Exact, is_tight: bool, work: f64) -> Result<Proved, End> {
         self.context.stop().map_or(Ok(()), |stop| Err(End::Stopped(stop)))?;
         let (statement, budget) = (self.statement, self.budget);
         budget.held.set(0);
-        let claims = Assignment::point(statement, root.values.clone(), &root.unknowns, budget).and_then(|point| {
-            let objective = to_float(&point.range(&statement.objective, budget)?[1]);
-            Ok((point.deny(statement, &tolerance, budget)?, objective, point))
-        });
+        let claims =
+            Assignment::point(statement, root.values.clone(), &root.unknowns, budget).and_then(|point| {
+                let objective = to_float(&point.range(&statement.objective, budget)?[1]);
+                Ok((point.deny(statement, &tolerance, budget)?, objective, point))
+            });
         let (obligations, objective, point) = match claims {
             Ok(claims) if claims.1 - self.value <= DRIFT * self.gap => claims,
-            other => {
-                self.context.log(|| format!("a point is passed over: {:?}", other.map(|claims| claims.1)));
-                return Ok(None);
-            }
+            _ => return Err(End::Counterexample),
         };
         let mut reply = Images::new();
         if let Some((block, own)) = self.follower() {
             let value = |y: &usize| point.values.get(y).cloned().unwrap_or_else(|| Poly::variable(*y));
             reply.extend(block.variables.iter().copied().zip(own.iter().map(value)));
         }
-        let zero = (work == TIGHT_WORK || !root.unknowns.is_empty()).then_some(&reply);
-        match obligations.iter().map(|own| self.refute_at_point(own, zero, work)).collect() {
-            Ok(proofs) => Ok(Some(Proved { root, tolerance, objective, proofs })),
-            Err(end @ End::Stopped(_)) => Err(end),
-            Err(_) => Ok(None),
-        }
+        let zero = (is_tight || !root.unknowns.is_empty()).then_some(&reply);
+        let proofs = obligations.iter().map(|own| self.refute_at_point(own, zero, work)).try_collect()?;
+        Ok(Proved { root, tolerance, objective, proofs })
     }
 }

@@ -123,7 +123,8 @@ fn inner_problem(block: &Block, g: &Float, integer: &[bool], x: &[f64]) -> Optio
     let mut inner = Restriction::new(
         &[x, &[0.0]].concat(),
         domains.chain(seeks_depth.then_some((depth, Interval::new(0.0, DEEPEST), false))),
-    ).with(&block.definitions);
+    )
+    .with(&block.definitions);
     inner.minimize(&if seeks_depth { -Float::variable(depth) } else { g.clone() });
     let is_nonempty = block.rows.iter().all(|row| {
         let is_deepened = seeks_depth && row.relation != Relation::Zero && row.body.variables().len() > 1;
@@ -189,7 +190,8 @@ fn worst_scenarios(
 fn room(exists: &Block, integer: &[bool], x: &[f64], context: &Context) -> f64 {
     let domains = exists.variables.iter().map(|&z| (z, Interval::ENTIRE, integer[z]));
     let (margin, range) = (x.len(), Interval::new(-DEEPEST, 1.0));
-    let mut inner = Restriction::new(&[x, &[0.0]].concat(), domains.chain([(margin, range, false)])).with(&exists.definitions);
+    let mut inner = Restriction::new(&[x, &[0.0]].concat(), domains.chain([(margin, range, false)]))
+        .with(&exists.definitions);
     inner.minimize(&-Float::variable(margin));
     let mut sides =
         exists.body.iter().flat_map(Hypothesis::sides).map(|g| to_floats(&g) - Float::variable(margin));

@@ -51,7 +51,8 @@ pub(super) struct System<'a> {
 impl System<'_> {
     /// The root near `x`, which the caller must check.
     pub fn root(&self, x: &[f64], Rounding { reach, precision }: Rounding) -> Checked<Root> {
-        let rounded = |x: f64| Poly::constant(simple(x, reach * (1e-2 + x.abs()), precision * x.abs().max(1e-6)));
+        let rounded =
+            |x: f64| Poly::constant(simple(x, reach * (1e-2 + x.abs()), precision * x.abs().max(1e-6)));
         let mut values: Images = self.variables.keys().map(|&i| (i, rounded(x[i]))).collect();
         // An end of a range fixes its variable at once, which keeps the elimination small.
         let mut pinned = Images::new();
@@ -96,7 +97,11 @@ impl System<'_> {
             return Ok(Vec::new());
         }
         columns.iter().for_each(|i| drop(values.remove(i)));
-        let rows = self.open(&rows, values)?.into_iter().map(|row| Hypothesis::new(row, Relation::Zero)).collect_vec();
+        let rows = self
+            .open(&rows, values)?
+            .into_iter()
+            .map(|row| Hypothesis::new(row, Relation::Zero))
+            .collect_vec();
         let is_unknown = |i| self.variables.contains_key(&i) && !values.contains_key(&i);
         let solved = Solved::new(&rows.iter().collect_vec(), &is_unknown, Images::new(), self.budget)?;
         values.extend(solved.images.into_iter().filter(|(_, image)| image.degree() == 0));
@@ -124,7 +129,8 @@ impl System<'_> {
     fn square(&self, rows: &[Poly], x: &[f64]) -> (Vec<Poly>, Vec<usize>) {
         let counts = rows.iter().flat_map(Poly::variables).counts();
         let (mut chosen, mut columns) = (Vec::new(), Vec::<usize>::new());
-        let (mut reduced, mut places) = (Vec::<Vec<(usize, f64)>>::new(), FxHashMap::<usize, usize>::default());
+        let (mut reduced, mut places) =
+            (Vec::<Vec<(usize, f64)>>::new(), FxHashMap::<usize, usize>::default());
         for row in rows {
             let p = to_floats(row);
             let mut rest = slopes(&p, x);
@@ -143,7 +149,8 @@ impl System<'_> {
             let usable = rest.iter().filter(|entry| entry.1.abs() > DEPENDENT * size);
             if let Some((&i, &pivot)) = usable.max_by(|a, b| merit(a).total_cmp(&merit(b))) {
                 places.insert(i, columns.len());
-                reduced.push(rest.iter().filter(|entry| *entry.0 != i).map(|(&j, a)| (j, a / pivot)).collect());
+                reduced
+                    .push(rest.iter().filter(|entry| *entry.0 != i).map(|(&j, a)| (j, a / pivot)).collect());
                 chosen.push(row.clone());
                 columns.push(i);
             }
@@ -155,7 +162,13 @@ impl System<'_> {
     }
 
     /// The data of Krawczyk's test, with no more digits and entries than it needs.
-    fn krawczyk(&self, rows: Vec<Poly>, columns: &[usize], centres: &Images, x: &[f64]) -> Checked<Vec<Unknown>> {
+    fn krawczyk(
+        &self,
+        rows: Vec<Poly>,
+        columns: &[usize],
+        centres: &Images,
+        x: &[f64],
+    ) -> Checked<Vec<Unknown>> {
         let floats = rows.iter().map(to_floats).collect_vec();
         let Some((lu, places)) = jacobian(&floats, columns, x) else { return Ok(Vec::new()) };
         let residual = |row| Ok(to_floats(&self.budget.substitute(row, centres)?).evaluate(x).abs());
@@ -173,7 +186,12 @@ impl System<'_> {
         };
         let inverse = places.into_iter().map(inverse).collect_vec();
         let radius = Text(Exact::decimal(1, decade(radius) + 1));
-        let unknown = |(&variable, row, inverse)| Unknown { variable, radius: radius.clone(), equation: Text(row), inverse };
+        let unknown = |(&variable, row, inverse)| Unknown {
+            variable,
+            radius: radius.clone(),
+            equation: Text(row),
+            inverse,
+        };
         Ok(itertools::izip!(columns, rows, inverse).map(unknown).collect())
     }
 }

@@ -51,13 +51,21 @@ pub(super) fn is_unbounded(state: &mut State, presolved: &Presolved) -> bool {
 }
 
 /// For a certificate, the guesses from `base` whose coordinates are polynomials. Variable 0 stands for `t`.
-pub(crate) fn curves<'a>(problem: &'a Problem, base: &'a [f64], context: &Context) -> impl Iterator<Item = Vec<Polynomial>> + use<'a> {
+pub(crate) fn curves<'a>(
+    problem: &'a Problem,
+    base: &'a [f64],
+    context: &Context,
+) -> impl Iterator<Item = Vec<Polynomial>> + use<'a> {
     let image = |Coordinate { a, c, w }: &Coordinate| (a + c * Expr::var(0).powi(*w)).polynomial();
     let path = way_out(problem, base, context, &mut 0.0);
     guesses(problem, base, &path).filter_map(move |curve| curve.iter().map(image).collect())
 }
 
-fn guesses<'a>(problem: &'a Problem, base: &'a [f64], path: &[Vec<f64>]) -> impl Iterator<Item = Vec<Coordinate>> + use<'a> {
+fn guesses<'a>(
+    problem: &'a Problem,
+    base: &'a [f64],
+    path: &[Vec<f64>],
+) -> impl Iterator<Item = Vec<Coordinate>> + use<'a> {
     let fitted = path.windows(2).rev().flat_map(|pair| fits(&pair[0], &pair[1], base)).collect_vec();
     fitted.into_iter().chain(monomial_curves(problem, base)).chain(patterns(problem, base))
 }
@@ -71,8 +79,7 @@ fn way_out(problem: &Problem, start: &[f64], context: &Context, effort: &mut f64
             let inner = domain.inner.intersect(Interval::point(domain.inner.mid()) + Interval::UNIT * radius);
             Domain { range: inner, inner, ..*domain }
         };
-        let problem =
-            Problem { domains: problem.domains.iter().map(boxed).collect(), ..problem.clone() };
+        let problem = Problem { domains: problem.domains.iter().map(boxed).collect(), ..problem.clone() };
         let solution = Nlp::new(&problem).solve(path.last().map_or(start, Vec::as_slice), context);
         *effort += solution.effort;
         if !(crate::algebra::linalg::max_norm(&solution.x) > 0.5 * radius)
