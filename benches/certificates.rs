@@ -42,10 +42,17 @@ fn main() {
     let models = files.iter().filter_map(|file| file.to_str()).filter(|file| file.ends_with(".sip"));
     let mut rows: Vec<_> = models.filter_map(measure).collect();
     rows.sort_by_key(|row| row.2);
-    let largest = rows.last().expect("some model gets a certificate").2;
-    let (plain, proved) = (mean(rows.iter().map(|row| row.0)), mean(rows.iter().map(|row| row.1)));
-    let (count, ratio, median) = (rows.len(), proved / plain, rows[rows.len() / 2].2);
-    println!("| Certified | Solve | With certificate and `verify` | Ratio | Median file | Largest file |");
-    println!("| --- | --- | --- | --- | --- | --- |");
-    println!("| {count} | {plain:.1} ms | {proved:.1} ms | {ratio:.2} | {median} bytes | {largest} bytes |");
+    println!(
+        "| Problems | Certified | Solve | With certificate and `verify` | Ratio | Median file | Largest file |"
+    );
+    println!("| --- | --- | --- | --- | --- | --- | --- |");
+    for (name, least) in [("all", 0.0), ("over 0.1 s", 100.0)] {
+        rows.retain(|row| row.0 > least);
+        let Some(&(.., largest)) = rows.last() else { return };
+        let (plain, proved) = (mean(rows.iter().map(|row| row.0)), mean(rows.iter().map(|row| row.1)));
+        let (count, ratio, median) = (rows.len(), proved / plain, rows[rows.len() / 2].2);
+        println!(
+            "| {name} | {count} | {plain:.1} ms | {proved:.1} ms | {ratio:.2} | {median} bytes | {largest} bytes |"
+        );
+    }
 }

@@ -11,7 +11,7 @@ use polysip::{Model, Theorem, Verdict};
 static FIRST: LazyLock<Model> =
     LazyLock::new(|| Model::parse(include_str!("../../tests/certificates/every-rule.sip")).unwrap());
 
-/// It has an irrational point, defined variables and a follower. The minimum is `√2 + 3.675`.
+/// It has an irrational point, defined variables and a follower. The minimum is `√2 + 2.325`.
 static SECOND: LazyLock<Model> =
     LazyLock::new(|| Model::parse(include_str!("../../tests/certificates/version-2.sip")).unwrap());
 
@@ -44,7 +44,7 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
     }
     if let Some(theorem) = theorem(&SECOND, text) {
         let is_below = |value: &Rational| {
-            let root = value - number(3675) / number(1000);
+            let root = value - number(2325) / number(1000);
             root < number(0) || &root * &root < number(2)
         };
         assert!(theorem.bound.as_ref().is_some_and(is_below), "{theorem}");

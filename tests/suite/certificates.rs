@@ -383,8 +383,7 @@ fn an_irrational_point_needs_a_zero_in_its_box() {
     holds(&format!("{model}; x <= 1.415"), &good);
     fails(&format!("{model}; x <= 1.4141"), &good, "needs 2");
     fails(model, &root("1.414", "0.001", "-2.001 + 1 x0^2", "0.35"), "needs 3");
-    let with_bound = good.replace("[[]]", &json!([[sum(&[("1", 3)])]]).to_string());
-    let witness = holds("var x in [0, 2]; minimize x; x^2 == 2", &with_bound).witness.unwrap();
+    let witness = holds("var x in [0, 2]; minimize x; x^2 == 2", &good).witness.unwrap();
     assert_eq!(witness.objective, Rational::new(1415.into(), 1000.into()));
 }
 
@@ -528,7 +527,7 @@ fn the_limits_hold() {
 /// Models of each kind, with the optimum and the largest violation at a point.
 type Known = (&'static str, f64, fn(&[f64]) -> f64);
 const KNOWN: [Known; 14] = [
-    (include_str!("../certificates/version-2.sip"), 3.675 + std::f64::consts::SQRT_2, |p| {
+    (include_str!("../certificates/version-2.sip"), 2.325 + std::f64::consts::SQRT_2, |p| {
         (p[0] * p[0] - 2.0).abs().max(1.5 - p[1])
     }),
     ("var x, y; minimize x + y; x^2 + y^2 == 1", -std::f64::consts::SQRT_2, |p| {
@@ -699,6 +698,13 @@ fn the_result_is_what_was_proved() {
         // Absolute values of free variables, and an irrational number beside free variables.
         ("var a, b; minimize max t in [-1, 1] { abs(t^2 - a - b*t) }", 0.5),
         ("var x, y; minimize x^2 + sqrt(2)*x*y + y^2 - x", -0.5),
+        // A zero of the constraint that no decision moves.
+        (
+            "var r in [0, 9]; maximize r; forall u, v in [-3, 3] where u^2 + v^2 <= r { u^2 + v^2 >= u^3 }",
+            1.0,
+        ),
+        // A matrix inequality.
+        ("var t in [0, 9]; minimize t; [[t - 1, 2], [2, t - 1]] >> 0", 3.0),
         // A sparse convex problem without ranges.
         ("var x[0..200]; minimize sum(i in 1..200, (x[i] - x[i-1])^2); x[0] == 0; x[200] >= 20", 2.0),
         // A chain of free variables, squares as written, and terms that cancel.

@@ -21,7 +21,7 @@ pub(crate) enum Fault {
     Past(Limit),
     /// The model has an operation that polynomials do not describe.
     NotAlgebraic,
-    /// The model has a matrix inequality or a measure.
+    /// The model has a measure, or a matrix inequality in a set or a recourse.
     NotScalar,
     Interrupted,
 }

@@ -272,13 +272,12 @@ impl Written for Poly {
     }
 }
 
+/// The bound, the point and the curve.
+pub(crate) type Claims = (Option<Exact>, Option<Point>, Option<Curve>);
+
 impl Certificate {
     /// In the lowest version that has what it uses. `is_polynomial` is whether the model is.
-    pub fn new(
-        (bound, point, curve): (Option<Exact>, Option<Point>, Option<Curve>),
-        proofs: Vec<Vec<Step>>,
-        is_polynomial: bool,
-    ) -> Self {
+    pub fn new((bound, point, curve): Claims, proofs: Vec<Vec<Step>>, is_polynomial: bool) -> Self {
         let this = Self { format: FORMAT.into(), version: 1, bound: bound.map(Text), point, curve, proofs };
         Self { version: if this.is_of_version_1() && is_polynomial { 1 } else { 2 }, ..this }
     }

@@ -22,14 +22,14 @@ mod witness;
 
 pub(crate) use algebra::{Budget, Checked, Fault, Images, Poly};
 pub(crate) use certificate::{
-    Certificate, Claim, Curve, Identity, Point, ROOT_DIGITS, Squares, Step, Text, Unknown,
+    Certificate, Claim, Claims, Curve, Identity, Point, ROOT_DIGITS, Squares, Step, Text, Unknown,
 };
 pub(crate) use contradiction::{expand, frame_images, supremum};
 pub(crate) use definitions::{Definition, Operation, pi};
 pub(crate) use exact::Exact;
 pub(crate) use node::{Case, End, Mark, Node};
 pub(crate) use rules::cases;
-pub(crate) use statement::{Block, Hypothesis, Obligation, Origin, Statement};
+pub(crate) use statement::{Block, Hypothesis, Obligation, Origin, Statement, scalar};
 pub(crate) use witness::Assignment;
 
 use crate::algebra::poly::{Monomial, Polynomial, Rational};
@@ -101,8 +101,9 @@ pub(crate) fn verify(
     let certificate = Certificate::parse(text)?;
     let budget =
         Budget::new(limits::CERTIFICATE_WORK.most + WORK_PER_BYTE * text.len() as u64, is_interrupted);
-    let statement = Statement::of(model, &budget);
-    if certificate.version() == 1 && statement.as_ref().is_ok_and(|statement| !statement.is_polynomial()) {
+    let statement = scalar(model, &budget).and_then(|model| Statement::of(&model, &budget));
+    let is_plain = |statement: &Statement| statement.is_polynomial() && !model.has_matrices();
+    if certificate.version() == 1 && statement.as_ref().is_ok_and(|own| !is_plain(own)) {
         return Err(Error::unsuitable(
             "certificates of version 1 are for polynomials with rational coefficients",
         ));
@@ -122,9 +123,9 @@ impl From<Fault> for Error {
             Fault::NotAlgebraic => Self::unsuitable(
                 "certificates are for polynomials, ratios, roots, `abs`, `min`, `max` and `pi`, and no other function",
             ),
-            Fault::NotScalar => {
-                Self::unsuitable("certificates are not for models with matrix inequalities or measures")
-            }
+            Fault::NotScalar => Self::unsuitable(
+                "certificates are not for measures, or for a matrix inequality in a `where` or an `exists`",
+            ),
             Fault::Interrupted => Self::invalid("the check was interrupted"),
         }
     }

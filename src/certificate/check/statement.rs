@@ -3,11 +3,12 @@
 //! A worst case and a follower are read as `forall` blocks: `min max F(x, u)` is `min t` with
 //! `t ≥ F(x, u)` for all `u`, and `y` minimizes `F` if `F(x, u) ≥ F(x, y)` for all `u`.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use num_traits::Zero;
 
-use super::algebra::{Budget, Checked, Images, TERM_WORK, require};
+use super::algebra::{Budget, Checked, Fault, Images, TERM_WORK, require};
 use super::definitions::{Expander, Scope};
 use super::{Case, Definition, Exact, Poly};
 use crate::model::{Constraint, Expr, Model, Relation, Set};
@@ -126,12 +127,25 @@ impl Obligation {
     }
 }
 
+/// The model with `v'Gv ≥ 0` on each face of a cube in place of each matrix inequality `G ⪰ 0`.
+pub(crate) fn scalar<'a>(model: &'a Model, budget: &Budget) -> Checked<Cow<'a, Model>> {
+    let sides = |constraints: &[Constraint]| -> Vec<u64> {
+        constraints.iter().filter_map(|own| Some(own.body.matrix()?.side() as u64)).collect()
+    };
+    let mut rest = model.clone();
+    for constraints in rest.foralls.iter_mut().map(|own| &mut own.body).chain([&mut rest.constraints]) {
+        sides(constraints).into_iter().try_for_each(|n| budget.spend(TERM_WORK * n.pow(3)))?;
+        constraints.clear();
+    }
+    if rest.has_matrices() || !model.measures.is_empty() {
+        return Err(Fault::NotScalar);
+    }
+    Ok(if model.has_matrices() { Cow::Owned(model.scalarized()) } else { Cow::Borrowed(model) })
+}
+
 impl Statement {
-    /// Fails unless the model is semialgebraic and of a manageable size.
+    /// Fails unless the [`scalar`] model is semialgebraic and of a manageable size.
     pub fn of(model: &Model, budget: &Budget) -> Checked<Self> {
-        if !model.measures.is_empty() || model.has_matrices() {
-            return Err(super::algebra::Fault::NotScalar);
-        }
         let reported = model.reported();
         let recourses = model.foralls.iter().flat_map(|forall| &forall.exists).map(|exists| &exists.set);
         let sets = model.foralls.iter().map(|forall| &forall.set).chain(recourses).chain(&model.worst_case);

@@ -23,8 +23,8 @@ const RESERVE: f64 = 1e-9;
 const ONE: usize = usize::MAX;
 
 /// `None` unless `q` is strictly convex in its variables of degree two, and positive. Other linear terms are
-/// left out.
-pub(super) fn squares(q: &Float, halt: &dyn Fn() -> bool) -> Option<Vec<Squares>> {
+/// left out. So much of the `constant` may be spread over the squares.
+pub(super) fn squares(q: &Float, constant: f64, halt: &dyn Fn() -> bool) -> Option<Vec<Squares>> {
     let curved = q.filter(|m, _| m.degree() == 2).variables();
     let mut rows: BTreeMap<usize, BTreeMap<usize, f64>> =
         curved.iter().chain([&ONE]).map(|&i| (i, BTreeMap::new())).collect();
@@ -38,8 +38,9 @@ pub(super) fn squares(q: &Float, halt: &dyn Fn() -> bool) -> Option<Vec<Squares>
     let mut spare = BTreeMap::new();
     for (&i, row) in rows.iter_mut().filter(|_| curved.len() > FEW) {
         let diagonal = row.get_mut(&i)?;
-        spare.insert(i, RESERVE * *diagonal);
-        *diagonal *= 1.0 - RESERVE;
+        let taken = if i == ONE { constant } else { RESERVE * *diagonal };
+        spare.insert(i, taken);
+        *diagonal -= taken;
     }
     let mut order: BTreeSet<(usize, usize)> = curved.iter().map(|i| (rows[i].len(), *i)).collect();
     let mut columns = Vec::<Vec<(usize, f64)>>::new();
@@ -69,13 +70,15 @@ pub(super) fn squares(q: &Float, halt: &dyn Fn() -> bool) -> Option<Vec<Squares>
         };
         let basis = column.iter().map(|entry| monomial(entry.0)).collect();
         Squares {
-            inequalities: Vec::new(), matrix: None,
+            inequalities: Vec::new(),
+            matrix: None,
             basis,
             factor: Matrix::from_fn(column.len() + 1, column.len(), entry),
         }
     };
     let last = Squares {
-        inequalities: Vec::new(), matrix: None,
+        inequalities: Vec::new(),
+        matrix: None,
         basis: rest.iter().map(|&i| monomial(i)).collect(),
         factor: dense,
     };

@@ -4,14 +4,14 @@ use itertools::Itertools;
 
 use super::cuts::VIOLATED;
 use super::local::Restriction;
-use super::numbers::to_floats;
+use super::numbers::{simple, to_floats};
 use super::tree::End;
 use super::worst::{Search, worst_parameters};
 use super::{Prover, explain};
 use crate::algebra::interval::Interval;
 use crate::algebra::linalg::max_norm;
-use crate::algebra::poly::Coefficient;
-use crate::certificate::check::{Assignment, Certificate, Curve, Exact, Hypothesis, Images, Poly, Text};
+use crate::algebra::poly::{Coefficient, Monomial};
+use crate::certificate::check::{Assignment, Claims, Curve, Exact, Hypothesis, Images, Poly, Step, Text};
 use crate::global::curves;
 
 /// The most curves on which the blocks are tried, and the most work on each proof, in estimated seconds.
@@ -19,7 +19,7 @@ const MOST_TRIED: usize = 12;
 const CURVE_WORK: f64 = 0.2;
 
 impl Prover<'_> {
-    pub(super) fn unbounded(&self, maximize: bool) -> Result<Certificate, String> {
+    pub(super) fn unbounded(&self, maximize: bool) -> Result<(Claims, Vec<Vec<Step>>), String> {
         let (statement, decisions) = (self.statement, 0..self.decisions);
         let mut plain =
             Restriction::new(&self.centre, decisions.map(|i| (i, Interval::ENTIRE, statement.integer[i])));
@@ -32,7 +32,16 @@ impl Prover<'_> {
         let guesses =
             curves(&plain.problem, &base, self.context).take_while(|_| self.context.stop().is_none());
         let exact = guesses.map(|curve| curve.iter().map(|p| p.convert()).enumerate().collect());
-        for values in exact.filter_map(|values| self.far_part(values)).take(MOST_TRIED) {
+        let term = |&(power, c): &(i32, f64)| {
+            Some((Monomial::power(0, power.try_into().ok()?), simple(c, 1e-12 * c.abs(), 0.0)))
+        };
+        let ray = self.context.obstacles().ray.clone().filter(|ray| ray.len() == self.decisions);
+        let coordinate =
+            |(i, terms): (usize, &Vec<_>)| Some((i, terms.iter().map(term).collect::<Option<Poly>>()?));
+        let found: Option<Images> = ray.and_then(|ray| ray.iter().enumerate().map(coordinate).collect());
+        for values in
+            found.into_iter().chain(exact).filter_map(|values| self.far_part(values)).take(MOST_TRIED)
+        {
             let curve = Assignment::curve(statement, values.clone());
             let Ok(obligations) =
                 curve.and_then(|curve| curve.deny(statement, &Exact::default(), self.budget))
@@ -49,7 +58,7 @@ impl Prover<'_> {
             let worst_case =
                 values.get(&statement.named).map(|t| Text(if maximize { -t } else { t.clone() }));
             let curve = Curve { values: named.collect(), worst_case };
-            return Ok(Certificate::new((None, None, Some(curve)), proofs, statement.is_polynomial()));
+            return Ok(((None, None, Some(curve)), proofs));
         }
         let failure = || "no polynomial curve was found on which the objective has no bound".into();
         Err(self.context.stop().map_or_else(failure, |stop| explain(End::Stopped(stop), "the curve")))

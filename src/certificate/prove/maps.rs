@@ -112,8 +112,8 @@ pub(super) fn cut_through(
     let active = active
         .sorted_by(|a, b| class(a.0).cmp(&class(b.0)).then(b.1.total_cmp(&a.1)))
         .map(|pair| pair.0)
-        .chain(&violated)
         .collect_vec();
+    let active = if active.is_empty() { violated.iter().collect() } else { active };
     let whole =
         own.iter().filter(|&&u| integer[u]).map(|&u| (u, Poly::constant(decimal(point[u].round(), 0.0))));
     let solved = Solved::new(&active, &is_own, whole.collect(), budget)?;

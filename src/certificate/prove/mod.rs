@@ -42,7 +42,7 @@ use crate::algebra::interval::Interval;
 use crate::base::context::Context;
 use crate::base::outcome::Guarantee;
 use crate::certificate::check::{
-    self, Budget, Certificate, Exact, Hypothesis, Identity, Images, Obligation, Point, Poly, Squares,
+    self, Budget, Certificate, Claims, Exact, Hypothesis, Identity, Images, Obligation, Point, Poly, Squares,
     Statement, Step, Text, Verdict,
 };
 use crate::model::answer::{self, Answer};
@@ -81,12 +81,18 @@ fn prove(model: &Model, answer: &mut Answer, context: &Context) -> Result<String
     }
     let is_interrupted = || context.stop().is_some();
     let budget = Budget::new(u64::MAX - 1, &is_interrupted);
-    let statement = Statement::of(model, &budget).map_err(|fault| refusal(fault.into(), context))?;
-    let prover = Prover::new(model, &statement, answer, &budget, context);
-    let certificate = match answer.unbounded {
+    let refused = |fault: check::Fault| refusal(fault.into(), context);
+    let scalar = check::scalar(model, &budget).map_err(refused)?;
+    let statement = Statement::of(&scalar, &budget).map_err(refused)?;
+    if model.has_matrices() {
+        answer.cuts.clear();
+    }
+    let prover = Prover::new(&scalar, &statement, answer, &budget, context);
+    let (claims, proofs) = match answer.unbounded {
         true => prover.unbounded(model.maximize)?,
-        false => prover.certificate(model, answer.incumbent.is_some())?,
+        false => prover.bounded(&scalar, answer.incumbent.is_some())?,
     };
+    let certificate = Certificate::new(claims, proofs, statement.is_polynomial() && !model.has_matrices());
     let text = certificate.to_json();
     let theorem = match check::verify(model, &text, &is_interrupted, &mut |_, _, _, _, _| ()) {
         Ok(Verdict::Holds(theorem)) => theorem,
@@ -210,7 +216,7 @@ impl<'a> Prover<'a> {
         Self { statement, budget, context, centre, decisions, value, gap, worst, cuts }
     }
 
-    fn certificate(&self, model: &Model, has_point: bool) -> Result<Certificate, String> {
+    fn bounded(&self, model: &Model, has_point: bool) -> Result<(Claims, Vec<Vec<Step>>), String> {
         let signed = |value: &Exact| if model.maximize { -value.clone() } else { value.clone() };
         let (mut point, mut proofs) = (None, Vec::new());
         // Without an exact point, the solver's own stays in the result.
@@ -251,11 +257,7 @@ impl<'a> Prover<'a> {
             0,
             steps.map_err(|end| explain(end, if has_point { "the bound" } else { "infeasibility" }))?,
         );
-        Ok(Certificate::new(
-            (bound.as_ref().map(signed), point, None),
-            proofs,
-            self.statement.is_polynomial(),
-        ))
+        Ok(((bound.as_ref().map(signed), point, None), proofs))
     }
 
     /// `reply` is given where the claim may be tight, as [`Tree::try_tight`] takes it.
@@ -289,7 +291,8 @@ impl<'a> Prover<'a> {
                 tree.by_whole_values(Effort::until(work.max(WHOLE_WORK)))?;
             }
             // Rounding cannot prove a follower's reply best.
-            let is_reply = reply.is_some_and(|reply| !reply.is_empty());
+            let goal = obligation.hypotheses.last().map_or(Vec::new(), |last| last.body.variables());
+            let is_reply = reply.is_some_and(|reply| goal.iter().any(|i| reply.contains_key(i)));
             tree.refute(Effort::until(if is_reply { 0.1 * work } else { work }))
         });
         let end = ended.err().unwrap_or(End::Spent);

@@ -106,7 +106,8 @@ impl Tree<'_> {
         for &i in framed.variables.iter().filter(|&&i| framed.ranges[i].is_bounded()) {
             lagrangian.add_term(Monomial::power(i, 2), slack / n as f64);
         }
-        let Some(squares) = cholesky::squares(&lagrangian, &|| self.context.stop().is_some()) else {
+        let Some(squares) = cholesky::squares(&lagrangian, 0.5 * slack, &|| self.context.stop().is_some())
+        else {
             return Ok(None);
         };
         if solution.value > 0.0 {

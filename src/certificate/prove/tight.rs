@@ -1,5 +1,5 @@
 //! Proofs of `g ≥ 0` where `g` has a zero, as at a follower's reply. Rounding has no room there, so the zero is
-//! taken out exactly: by whole values, by Lagrange's multipliers, or by division.
+//! taken out exactly: by whole values, by Lagrange's multipliers and the curvature, or by division.
 
 use std::collections::BTreeMap;
 
@@ -15,9 +15,12 @@ use super::tree::{Open, Tree};
 use super::zero::{Rounding, System};
 use crate::algebra::interval::Interval;
 use crate::algebra::poly::{Coefficient, Monomial};
-use crate::certificate::check::{self, Checked, Claim, Exact, Identity, Images, Poly, Squares, Text};
+use crate::certificate::check::{self, Checked, Claim, Exact, Identity, Images, Poly, Squares, Step, Text};
 use crate::engines::lp::Program;
 use crate::model::Relation;
+
+/// The most variables of a Lagrangian, whose squares are found by dense elimination in rationals.
+const MOST_VARIABLES: usize = 120;
 
 /// The highest degree that is factored. Euclid's algorithm makes long numbers.
 const MOST_DEGREE: u32 = 24;
@@ -30,14 +33,16 @@ impl Tree<'_> {
         self.by_equations(goal)?;
         let ranges = self.ranges();
         let all = self.node.hypotheses.iter().flat_map(|h| h.body.variables()).sorted().dedup().collect_vec();
-        if all.iter().all(|&i| !is_fixed(ranges[i]) || ranges[i].is_point()) {
+        if all.len() <= MOST_VARIABLES && all.iter().all(|&i| !is_fixed(ranges[i]) || ranges[i].is_point()) {
             let is_given = all.iter().all(|i| reply.get(i).is_some_and(|value| value.degree() == 0));
             let zero = if is_given { Some(reply.clone()) } else { self.find_zero(goal, &all)? };
-            let identity = zero.map(|zero| self.by_multipliers(goal, &all, &zero)).transpose();
-            self.checked(identity)?
-                .flatten()
-                .flatten()
-                .map_or(Ok(()), |identity| self.try_close(identity))?;
+            let lagrangian = zero.map(|zero| self.lagrangian(goal, &all, &zero)).transpose();
+            if let Some((identity, rest)) = self.checked(lagrangian)?.flatten().flatten() {
+                self.try_close(with_squares(identity.clone(), &rest, &all).0)?;
+                if all.len() > 1 {
+                    self.by_neighbourhood(identity, &rest, &all, effort)?;
+                }
+            }
         }
         let moving =
             self.node.hypotheses[goal].body.variables().into_iter().filter(|&i| !is_fixed(ranges[i]));
@@ -95,9 +100,14 @@ impl Tree<'_> {
         Ok(root.filter(|root| root.unknowns.is_empty()).map(|root| root.values))
     }
 
-    /// The Lagrangian about `zero` has no linear term. Its quadratic part is written as squares, as far as it
-    /// is one, and the box may outweigh what is left.
-    fn by_multipliers(&self, goal: usize, variables: &[usize], zero: &Images) -> Checked<Option<Identity>> {
+    /// The goal and multiples of the active hypotheses, in a frame about `zero`; and the negative of their sum,
+    /// which has no linear term.
+    fn lagrangian(
+        &self,
+        goal: usize,
+        variables: &[usize],
+        zero: &Images,
+    ) -> Checked<Option<(Identity, Poly)>> {
         let mut identity = start(goal);
         identity.frame =
             variables.iter().map(|i| (*i, Text(zero[i].constant_term()), Text(Exact::one()))).collect();
@@ -142,20 +152,71 @@ impl Tree<'_> {
                 self.add_to(&mut identity, active[j], weight.constant_term());
             }
         }
-        if rest.monomials().any(|m| m.degree() == 1) || rest.constant_term().is_negative() {
-            return Ok(None);
-        }
-        let mut rest = rest.filter(|m, _| m.degree() == 2);
-        for &i in variables {
-            let pivot = rest.coefficient(&Monomial::power(i, 2));
-            if pivot.is_positive() {
-                let root = rest.derivative(i).map(|c| c / &pivot.times(&Exact::from_int(2)));
-                self.budget.held.set(0);
-                rest = (rest - self.budget.product(&root, &root.scale(&pivot))?).map(|c| c / &Exact::one());
-                identity.squares.push(Squares::of(pivot, root));
+        let is_stationary = rest.monomials().all(|m| m.degree() != 1) && !rest.constant_term().is_negative();
+        Ok(is_stationary.then_some((identity, rest)))
+    }
+
+    /// Near a strict minimizer, the quadratic part of the Lagrangian outweighs the higher terms. Splits off a box
+    /// in which it does, outside which a search has room.
+    fn by_neighbourhood(
+        &mut self,
+        identity: Identity,
+        lagrangian: &Poly,
+        variables: &[usize],
+        effort: Effort,
+    ) -> Open {
+        let first = self.shadows.len();
+        let within = |radius: &Exact| {
+            let (mut identity, mut rest) = (identity.clone(), lagrangian.clone());
+            let product = |factors: &[usize]| {
+                Poly::term(Monomial::from_powers(factors.iter().map(|&i| (i, 1))), Exact::one())
+            };
+            for (m, c) in
+                lagrangian.terms().filter(|(m, c)| m.degree() > 2 && !(m.is_square() && c.is_positive()))
+            {
+                // `c t m'` is a square, less multiples of `t²` and `m'²`; the box takes the factors off `m'²`.
+                let factors = m.powers().flat_map(|(i, e)| std::iter::repeat_n(i, e as usize)).collect_vec();
+                let (t, others) = (Poly::variable(factors[0]), &factors[1..]);
+                let small = radius.power(m.degree() - 2);
+                let mut weight = &c.abs() / &small.times(&Exact::from_int(2));
+                let root = t.scale(&if c.is_negative() { -small } else { small }) + product(others);
+                rest = rest - &root * root.scale(&weight);
+                identity.squares.push(Squares::of(weight.clone(), root));
+                for k in (1..others.len()).rev() {
+                    let (root, ends) =
+                        (product(&others[..k]), first + 2 * variables.partition_point(|&i| i < others[k]));
+                    let room = Poly::constant(radius.power(2)) - Poly::variable(others[k]).pow(2);
+                    rest = rest - &root * root.scale(&weight) * room;
+                    identity.squares.push(Squares {
+                        hypotheses: vec![ends, ends + 1],
+                        ..Squares::of(weight.clone(), root)
+                    });
+                    weight = weight.times(&radius.power(2));
+                }
             }
+            let (identity, is_convex) = with_squares(identity, &rest, variables);
+            is_convex.then_some(identity)
+        };
+        let radii = (0..4).flat_map(|k| [5, 2, 1].map(|digit| Exact::decimal(digit, -1 - k)));
+        let mut radii = radii.take_while(|_| self.poll().is_ok());
+        let is_convex = with_squares(Identity::default(), lagrangian, variables).1;
+        let Some((identity, radius)) =
+            radii.find_map(|radius| Some((is_convex.then(|| within(&radius))??, radius)))
+        else {
+            return Ok(());
+        };
+        let before = self.checkpoint();
+        let ends = identity.frame.iter().flat_map(|(i, centre, _)| {
+            let offset = Poly::variable(*i) - Poly::constant(centre.0.clone());
+            [Poly::constant(radius.clone()) + &offset, Poly::constant(radius.clone()) - offset]
+        });
+        for claim in ends.collect_vec() {
+            let step = Step::Split { claim: Text(claim), kind: Claim::Nonnegative };
+            self.take(step, &mut |tree| tree.refute(effort))?;
         }
-        Ok(Some(identity))
+        self.try_close(identity)?;
+        self.undo(before);
+        Ok(())
     }
 
     /// Writes `g` as a square, times ends of the range of `u`, times a factor that has room for a search.
@@ -208,6 +269,20 @@ impl Tree<'_> {
 
 fn start(goal: usize) -> Identity {
     Identity { squares: vec![Squares::plain(Exact::one(), vec![goal])], ..Identity::default() }
+}
+
+/// Adds the squares that the quadratic part of `p` is a sum of, as far as it is one, and says whether it is.
+fn with_squares(mut identity: Identity, p: &Poly, variables: &[usize]) -> (Identity, bool) {
+    let mut rest = p.filter(|m, _| m.degree() == 2);
+    for &i in variables {
+        let pivot = rest.coefficient(&Monomial::power(i, 2));
+        if pivot.is_positive() {
+            let root = rest.derivative(i).map(|c| c / &pivot.times(&Exact::from_int(2)));
+            rest = (rest - &root * root.scale(&pivot)).map(|c| c / &Exact::one());
+            identity.squares.push(Squares::of(pivot, root));
+        }
+    }
+    (identity, rest.is_zero())
 }
 
 /// The quotient and the remainder as polynomials in `u`, if the divisor's leading coefficient is a number.

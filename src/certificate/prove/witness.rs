@@ -3,9 +3,10 @@
 use itertools::Itertools;
 use num_traits::Zero;
 
-use super::numbers::{decimal, to_float};
+use super::numbers::{decimal, slopes, to_float};
 use super::point::Stationary;
 use super::tree::End;
+use super::worst::Worst;
 use super::zero::{Root, Rounding};
 use super::{LOSS, Prover};
 use crate::certificate::check::{Assignment, Exact, Images, Poly, Step};
@@ -38,38 +39,48 @@ impl Prover<'_> {
     /// A point without a tolerance if one is found, and else one within that of the settings.
     pub(super) fn feasible_point(&self) -> Result<Option<Proved>, End> {
         let exact = |x: &[f64], rounding| self.exact_point(x, rounding, Stationary::No);
-        let moved = |reach| exact(&self.moved_inside(LOSS * self.gap, reach)?, FINE);
+        let moved = |reach| {
+            let mut x = self.moved_inside(LOSS * self.gap, reach)?;
+            let Some((_, reply)) = self.follower() else { return exact(&x, FINE) };
+            reply.iter().for_each(|&y| x[y] = self.centre[y]);
+            self.exact_point(&x, Rounding { precision: 1e-9, ..SIMPLE }, Stationary::ByReply)
+        };
         let (x, simple) = (&self.centre[..], exact(&self.centre, SIMPLE));
         let has_room = self.worst.first().is_none_or(|worst| worst.margin() > 1e-9);
-        // Short rational points read best, so they go first.
-        let mut candidates: Vec<(Box<dyn Fn() -> Option<Root> + '_>, bool)> = vec![
-            (Box::new(|| simple.clone().filter(|root| has_room && root.unknowns.is_empty())), false),
-            (Box::new(|| self.follower().is_none().then(|| moved(1e-4)).flatten()), false),
-            (Box::new(|| self.follower().is_none().then(|| moved(1e-6)).flatten()), false),
-            (Box::new(|| simple.clone()), !has_room),
-            (Box::new(|| exact(x, RAW).filter(|_| has_room)), false),
+        // A zero that no decision moves, such as that of a Lyapunov function, stays however far inside the point is.
+        let is_steady = |worst: &Worst| {
+            let slopes = slopes(&worst.g, &worst.point);
+            worst.value.abs() < 1e-12 && slopes.range(..self.decisions).all(|(_, slope)| slope.abs() < 1e-10)
+        };
+        let has_zero = self.follower().is_some() || self.worst.iter().any(is_steady);
+        // Each with whether it has room in its inequalities. Short rational points read best, so they go first.
+        type Candidate<'a> = (Box<dyn Fn() -> Option<Root> + 'a>, bool);
+        let inside: [Candidate; 2] = [(Box::new(|| moved(1e-4)), true), (Box::new(|| moved(1e-6)), true)];
+        let mut candidates: Vec<Candidate> = vec![
+            (Box::new(|| simple.clone().filter(|root| has_room && root.unknowns.is_empty())), true),
+            (Box::new(|| simple.clone()), has_room),
+            (Box::new(|| exact(x, RAW).filter(|_| has_room)), true),
         ];
         let ways = [Stationary::No, Stationary::ByReply, Stationary::ByLeader];
         for (rounding, stationary) in [SIMPLE].into_iter().chain(COARSE).cartesian_product(ways) {
-            candidates.push((Box::new(move || self.exact_point(x, rounding, stationary)), true));
+            candidates.push((Box::new(move || self.exact_point(x, rounding, stationary)), false));
         }
+        let place = if self.follower().is_some() { candidates.len() } else { 1 };
+        candidates.splice(place..place, inside);
         let (mut tried, mut is_hard) = (Vec::new(), false);
-        for (candidate, is_tight) in candidates {
-            let Some(root) = candidate().filter(|root| !tried.contains(&(root.values.clone(), is_tight)))
+        for (candidate, is_roomy) in candidates {
+            let Some(root) = candidate().filter(|root| !tried.contains(&(root.values.clone(), is_roomy)))
             else {
                 continue;
             };
-            tried.push((root.values.clone(), is_tight));
+            tried.push((root.values.clone(), is_roomy));
             // If the search gave up on one point, it will on the next.
-            match self.prove_point(
-                root,
-                Exact::zero(),
-                is_tight,
-                if is_tight || is_hard { TIGHT_WORK } else { ROOMY_WORK },
-            ) {
+            let work =
+                if is_roomy && !is_hard && self.follower().is_none() { ROOMY_WORK } else { TIGHT_WORK };
+            match self.prove_point(root, Exact::zero(), has_zero || !is_roomy, work) {
                 Ok(proved) => return Ok(Some(proved)),
                 Err(end @ End::Stopped(_)) => return Err(end),
-                Err(end) => is_hard |= !is_tight && end != End::Counterexample,
+                Err(end) => is_hard |= is_roomy && end != End::Counterexample,
             }
         }
         let tolerance = decimal(self.context.settings.feasibility, 0.0);
