@@ -89,7 +89,7 @@ impl Prover<'_> {
                 if own.len() == 1 {
                     held.push(own[0]);
                 } else {
-                    lagrangian = lagrangian - Poly::variable(x.len()) * &row.body;
+                    lagrangian -= Poly::variable(x.len()) * &row.body;
                     system.variables.insert(x.len(), PREFERRED * PREFERRED);
                     x.push(0.0);
                 }

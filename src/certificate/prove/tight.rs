@@ -148,7 +148,7 @@ impl Tree<'_> {
         let mut rest = -&framed[goal].body;
         for (j, weight) in system.root(&guess, Rounding { reach: 1e-9, precision: 1e-9 })?.values {
             if !weight.is_zero() {
-                rest = rest - &weight * &framed[active[j]].body;
+                rest -= &weight * &framed[active[j]].body;
                 self.add_to(&mut identity, active[j], weight.constant_term());
             }
         }
@@ -180,13 +180,13 @@ impl Tree<'_> {
                 let small = radius.power(m.degree() - 2);
                 let mut weight = &c.abs() / &small.times(&Exact::from_int(2));
                 let root = t.scale(&if c.is_negative() { -small } else { small }) + product(others);
-                rest = rest - &root * root.scale(&weight);
+                rest -= &root * root.scale(&weight);
                 identity.squares.push(Squares::of(weight.clone(), root));
                 for k in (1..others.len()).rev() {
                     let (root, ends) =
                         (product(&others[..k]), first + 2 * variables.partition_point(|&i| i < others[k]));
                     let room = Poly::constant(radius.power(2)) - Poly::variable(others[k]).pow(2);
-                    rest = rest - &root * root.scale(&weight) * room;
+                    rest -= &root * root.scale(&weight) * room;
                     identity.squares.push(Squares {
                         hypotheses: vec![ends, ends + 1],
                         ..Squares::of(weight.clone(), root)

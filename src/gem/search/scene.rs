@@ -3,6 +3,7 @@
 //! A gem is convex, so it fits if its centre is allowed and a plane separates it from each triangle
 //! and each ellipsoid. One plane often serves a whole patch.
 
+use std::cell::RefCell;
 use std::ops::Range;
 
 use super::contact::{Contact, touch};
@@ -39,10 +40,17 @@ impl Scene<'_> {
         }
         let wider = Self { clearance: self.clearance + self.blur + NOISE, ..*self };
         let (mut scale, mut deepest) = (cutoff, None);
-        wider.visit(0..self.obstacles.len(), pose, cutoff, 0.0, |contact, least| {
-            (scale, deepest) = (least.min(scale), Some(contact));
-            scale
-        });
+        wider.visit(
+            0..self.obstacles.len(),
+            pose,
+            cutoff,
+            0.0,
+            |_| f64::INFINITY,
+            |contact, least| {
+                (scale, deepest) = (least.min(scale), Some(contact));
+                scale
+            },
+        );
         (scale / self.shape.spill, deepest)
     }
 
@@ -68,8 +76,15 @@ impl Scene<'_> {
     /// The deepest points of some `obstacles` in the gem of scale `level`, a few for each place. A patch
     /// below the size `grain` counts as one of its points.
     pub fn contacts(&self, obstacles: Range<usize>, pose: &Pose, level: f64, grain: f64) -> Vec<Contact> {
-        let mut found: Vec<Contact> = Vec::new();
-        self.visit(obstacles, pose, level, grain, |contact, _| {
+        let found = RefCell::new(Vec::<Contact>::new());
+        // Near a contact, only a deeper one counts. On a fine mesh that passes over most triangles.
+        let deepest = |patch: &Patch| {
+            let room = (APART * level - patch.radius).max(0.0).powi(2);
+            let is_near = |other: &&Contact| (other.point - patch.centre).norm_squared() < room;
+            found.borrow().iter().filter(is_near).fold(level, |least, other| other.gauge.min(least))
+        };
+        self.visit(obstacles, pose, level, grain, deepest, |contact, _| {
+            let mut found = found.borrow_mut();
             let is_near = |other: &&mut Contact| {
                 other.obstacle == contact.obstacle
                     && (other.point - contact.point).norm_squared() < (APART * level).powi(2)
@@ -81,16 +96,18 @@ impl Scene<'_> {
             }
             level
         });
-        found
+        found.into_inner()
     }
 
     /// Reports each contact below `cutoff` with a lower bound on its gauge, and takes the next cutoff.
+    /// `local` may give a patch a lower one.
     fn visit(
         &self,
         obstacles: Range<usize>,
         pose: &Pose,
         mut cutoff: f64,
         grain: f64,
+        local: impl Fn(&Patch) -> f64,
         mut report: impl FnMut(Contact, f64) -> f64,
     ) {
         let (shape, clearance) = (self.shape, self.clearance);
@@ -105,7 +122,8 @@ impl Scene<'_> {
                     }
                 }
                 Obstacle::Surface(surface, _) => surface.descend(|patch| {
-                    let facet = self.nearest_facet(patch, pose, cutoff, patch.radius < grain)?;
+                    let limit = local(patch);
+                    let facet = self.nearest_facet(patch, pose, cutoff.min(limit), patch.radius < grain)?;
                     if patch.radius < grain {
                         let point = surface.sample(patch);
                         let normal = shape.facets[shape.gauge(&pose.local(&point)).1];
@@ -117,16 +135,17 @@ impl Scene<'_> {
                         return None;
                     }
                     for triangle in surface.leaves(patch) {
-                        let local = triangle.map(|corner| pose.local(&corner));
+                        let corners = triangle.map(|corner| pose.local(&corner));
                         let lowest = |m: &Point| {
-                            let [a, b, c] = local.map(|y| m.dot(&y));
+                            let [a, b, c] = corners.map(|y| m.dot(&y));
                             let corner = if a <= b.min(c) { 0 } else { 1 + usize::from(c < b) };
-                            (corner, local[corner])
+                            (corner, corners[corner])
                         };
-                        if facet.dot(&lowest(&facet).1) - clearance * facet.norm() >= cutoff {
+                        if facet.dot(&lowest(&facet).1) - clearance * facet.norm() >= cutoff.min(limit) {
                             continue;
                         }
-                        if let Some(found) = touch(shape, lowest, &facet, clearance, cutoff, grain) {
+                        if let Some(found) = touch(shape, lowest, &facet, clearance, cutoff.min(limit), grain)
+                        {
                             cutoff = report(found.on(k, pose, clearance, triangle), found.least);
                         }
                     }
