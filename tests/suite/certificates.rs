@@ -807,7 +807,7 @@ fn infeasibility_is_proved() {
 
 #[test]
 fn a_hopeless_search_ends_and_says_what_helps() {
-    let model = "var x, y; minimize (x - y)^2 + x - y";
+    let model = "var x, y; x*y == 1; x^2 <= 0";
     let outcome = certified(model);
     assert!(outcome.certificate.is_none() && outcome.guarantee != Guarantee::Exact);
     assert!(outcome.notes.concat().contains("give every variable a range"), "{:?}", outcome.notes);

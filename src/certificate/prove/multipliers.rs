@@ -96,7 +96,8 @@ impl Tree<'_> {
         };
         let solution = Nlp::new(&problem).solve(&vec![0.0; n], self.context);
         self.work += 1e-4 + solution.effort;
-        if !solution.converged || solution.multipliers.len() != problem.constraints.len() {
+        // Multipliers that are not quite right may still leave room.
+        if !(solution.violation < 1e-6) || solution.multipliers.len() != problem.constraints.len() {
             return Ok(None);
         }
         let (slack, mut lagrangian) = (0.25 * solution.value.abs(), framed.objective.clone());
@@ -115,7 +116,7 @@ impl Tree<'_> {
             terms.squares.extend(squares);
             self.close_by(framed, rows, &terms, slack, false)?;
         }
-        Ok(Some(solution.x))
+        Ok(solution.converged.then_some(solution.x))
     }
 
     /// Uses the dual of the linear program, and returns the primal solution.
