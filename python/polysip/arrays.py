@@ -25,10 +25,10 @@ class ExprArray(np.ndarray[Any, np.dtype[np.object_]]):
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         return elementwise(ufunc, method, inputs, options)
 
-    def __rshift__(self, other: Any) -> Constraint:  # type: ignore[override]
+    def __rshift__(self, other: Any) -> Constraint:
         return _succeeds(self, other)
 
-    def __lshift__(self, other: Any) -> Constraint:  # type: ignore[override]
+    def __lshift__(self, other: Any) -> Constraint:
         return _succeeds(other, self)
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
