@@ -28,7 +28,8 @@ class Measure:
     def integral(self, integrand: Operand = 1) -> Any:
         """The integral of an expression in the measure's variables, or of each in an array; by default the mass."""
         if isinstance(integrand, np.ndarray | list):
-            return array(np.frompyfunc(self.integral, 1, 1)(np.asarray(integrand, dtype=object)))
+            entries = array(integrand)
+            return array(np.reshape(array([self.integral(entry) for entry in entries.flat]), entries.shape))
         if is_complex(integrand):
             return ComplexExpr(*map(self.integral, parts(integrand)))
         builder = self._model._edit()

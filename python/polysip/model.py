@@ -146,7 +146,8 @@ class Model:
 
     def complex_vars(self, name: str, shape: int | tuple[int, ...]) -> ExprArray:
         """An array of new complex variables."""
-        return array(np.frompyfunc(self.complex_var, 1, 1)(_elements(name, shape)))
+        names = _elements(name, shape)
+        return array(np.array([self.complex_var(own) for own in names.flat], dtype=object).reshape(names.shape))
 
     def __getitem__(self, name: str) -> Any:
         """The variable called `name`, such as "x" or "x[2]"; or the array of that name, counted from 0."""

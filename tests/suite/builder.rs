@@ -83,6 +83,13 @@ fn expressions_are_the_entries_of_nalgebras_matrices() {
         .subject_to(x.dot(&x).equals(1).or(x[0].clone().geq(2)));
     let outcome = builder.build().unwrap().solve(&polysip::Settings::default()).unwrap();
     assert!((outcome.objective.unwrap() - 1.0).abs() < 1e-3, "{outcome}");
+
+    let mut builder = Model::builder();
+    let t = builder.var("t");
+    let shifted = DMatrix::from_fn(2, 2, |i, j| if i == j { t - 2 } else { (-1).into() });
+    builder.minimize(t).subject_to(polysip::Constraint::semidefinite(&shifted).unwrap());
+    let outcome = builder.build().unwrap().solve(&polysip::Settings::default()).unwrap();
+    assert!((outcome.objective.unwrap() - 3.0).abs() < 1e-3, "{outcome}");
 }
 
 #[test]

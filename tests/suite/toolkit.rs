@@ -29,6 +29,10 @@ fn the_models_of_other_toolboxes_are_solved_also_as_they_are_written_out() {
 fn a_matrix_inequality_stands_wherever_a_constraint_does() {
     let linear = by_auto("var t; minimize t; t*eye(3) >> [2 1 0; 1 2 1; 0 1 2]", 2.0 + 2f64.sqrt());
     assert!(linear.subproblems.interval + linear.subproblems.moment == 0);
+    by_auto("var t, P[1..2, 1..2] symmetric; minimize t; P[1, 2] == 1; P >> 0; trace(P) <= t", 2.0);
+    let huge =
+        Model::parse("var x in [0, 1]; forall u in [0, 1] where eye(80) >> u*eye(80) { x >= u }").unwrap();
+    assert_eq!(huge.solve(&Settings::default()).unwrap_err().kind(), polysip::ErrorKind::Limit);
     by_auto("var t; minimize t; [1 2i; -2i 1] << t*eye(2)", 3.0);
     by_auto("var k integer in [0, 9]; minimize k; [k 2.5; 2.5 k] ⪰ 0", 3.0);
     by_auto(
@@ -88,6 +92,9 @@ fn a_moment_problem_gives_atoms_moments_and_a_dual_polynomial() {
         Model::parse(&format!("var x in [-9, 9]; minimize {}", measure.dual.as_ref().unwrap())).unwrap();
     assert!((0.0..1e-3).contains(&dual.solve(&Settings::default()).unwrap().objective.unwrap()));
 
+    let ends =
+        "measure m of x where x*(1 - x) >= 0; maximize integral(m, x^2); integral(m, [1, x]) == [1, 0.25]";
+    assert_eq!(by_auto(ends, 0.25).measures[0].atoms.len(), 2);
     by_auto("measure m of x in [0, 3]; minimize integral(m, exp(x)); integral(m, [1, x]) == 1", E);
     solved("measure m of x in [0, 1]; integral(m, 1) == 1; integral(m, x) == 2", None, &Settings::default());
     for (text, why) in [

@@ -31,6 +31,7 @@ pub(crate) fn message(outcome: &Outcome) -> String {
         }),
         outcome.objective.map(|objective| format!("objective {objective:?}")),
         outcome.bound.map(|bound| format!("bound {bound:?}")),
+        (!outcome.conflict.is_empty()).then(|| format!("in conflict: {}", outcome.conflict.join(", "))),
     ];
     parts.into_iter().flatten().join("; ")
 }

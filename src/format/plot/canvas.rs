@@ -145,7 +145,8 @@ impl Canvas {
                 step + 0.5
             );
         }
-        let [low, high] = [range.start, range.end].map(|end| rounded(end, 2));
+        let [low, high] = [range.start, range.end]
+            .map(|end| rounded(if end.abs() < 1e-6 * (range.end - range.start) { 0.0 } else { end }, 2));
         self.legend +=
             &format!(r#"<text x="{}" y="{}" text-anchor="end">{name}  {low}</text>"#, left - 6.0, y + 4.5);
         self.legend += &format!(r#"<text x="{}" y="{}">{high}</text>"#, left + 176.0, y + 4.5);

@@ -129,11 +129,12 @@ impl Evaluator<'_> {
         self.has_complex_variable |= binder.complex;
         let varies = indices.iter().any(|range| range.index.is_some());
         let (mut elements, mut shared) = (Vec::<(Index, Entry)>::new(), None::<Attributes>);
+        // In `t, P[1..n, 1..n] symmetric`, the word is meant for the matrix alone.
+        let is_symmetric =
+            binder.symmetric && (indices.len() == 2 || binder.names.iter().all(|own| own.indices.len() != 2));
         let mut unpaired: FxHashMap<Index, Entry> = FxHashMap::default();
         each(self, indices, &mut Index::new(), &mut |this: &mut Self, index| {
-            if binder.symmetric
-                && let Some(mirror) = unpaired.remove(index)
-            {
+            if is_symmetric && let Some(mirror) = unpaired.remove(index) {
                 elements.push((index.clone(), mirror));
                 return Ok(());
             }
@@ -160,13 +161,13 @@ impl Evaluator<'_> {
                 constraints.extend(this.choose(binder, &mut variable, model.variables.len())?);
                 Entry::Real(Expr::var(model.push_variable(variable)?))
             };
-            if binder.symmetric && !matches!(index[..], [i, j] if i == j) {
+            if is_symmetric && !matches!(index[..], [i, j] if i == j) {
                 unpaired.insert(index.iter().rev().copied().collect(), entry.clone());
             }
             elements.push((index.clone(), entry));
             Ok(())
         })?;
-        if binder.symmetric && (indices.len() != 2 || !unpaired.is_empty()) {
+        if is_symmetric && (indices.len() != 2 || !unpaired.is_empty()) {
             return Err(Error::invalid("only a square matrix can be symmetric")
                 .with_help("write `P[1..n, 1..n] symmetric`"));
         }

@@ -10,10 +10,11 @@ mod robust;
 
 use crate::Result;
 use crate::base::context::Context;
+use crate::base::limits;
 use crate::base::outcome::{Stop, WorstCase};
 use crate::base::settings::Method;
 use crate::model::answer::Answer;
-use crate::model::{Class, Model};
+use crate::model::{Class, Expr, Model};
 
 /// A larger matrix is not made scalar after the other ways have failed: each of its rows would be a
 /// global problem in as many variables.
@@ -29,6 +30,12 @@ pub(super) fn solve(model: &Model, method: Method, context: &Context) -> Result<
             .chain([&model.objective])
             .flat_map(|e| e.entries())
             .all(|e| e.degree().is_some());
+    // Made scalar, a matrix of side `n` takes `n³` operations, and `n⁴` in a set.
+    if !is_direct || !model.foralls.is_empty() {
+        let work = |e: &Expr, n: u32| e.matrix().map_or(0, |matrix| (matrix.side() as u64).pow(n));
+        let in_sets = model.sets().flat_map(|set| &set.constraints).map(|row| work(&row.body, 4));
+        limits::EXPANSION.check(model.expressions().map(|e| work(e, 3)).chain(in_sets).sum::<u64>())?;
+    }
     let mut answer = if is_direct { robust::solve(model, context) } else { Answer::default() };
     let is_large =
         model.expressions().filter_map(|e| e.matrix()).any(|matrix| matrix.side() > LARGEST_SCALARIZED);

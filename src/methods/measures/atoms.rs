@@ -61,13 +61,18 @@ impl Gmp<'_> {
         is_new
     }
 
-    /// Seeks a better measure by local solves from `atoms`: with neighbours merged, as they are, and by
-    /// their weights alone.
-    pub(super) fn offer(&mut self, atoms: &[Atom]) {
+    /// Those of `atoms` that are not negligible, heaviest first.
+    fn heavy(&self, atoms: &[Atom]) -> Vec<Atom> {
         let effect = |atom: &Atom| atom.weight * self.supports[atom.measure].weight.value(&atom.x);
         let least = NEGLIGIBLE * atoms.iter().map(effect).fold(1e-3, f64::max);
         let heavy = atoms.iter().filter(|atom| effect(atom) > least).cloned();
-        let heavy = heavy.sorted_by(|a, b| b.weight.total_cmp(&a.weight)).collect_vec();
+        heavy.sorted_by(|a, b| b.weight.total_cmp(&a.weight)).collect()
+    }
+
+    /// Seeks a better measure by local solves from `atoms`: with neighbours merged, as they are, and by
+    /// their weights alone.
+    pub(super) fn offer(&mut self, atoms: &[Atom]) {
+        let heavy = self.heavy(atoms);
         let mut merged: Vec<Atom> = Vec::new();
         for atom in &heavy {
             let reach = |i: usize| {
@@ -126,13 +131,18 @@ impl Gmp<'_> {
             .polish(&start, tolerance, self.context)
             .0
             .or_else(|| nlp.settle(&nlp.project(&start), tolerance))?;
-        if found.value < self.answer.upper() {
-            let atom = |(measure, weight, place): &(usize, Expr, Vec<Expr>)| Atom {
-                measure: *measure,
-                weight: weight.value(&found.x),
-                x: place.iter().map(|x| x.value(&found.x)).collect(),
-            };
-            self.atoms = terms.iter().map(atom).filter(|atom| atom.weight > 0.0).collect();
+        let atom = |(measure, weight, place): &(usize, Expr, Vec<Expr>)| Atom {
+            measure: *measure,
+            weight: weight.value(&found.x),
+            x: place.iter().map(|x| x.value(&found.x)).collect(),
+        };
+        let ends = terms.iter().map(atom).filter(|atom| atom.weight > 0.0).collect_vec();
+        let heavy = self.heavy(&ends);
+        if heavy.len() < ends.len() && found.value < self.answer.upper() {
+            self.polish(&heavy, moves);
+        }
+        if found.value + 0.01 * self.context.settings.gap * found.value.abs().max(1.0) < self.answer.upper() {
+            self.atoms = ends;
             self.atoms.sort_by(|a, b| a.x.partial_cmp(&b.x).unwrap_or(std::cmp::Ordering::Equal));
             let mut point = vec![0.0; self.model.variables.len()];
             for (k, measure) in self.model.measures.iter().enumerate() {
