@@ -42,3 +42,16 @@ def test_a_cluster_survives_the_loss_of_a_worker(hard):
     assert [done.error for done in finished] == [None] * 7
     assert [results[key].objective for key in (0, 5, 6)] == pytest.approx([0.5, 2, 4.5], abs=1e-3)
     assert [results[key].stopped_by for key in (1, 2, 3, 4)] == ["time"] * 4
+
+
+def spread(seconds):
+    text = "var x[1..9] in [-9, 9]; minimize sum(i in 1..8, j in i+1..9, sin(i*x[i]*x[j] + j))"
+    return polysip.Model.parse(text).solve(threads=2, time_limit=seconds).iterations
+
+
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="there is no fork")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_forked_child_solves_after_its_parent_has_used_threads():
+    spread(1)
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply_async(spread, (1,)).get(timeout=60) > 0

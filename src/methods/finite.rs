@@ -12,7 +12,8 @@ use crate::model::problem::Derivation;
 use crate::{Error, Result};
 
 pub(super) fn solve(model: &Model, context: &Context) -> Result<Answer> {
-    let upper = Derivation::upper_level(model);
+    let mut upper = Derivation::upper_level(model);
+    upper.problem.part_alternatives();
     if context.settings.subsolver == crate::Subsolver::Moment {
         crate::moment::check_expansion(&upper.problem)?;
     }

@@ -86,7 +86,8 @@ pub(super) fn complete(model: &Model, method: Method, answer: &mut Answer, conte
             .notes
             .extend(is_several.then(|| "other points are as good; `--all-minimizers` lists them".into()));
     }
-    let upper = Derivation::upper_level(model);
+    let mut upper = Derivation::upper_level(model);
+    upper.problem.part_alternatives();
     let nlp = (matches!(model.class(), Class::Pop | Class::Nlp) && !model.has_matrices())
         .then(|| Nlp::new(&upper.problem));
     let generators =

@@ -138,6 +138,15 @@ fn a_symmetry_never_cuts_off_the_optimum() {
     }
 }
 
+#[test]
+fn an_equation_may_be_one_of_the_alternatives() {
+    let mut briefly = settings(Method::Auto, &[]);
+    briefly.time_limit = Some(std::time::Duration::from_secs(5));
+    let form = "var x[1..2] in [-2, 2]; minimize x'*[2 1; 1 2]*x";
+    solved(&format!("{form}; dot(x, x) == 1 or x[1] >= 2"), Some(1.0), &briefly);
+    solved(&format!("{form}; x == [1, 1] or 1 <= x[1] <= 1.5 or sum(x) == 3"), Some(1.5), &briefly);
+}
+
 fn listed(text: &str) -> Outcome {
     let mut settings = settings(Method::Auto, &[]);
     settings.all_minimizers = true;

@@ -18,8 +18,9 @@ const SAMPLES: usize = 24;
 /// An atom with less than this share of the largest one's effect is what an interior-point method leaves of zero.
 const NEGLIGIBLE: f64 = 1e-7;
 
-/// Atoms this close, relative to their set, are tried as one.
+/// Atoms this close, relative to their set, are tried as one: before a local solve, and after it.
 const NEIGHBOURS: f64 = 0.03;
+const COINCIDENT: f64 = 1e-5;
 
 /// The most moments of one measure that are reported.
 const MOST_MOMENTS: usize = 2000;
@@ -69,15 +70,12 @@ impl Gmp<'_> {
         heavy.sorted_by(|a, b| b.weight.total_cmp(&a.weight)).collect()
     }
 
-    /// Seeks a better measure by local solves from `atoms`: with neighbours merged, as they are, and by
-    /// their weights alone.
-    pub(super) fn offer(&mut self, atoms: &[Atom]) {
-        let heavy = self.heavy(atoms);
+    /// `atoms`, with those that lie within this `share` of their set's size as one.
+    fn merged(&self, atoms: &[Atom], share: f64) -> Vec<Atom> {
         let mut merged: Vec<Atom> = Vec::new();
-        for atom in &heavy {
-            let reach = |i: usize| {
-                NEIGHBOURS * self.supports[atom.measure].ranges[i].width().min(2.0 + atom.x[i].abs())
-            };
+        for atom in atoms {
+            let reach =
+                |i: usize| share * self.supports[atom.measure].ranges[i].width().min(2.0 + atom.x[i].abs());
             let is_near = |known: &&mut Atom| {
                 known.measure == atom.measure
                     && (0..atom.x.len()).all(|i| (known.x[i] - atom.x[i]).abs() <= reach(i))
@@ -94,6 +92,14 @@ impl Gmp<'_> {
                 None => merged.push(atom.clone()),
             }
         }
+        merged
+    }
+
+    /// Seeks a better measure by local solves from `atoms`: with neighbours merged, as they are, and by
+    /// their weights alone.
+    pub(super) fn offer(&mut self, atoms: &[Atom]) {
+        let heavy = self.heavy(atoms);
+        let merged = self.merged(&heavy, NEIGHBOURS);
         let tries = [(&merged, true), (&heavy, true), (&heavy, false)];
         for (atoms, moves) in tries.into_iter().skip(usize::from(merged.len() == heavy.len())) {
             if self.polish(atoms, moves).is_some() || self.context.stop().is_some() {
@@ -137,9 +143,9 @@ impl Gmp<'_> {
             x: place.iter().map(|x| x.value(&found.x)).collect(),
         };
         let ends = terms.iter().map(atom).filter(|atom| atom.weight > 0.0).collect_vec();
-        let heavy = self.heavy(&ends);
-        if heavy.len() < ends.len() && found.value < self.answer.upper() {
-            self.polish(&heavy, moves);
+        let fewer = self.merged(&self.heavy(&ends), COINCIDENT);
+        if fewer.len() < ends.len() && found.value < self.answer.upper() {
+            self.polish(&fewer, moves);
         }
         if found.value + 0.01 * self.context.settings.gap * found.value.abs().max(1.0) < self.answer.upper() {
             self.atoms = ends;
