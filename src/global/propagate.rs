@@ -12,6 +12,9 @@ use crate::model::tape::{Affine, Curve, Node, Tape};
 /// Another round follows while a variable loses more than this part of its range.
 const PROGRESS: f64 = 0.1;
 
+/// The end of an open range is not pushed beyond this.
+const RUNAWAY: f64 = 1e15;
+
 /// The most nodes in a link of a chain, and the visits to each on average.
 const LONGEST_LINK: usize = 64;
 const CHAIN_VISITS: usize = 8;
@@ -90,6 +93,9 @@ impl Propagator {
                 if new.is_empty() {
                     return false;
                 }
+                // An open range can be pushed outward for ever, until nothing can be computed on it.
+                let has_run_away = !new.is_bounded() && new.mignitude() > RUNAWAY.max(range.mignitude());
+                let new = if has_run_away { *range } else { new };
                 progress |= has_moved(*range, new);
                 (*range, self.values[i]) = (new, new);
             }

@@ -8,6 +8,7 @@ use crate::base::outcome::Stop;
 use crate::base::settings::Subsolver;
 use crate::engines::nlp::{Candidate, Nlp};
 use crate::model::problem::{Domain, Problem};
+use crate::model::{Constraint, Expr};
 use crate::presolve::components::{Component, components};
 use crate::presolve::defined::Definitions;
 
@@ -44,6 +45,11 @@ fn restored(nlp: &Nlp, x: &[f64], query: &Query, context: &Context) -> Option<Ca
     nlp.settle(x, query.feasibility).or_else(|| nlp.polish(x, query.feasibility, context).0)
 }
 
+/// The enclosure of `problem` through a quotient, for when its own search has got stuck.
+pub(super) fn remedied(problem: &Problem, query: &Query, context: &Context) -> Option<Enclosure> {
+    substituted(problem, &Definitions::of_quotient(problem)?, query, context)
+}
+
 /// `None` if rounding spoils the best point on the way back.
 fn substituted(
     problem: &Problem,
@@ -54,7 +60,16 @@ fn substituted(
     let (objective, constraints) =
         (problem.objective.substitute(&definitions.images), definitions.remaining(&problem.constraints));
     let mut smaller = Problem { objective, constraints, ..problem.clone() };
-    definitions.defined.iter().for_each(|&(v, _)| smaller.domains[v] = Domain::real(Interval::ZERO));
+    for &(v, _) in &definitions.defined {
+        let Interval { lo, hi } =
+            std::mem::replace(&mut smaller.domains[v], Domain::real(Interval::ZERO)).range;
+        let ends = [(lo, 1), (hi, -1)].into_iter().filter(|end| end.0.is_finite());
+        smaller.constraints.extend(
+            ends.map(|(end, sign)| {
+                Constraint::nonnegative((&definitions.images[v] - Expr::number(end)) * sign)
+            }),
+        );
+    }
     let (found, nlp) = (minimize(&smaller, query, context), Nlp::new(problem));
     let whole = |x: &Vec<f64>| definitions.images.iter().map(|image| image.value(x)).collect::<Vec<_>>();
     let best = match found.best() {

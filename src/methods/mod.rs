@@ -2,6 +2,7 @@
 
 mod auto;
 mod bilevel;
+mod cells;
 mod counterpart;
 pub(crate) mod cuts;
 pub(crate) mod disjunctive;

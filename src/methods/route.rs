@@ -4,11 +4,12 @@
 //! | --- | --- |
 //! | equations that define one state after another | the model without those states |
 //! | constraints that are affine in many parameters | the robust [`counterpart`] |
+//! | few decisions that move a polyhedron of many rows | the [`cells`] of decisions |
 //! | small polyhedra that move | the branches of [`disjunctive`] |
 //! | anything else, or a route that leaves it undecided | the discretization |
 
 use super::cuts::Program;
-use super::{counterpart, disjunctive, dispatch};
+use super::{cells, counterpart, disjunctive, dispatch};
 use crate::Result;
 use crate::base::context::Context;
 use crate::base::outcome::Point;
@@ -26,6 +27,9 @@ pub(super) fn solve(model: &Model, context: &Context) -> Result<Answer> {
 }
 
 fn by_duality(model: &Model, context: &Context) -> Result<Answer> {
+    if cells::suits(model) {
+        return or_general(cells::solve(model, context), model, "the cells leave", context);
+    }
     let is_candidate = matches!(model.class(), Class::Sip | Class::Gsip | Class::Minmax)
         && counterpart::may_apply(model, context.settings.certify);
     let program = is_candidate.then(|| Program::new(model));

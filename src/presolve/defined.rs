@@ -78,6 +78,29 @@ impl Definitions {
             .filter(|found| !found.defined.is_empty())
     }
 
+    /// For the first equation `c(x) v + d(x) = 0` with `d` not zero and `v` unbounded: `v = -d/c`. As `v` runs off
+    /// and `c` vanishes, boxes cannot tell what their product is, but the quotient cancels.
+    pub fn of_quotient(problem: &Problem) -> Option<Self> {
+        let ranges = problem.ranges();
+        let is_open = |&v: &usize| !ranges[v].is_bounded() && !problem.domains[v].integer;
+        let equations = problem
+            .constraints
+            .iter()
+            .enumerate()
+            .filter(|(_, c)| c.relation == Relation::Zero && c.body.is_total());
+        let mut candidates = equations
+            .flat_map(|(index, c)| c.body.variables().into_iter().filter(is_open).map(move |v| (v, index)));
+        problem.disjunctions.is_empty().then_some(())?;
+        candidates.find_map(|(v, index)| {
+            let affine = problem.constraints[index].body.affine_in(|i| i == v, &mut Memo::default())?;
+            let [(_, c)] = &affine.slopes[..] else { return None };
+            (!c.is_constant() && !affine.constant.range(&ranges).contains(0.0)).then_some(())?;
+            let mut images: Vec<Expr> = (0..ranges.len()).map(Expr::var).collect();
+            images[v] = -&affine.constant / c;
+            Some(Self { images, defined: vec![(v, index)] })
+        })
+    }
+
     /// `constraints` without the definitions, and with those put in.
     pub fn remaining(&self, constraints: &[Constraint]) -> Vec<Constraint> {
         let (mut is_kept, mut memo) = (vec![true; constraints.len()], Memo::default());

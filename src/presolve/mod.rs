@@ -8,6 +8,7 @@ pub(crate) mod defined;
 pub(crate) mod elimination;
 pub(crate) mod ellipsoid;
 pub(crate) mod kinks;
+pub(crate) mod lattice;
 pub(crate) mod lift;
 pub(crate) mod mean;
 pub(crate) mod recurrence;

@@ -36,3 +36,8 @@ pub(crate) fn distance(a: &[f64], b: &[f64]) -> f64 {
 pub(crate) fn max_norm(a: &[f64]) -> f64 {
     a.iter().fold(0.0, |largest, a| if a.abs() > largest || a.is_nan() { a.abs() } else { largest })
 }
+
+/// An integer with the order of `x`, to sort by.
+pub(crate) fn ordered(x: f64) -> u64 {
+    if x < 0.0 { !x.to_bits() } else { x.to_bits() | 1 << 63 }
+}

@@ -6,6 +6,7 @@
 mod envelope;
 mod frontier;
 mod history;
+mod limits;
 mod products;
 mod quadratic;
 mod quadric;
@@ -116,6 +117,11 @@ impl Search {
     /// Whether the work on the root is over.
     pub fn is_split(&self) -> bool {
         self.open.peek().is_none_or(|next| next.depth > 0)
+    }
+
+    /// Whether a search with moments has had the work after which its bound can be judged.
+    pub fn has_had_its_chance(&self) -> bool {
+        self.is_split() || self.shor.as_ref().is_some_and(|shor| self.on_regions > shor.root_cost())
     }
 
     /// Starts over if it has split unbounded ranges that are now known to be bounded.

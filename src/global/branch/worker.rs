@@ -4,6 +4,7 @@
 use std::sync::{Arc, OnceLock};
 
 use super::history::{History, Move};
+use super::limits::limits;
 use super::quadric::Quadrics;
 use super::region::Region;
 use super::relax::{Relaxation, Rounds};
@@ -161,6 +162,22 @@ impl Worker {
         region.drop_redundant(nlp, &self.over_box.values, &regularity);
         tape.differentiate(&self.over_box.values, &mut self.over_box.gradients);
         self.effort += 5e-7 + 1.5e-8 * (tape.size + tape.gradient_size()) as f64;
+        if !self.propagator.values[nlp.objective()].is_bounded() {
+            let known = region.demands.len();
+            region.demands.extend(limits(
+                tape,
+                &region.ranges,
+                &self.over_box.values,
+                &self.over_box.gradients,
+            ));
+            // Only what must be defined may be limited, and only for this box.
+            region.demands.extract_if(known.., |demand| !self.propagator.needed[demand.node]).for_each(drop);
+            let limited = known..region.demands.len();
+            if !limited.is_empty() {
+                self.propagate(region, shared)?;
+                region.demands.drain(limited);
+            }
+        }
         if any_minimizer && self.descend(region, shared, &regularity)? && shared.shor.is_none() {
             evidence.point = Some(region.ranges.iter().map(|range| range.mid()).collect());
             return Some(true);
@@ -363,7 +380,7 @@ impl Worker {
             halt: &|| shared.context.stop().is_some(),
         };
         let bound = self.relaxation.solve(tape, &rounds);
-        region.basis = self.relaxation.basis().map(Arc::new);
+        region.basis = self.relaxation.basis(&bound).map(Arc::new);
         if multiplies && self.relaxation.gain_by_products.is_finite() {
             let (gain, gap) = (self.relaxation.gain_by_products, shared.goal - bound.value);
             self.multiplying

@@ -3,14 +3,20 @@
 //! With all but `m` variables fixed, `m` equations `h` have a zero in the box `X` around `x` if
 //! `-C h(x) + (I - C h'(X)) (X - x)` lies inside `X - x`, for any matrix `C`.
 
+use num_traits::Signed;
+
 use super::check::Evaluation;
 use crate::algebra::interval::Interval;
 use crate::algebra::interval::system::RightInverse;
+use crate::algebra::rational::simple_fraction;
 use crate::algebra::sparse::Rows;
 use crate::engines::nlp::Nlp;
 use crate::engines::nlp::linearize::Linearization;
-use crate::model::Relation;
 use crate::model::tape::{Gradients, Regularity};
+use crate::model::{Constraint, Expr, Relation};
+
+/// The most operations of a problem that is evaluated in exact arithmetic.
+const MOST_EXACT: usize = 500;
 
 impl Nlp {
     /// A tiny box near `x` that provably contains an exactly feasible point (a single point where
@@ -25,6 +31,31 @@ impl Nlp {
             .or_else(|| attempt(self.nudge(x, &at, 1.0)?))
             .or_else(|| attempt(self.nudge(x, &at, 1e3)?))
             .or_else(|| attempt(Some(rounded()).filter(near)?))
+            .or_else(|| self.exactly(x))
+    }
+
+    /// The enclosure of a point of simple fractions near `x`, if that is feasible in exact arithmetic. Decimal
+    /// data that are met exactly leave no double in the set.
+    fn exactly(&self, x: &[f64]) -> Option<Vec<Interval>> {
+        (self.tape.size <= MOST_EXACT && self.disjunctions.is_empty()).then_some(())?;
+        let point: Vec<Expr> =
+            x.iter().map(|&x| Expr::rational(simple_fraction(x, 1e-8 * (1.0 + x.abs())))).collect();
+        let ranges: Vec<Interval> = point.iter().map(|x| x.range(&[])).collect();
+        let holds = |c: &Constraint| {
+            let value = c.body.substitute(&point);
+            let sign = value.exact_value().map(|q| Interval::of_rational(&q.signum()));
+            sign.is_some_and(|sign| {
+                Constraint::new(Expr::within(sign), c.relation).truth_on(&[]) == Some(true)
+            })
+        };
+        let mut values = Vec::new();
+        self.tape.evaluate(&ranges, &mut values);
+        let is_inside = ranges
+            .iter()
+            .zip(&self.domains)
+            .all(|(x, d)| x.is_subset(d.inner) && (!d.integer || x.integers() == *x));
+        let is_defined = self.tape.regularity(&values)[self.objective()] >= Regularity::Defined;
+        (is_inside && is_defined && self.problem.constraints.iter().all(holds)).then_some(ranges)
     }
 
     fn prove(&self, x: &[f64], at: &Evaluation) -> Option<Vec<Interval>> {

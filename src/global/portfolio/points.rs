@@ -1,8 +1,10 @@
 //! The first steps on a problem, and the searches for points.
 
 use super::{Portfolio, Turn};
+use crate::algebra::linalg::ordered;
 use crate::global::{convex, propagate};
 use crate::presolve::analysis::{Analysis, Shape};
+use crate::presolve::lattice;
 
 /// The local solves of a multistart.
 pub(super) const FIRST_STARTS: usize = 4;
@@ -16,6 +18,9 @@ const ANNEALING: f64 = 3e-6;
 impl Portfolio<'_> {
     /// Narrows the ranges, finds a first point, and narrows them again below its value.
     pub(super) fn begin(&mut self) {
+        if lattice::is_indivisible(self.state.problem) {
+            self.state.raise(f64::INFINITY);
+        }
         if !self.narrow() {
             return;
         }
@@ -30,8 +35,6 @@ impl Portfolio<'_> {
         let mut starts: Vec<_> = state.problem.starts.iter().map(|x| state.nlp.project(x)).collect();
         starts.sort_by_cached_key(|x| {
             let (value, violation) = state.nlp.measure(x);
-            // The order of the bits is that of the numbers, once the sign is dealt with.
-            let ordered = |x: f64| if x < 0.0 { !x.to_bits() } else { x.to_bits() | 1 << 63 };
             (ordered(if violation > 1e-9 { violation } else { 0.0 }), ordered(value))
         });
         for start in starts.iter().take(FIRST_STARTS) {

@@ -116,7 +116,9 @@ impl Portfolio<'_> {
             |bound: f64| if lower - bound > (CLEARLY_BEHIND - 1.0) * gap { CONSOLATION } else { 1.0 };
         match (turn, &self.search, &self.lifted, &self.hierarchy) {
             (Turn::Linear, Some(search), Some(Some(_)), _) => unless_behind(search.bound()),
-            (Turn::Lifted, _, Some(Some(search)), _) if search.is_split() => unless_behind(search.bound()),
+            (Turn::Lifted, _, Some(Some(search)), _) if search.has_had_its_chance() => {
+                unless_behind(search.bound())
+            }
             (Turn::Lifted, ..) => FAVOUR,
             // What the hierarchy does in vain is done again after the next cut.
             (Turn::Hierarchy, ..) if self.is_resumable && !self.by_moments => 1.0 / FAVOUR,

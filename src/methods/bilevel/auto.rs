@@ -36,6 +36,7 @@ impl Bilevel<'_> {
                 deepest.filter(|deep| deep.value < 0.0).map(|deep| self.reply(&aux.point(&deep.x), false)),
             );
         }
+        replies.extend(self.partial_reply(point, &rival));
         for reply in replies {
             if self.is_useful(&reply, point) {
                 self.add(&reply.track.images, &reply.alternatives());

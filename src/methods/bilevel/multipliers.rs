@@ -9,6 +9,8 @@
 //! With affine constraints they imply `∇h·y + Σ λ_j g_j(x, 0) = 0`, which is strong duality. A linear
 //! relaxation sees much of it, and nothing of `λ_j g_j = 0` (Kleinert, Labbé, Plein and Schmidt, 2021).
 
+use itertools::Itertools;
+
 use super::conditions::Conditions;
 use crate::algebra::interval::Interval;
 use crate::base::context::Context;
@@ -20,13 +22,19 @@ use crate::model::{Constraint, Expr, Relation};
 /// The effort for showing that a row follows from the others: little more than propagation.
 const REDUNDANCY_EFFORT: f64 = 2e-5;
 
-/// From so many variables on, the equation of strong duality repays its products.
-const FEWEST_FOR_DUALITY: usize = 4;
+/// From so many variables on, a tree of linear programs does better than the algebra of the equations.
+const FEWEST_FOR_CHOICES: usize = 4;
 
 impl Conditions<'_> {
     /// Adds the multipliers and their conditions to the lower-bounding problem.
     pub fn impose_multipliers(&self, lower: &mut Derivation, context: &Context) {
         let affine = (0..self.rows.len()).all(|j| self.is_affine(j));
+        if affine
+            && self.variables.len() >= FEWEST_FOR_CHOICES
+            && self.objective.value.kinks(|_| true, self.ranges).is_empty()
+        {
+            return self.impose_choices(lower);
+        }
         let rows = if affine { (0..self.rows.len()).collect() } else { self.needed_rows(context) };
         let range = if affine { Interval::NONNEGATIVE } else { Interval::new(0.0, 1.0) };
         let mut total = if affine { 1.into() } else { lower.problem.variable(Domain::real(range)) };
@@ -34,15 +42,11 @@ impl Conditions<'_> {
             self.objective.gradient.iter().map(|d| lower.expr(d) * &total).collect();
         let own = |i: usize| self.variables.contains(&i);
         let (mut equations, mut kinks) = (Vec::new(), self.objective.value.kinks(own, self.ranges));
-        let origin: Vec<Expr> =
-            (0..self.ranges.len()).map(|i| if own(i) { 0.into() } else { Expr::var(i) }).collect();
-        let mut dual = Expr::from(0);
         for (row, relation) in rows.iter().map(|&j| &self.rows[j]) {
             let is_equation = *relation == Relation::Zero;
             let range = if affine && is_equation { Interval::ENTIRE } else { range };
             let mut multiplier = lower.problem.variable(Domain::real(range));
             total += &multiplier;
-            dual += &multiplier * lower.expr(&row.value.substitute(&origin));
             if !is_equation {
                 equations.push(&multiplier * lower.expr(&row.value));
             } else if !affine {
@@ -57,16 +61,56 @@ impl Conditions<'_> {
             kinks.extend(row.value.kinks(own, self.ranges));
         }
         equations.extend(residual.into_iter().chain((!affine).then(|| total - 1)));
-        let mut conditions: Vec<Constraint> = equations.into_iter().map(Constraint::zero).collect();
-        if affine && self.variables.len() >= FEWEST_FOR_DUALITY {
-            let at = |(&i, slope): (&usize, &Expr)| Expr::var(i) * slope;
-            let primal = expanded(self.variables.iter().zip(&self.objective.gradient).map(at).sum());
-            conditions.push(Constraint::nonnegative(-(lower.expr(&primal) + dual)));
-        }
         // Where a function is not differentiable, nothing is demanded.
-        let mut alternatives = vec![conditions];
+        let mut alternatives = vec![equations.into_iter().map(Constraint::zero).collect()];
         alternatives.extend(kinks.iter().map(|kink| lower.constraints(kink)));
         lower.problem.require_any(alternatives);
+    }
+
+    /// The conditions for affine rows, each complementarity as a choice to branch on. A range needs no
+    /// multiplier: where a variable is off an end, the Lagrangian must not fall towards it.
+    fn impose_choices(&self, lower: &mut Derivation) {
+        let origin: Vec<Expr> = (0..self.ranges.len())
+            .map(|i| if self.variables.contains(&i) { 0.into() } else { Expr::var(i) })
+            .collect();
+        let mut slopes: Vec<Expr> = self.objective.gradient.iter().map(|d| lower.expr(d)).collect();
+        let at = |(&i, slope): (&usize, &Expr)| Expr::var(i) * slope;
+        let mut gap =
+            lower.expr(&expanded(self.variables.iter().zip(&self.objective.gradient).map(at).sum()));
+        // By variable, the row of its lower and of its upper end.
+        let mut ends: Vec<[Option<&Expr>; 2]> = vec![[None; 2]; slopes.len()];
+        for (row, relation) in &self.rows {
+            let moved = row.gradient.iter().enumerate().filter(|entry| entry.1.float() != Some(0.0));
+            if let (Ok((k, slope)), Relation::Nonnegative) = (moved.exactly_one(), relation)
+                && let Some(sign @ (1.0 | -1.0)) = slope.float()
+                && let end @ None = &mut ends[k][usize::from(sign < 0.0)]
+            {
+                *end = Some(&row.value);
+                continue;
+            }
+            let is_equation = *relation == Relation::Zero;
+            let lambda = lower.problem.variable(Domain::real(if is_equation {
+                Interval::ENTIRE
+            } else {
+                Interval::NONNEGATIVE
+            }));
+            slopes.iter_mut().zip(&row.gradient).for_each(|(sum, d)| *sum = &*sum - lower.expr(d) * &lambda);
+            gap += &lambda * lower.expr(&row.value.substitute(&origin));
+            if !is_equation {
+                let either = [lambda, lower.expr(&row.value)].map(|e| vec![Constraint::nonnegative(-e)]);
+                lower.problem.require_any(either.into());
+            }
+        }
+        for (slope, ends) in slopes.iter().zip(ends) {
+            for (end, inward) in ends.into_iter().zip([slope.clone(), -slope]) {
+                let rests = end.map(|row| vec![Constraint::nonnegative(-lower.expr(row))]);
+                lower.problem.require_any(
+                    rests.into_iter().chain([vec![Constraint::nonnegative(-&inward)]]).collect(),
+                );
+                gap += end.map_or(0.into(), |row| inward.max(0) * lower.expr(&row.substitute(&origin)));
+            }
+        }
+        lower.problem.constraints.push(Constraint::nonnegative(-gap));
     }
 
     /// The rows, without the ends of ranges that the others imply. Each would cost a multiplier.

@@ -2,9 +2,11 @@
 
 use super::Bilevel;
 use crate::algebra::interval::Interval;
+use crate::methods::cuts::elimination::expanded;
 use crate::methods::cuts::tracking::{Track, undefined};
 use crate::model::problem::{Derivation, Domain};
 use crate::model::{Alternatives, Constraint, Expr, Relation};
+use crate::presolve::components::weighted_terms;
 
 /// Maps that differ by less than this are the same.
 const SAME: f64 = 1e-12;
@@ -25,7 +27,29 @@ impl Reply {
 impl<'a> Bilevel<'a> {
     /// The cut for the reply in `rival`; if `tight`, its map follows the active constraints.
     pub(super) fn reply(&self, rival: &[f64], tight: bool) -> Reply {
-        let mut track = self.tracker.through(rival, tight);
+        self.cut_along(self.tracker.through(rival, tight))
+    }
+
+    /// The cut for the reply that changes only those variables in which `rival` differs from `point`, if others
+    /// do not. Their terms cancel in it, so a term that merely breaks ties is seen by itself.
+    pub(super) fn partial_reply(&self, point: &[f64], rival: &[f64]) -> Option<Reply> {
+        let stays = |i: usize| {
+            let is_near = (point[i] - rival[i]).abs() <= 1e-3 * (1.0 + point[i].abs());
+            is_near && !self.tracker.set.constraints.iter().any(|row| row.body.mentions(|j| j == i))
+        };
+        let (staying, moving): (Vec<usize>, Vec<usize>) =
+            self.tracker.set.variables.iter().partition(|&&i| stays(i));
+        let is_separate = |(_, term): &(Expr, Expr)| {
+            !(term.mentions(|i| staying.contains(&i)) && term.mentions(|i| moving.contains(&i)))
+        };
+        (!staying.is_empty() && !moving.is_empty() && weighted_terms(self.cost).iter().all(is_separate))
+            .then_some(())?;
+        let guide = self.tracker.images(|i| if stays(i) { Expr::var(i) } else { Expr::number(rival[i]) });
+        let reply = self.cut_along(self.tracker.along(guide, rival, false));
+        Some(Reply { no_better: Constraint::nonnegative(expanded(reply.no_better.body)), ..reply })
+    }
+
+    fn cut_along(&self, mut track: Track) -> Reply {
         let bound = self.cost.substitute(&track.images);
         track.exits.extend(undefined(&bound, &self.program.ranges));
         Reply { track, no_better: Constraint::nonnegative(bound - self.cost) }

@@ -51,6 +51,8 @@ pub(crate) struct LowerLevel {
     pub nlp: Nlp,
     /// Decides the sample of a search.
     pub seed: u64,
+    /// Whether it is known to be convex, so that one start is enough.
+    pub is_convex: bool,
     decisions: usize,
     /// The bound that the search of a convex or monotone problem gave on the way.
     pub(super) known: OnceCell<Enclosure>,
@@ -59,7 +61,12 @@ pub(crate) struct LowerLevel {
 impl Program {
     /// The lower-level problem of `condition` at `point`, a point of the model.
     pub fn lower_level(&self, condition: usize, point: &[f64]) -> LowerLevel {
-        let mut lower = Derivation::at(&self.model, point);
+        self.lower_level_along(condition, Derivation::at(&self.model, point).images)
+    }
+
+    /// The lower-level problem of `condition` where the variables of the model are the constants `images`.
+    pub fn lower_level_along(&self, condition: usize, images: Vec<Expr>) -> LowerLevel {
+        let mut lower = Derivation { model: &self.model, problem: Problem::default(), images };
         lower.enter(self.set(self.conditions[condition].block));
         lower.problem.objective = lower.expr(&self.conditions[condition].body.body);
         LowerLevel {
@@ -67,6 +74,7 @@ impl Program {
             nlp: Nlp::new(&lower.problem),
             problem: lower.problem,
             seed: 0,
+            is_convex: false,
             decisions: self.upper.domains.len(),
             known: OnceCell::new(),
         }
@@ -118,7 +126,8 @@ impl LowerLevel {
             return vec![self.witness(&best.x)];
         }
         let ranges = self.problem.ranges();
-        let sampled = self.valleys().filter(|valleys| !valleys.is_empty());
+        let sampled = if self.is_convex { Some(vec![self.nlp.project(&[])]) } else { self.valleys() };
+        let sampled = sampled.filter(|valleys| !valleys.is_empty());
         let sampled =
             sampled.unwrap_or_else(|| self.nlp.promising_starts(&ranges, 2 + ranges.len().min(6), self.seed));
         let mut found: Vec<Candidate> = Vec::new();

@@ -2,6 +2,8 @@
 
 use std::sync::OnceLock;
 
+use itertools::Itertools;
+
 use crate::algebra::interval::Interval;
 use crate::algebra::poly::{Polynomial, Rational};
 use crate::model::answer::Block;
@@ -72,6 +74,16 @@ impl Model {
     }
 }
 
+/// `known` nonnegative polynomials, and the products of two linear ones if those are few. They show that
+/// `sqrt(0.01 - u²)` is defined for `u` in `[-0.1, 0.1]`, which no double can.
+fn with_products(mut known: Vec<Polynomial<Rational>>) -> Vec<Polynomial<Rational>> {
+    const MOST_FACTORS: usize = 12;
+    let linear = known.iter().filter(|p| p.degree() == 1).take(MOST_FACTORS).collect_vec();
+    let products = linear.into_iter().tuple_combinations().map(|(a, b)| a * b).collect_vec();
+    known.extend(products);
+    known
+}
+
 impl Program {
     pub fn new(original: &Model) -> Self {
         let mut model = original.epigraph();
@@ -99,7 +111,11 @@ impl Program {
                 let stated = sides.map(|piece| (Constraint::nonnegative(piece), role));
                 let defined = domain(&constraint.body, &ranges).into_iter().filter(|needed| {
                     needed.relation == Relation::Positive
-                        || !is_implied(&needed.body, &ranges, &polynomials(&model.rows(&forall.set)))
+                        || !is_implied(
+                            &needed.body,
+                            &ranges,
+                            &with_products(polynomials(&model.rows(&forall.set))),
+                        )
                 });
                 let all = stated.chain(defined.map(|needed| (needed, Role::Domain)));
                 conditions.extend(all.map(|(body, role)| Condition { block, row, body, role }));

@@ -9,10 +9,11 @@ use super::{Affine, Curve, Node, Tape};
 use crate::algebra::interval::Interval;
 use crate::model::{Expr, Function, Memo, Op};
 
-/// A product of positive powers of nodes, sorted by node.
+/// A product of powers of nodes, sorted by node.
 type Factors = SmallVec<[(usize, i32); 4]>;
 
 struct Compiler {
+    variables: usize,
     nodes: Vec<Node>,
     /// Whether each node is defined everywhere. Only such a node may cancel.
     total: Vec<bool>,
@@ -40,6 +41,7 @@ impl Tape {
     /// The tape of `expressions` in so many `variables`.
     pub fn new<'e>(expressions: impl IntoIterator<Item = &'e Expr>, variables: usize) -> Self {
         let mut compiler = Compiler {
+            variables,
             nodes: vec![Node::Variable; variables],
             total: vec![true; variables],
             known: Default::default(),
@@ -139,6 +141,14 @@ impl Compiler {
 
     fn powi(&mut self, base: &Affine, n: i32) -> Affine {
         let (factor, node) = self.split(base);
+        if n < 0 && matches!(self.nodes[node], Node::Product(..)) {
+            let mut factors = Factors::new();
+            self.collect(node, &mut factors);
+            if factors.iter().all(|&(k, m)| k < self.variables && m > 0 && m.checked_mul(n).is_some()) {
+                factors.iter_mut().for_each(|factor| factor.1 *= n);
+                return Affine::of(self.multiplied(factors).unwrap_or(node), factor.powi(n));
+            }
+        }
         // A power of a power is one power, unless that would hide a pole.
         let (node, exponent) = match self.nodes[node] {
             Node::Unary(Curve::Powi(m), inner) if m > 0 && m.checked_mul(n).is_some() => (inner, m * n),
@@ -163,9 +173,15 @@ impl Compiler {
         let mut factors = Factors::new();
         self.collect(left, &mut factors);
         self.collect(right, &mut factors);
+        Affine::of(self.multiplied(factors).unwrap_or(left), c * d)
+    }
+
+    fn multiplied(&mut self, mut factors: Factors) -> Option<usize> {
         factors.sort_unstable();
         factors.dedup_by(|later, earlier| {
-            let joined = earlier.1.checked_add(later.1).filter(|_| later.0 == earlier.0);
+            // Powers are joined unless that would hide a pole.
+            let keeps_pole = |n: &i32| *n < 0 || earlier.1 > 0;
+            let joined = earlier.1.checked_add(later.1).filter(keeps_pole).filter(|_| later.0 == earlier.0);
             joined.inspect(|&n| earlier.1 = n).is_some()
         });
         let mut product = None;
@@ -173,14 +189,14 @@ impl Compiler {
             let power = if n == 1 { node } else { self.intern(Node::Unary(Curve::Powi(n), node)) };
             product = Some(product.map_or(power, |earlier| self.intern(Node::Product(earlier, power))));
         }
-        Affine::of(product.unwrap_or(left), c * d)
+        product
     }
 
     fn collect(&self, mut node: usize, factors: &mut Factors) {
         /// Longer products stay as they are written, which keeps compilation linear.
         const MOST_FACTORS: usize = 12;
         let power = |k: usize| match self.nodes[k] {
-            Node::Unary(Curve::Powi(n), base) if n > 0 => (base, n),
+            Node::Unary(Curve::Powi(n), base) if n > 0 || n < 0 && base < self.variables => (base, n),
             _ => (k, 1),
         };
         while let Node::Product(earlier, last) = self.nodes[node]

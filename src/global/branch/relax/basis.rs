@@ -3,10 +3,13 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Origin, Relaxation};
-use crate::engines::lp::Place;
+use crate::engines::lp::{Bound, Place};
 use crate::global::branch::quadric::{Frame, Quadrics};
 use crate::global::propagate::Demand;
 use crate::model::tape::Tape;
+
+/// Fewer cuts than this are found again at once.
+const FEWEST_INHERITED: usize = 5;
 
 /// A basis by nodes and by the origins of rows, so that it fits the relaxation on a smaller box.
 #[derive(Clone, Debug)]
@@ -23,9 +26,16 @@ impl Basis {
 }
 
 impl Relaxation {
-    /// The basis of the last solve; `None` if the program is too small for that to be worth keeping.
-    pub fn basis(&self) -> Option<Basis> {
-        let (mut places, mut columns) = (self.program.basis()?, vec![Place::Lower; self.columns.len()]);
+    /// The basis of the last solve. A small program is solved afresh sooner than that is set up, so it hands
+    /// down only the cuts on which `bound` rests, if they are many.
+    pub fn basis(&self, bound: &Bound) -> Option<Basis> {
+        let Some(mut places) = self.program.basis() else {
+            let origins = bound.multipliers.iter().map(|&(row, _)| (self.origins[row], Place::Upper));
+            let tight: Vec<_> =
+                origins.filter(|row| matches!(row.0, Origin::Support { .. } | Origin::Product(_))).collect();
+            return (tight.len() >= FEWEST_INHERITED).then_some(Basis { columns: Vec::new(), tight });
+        };
+        let mut columns = vec![Place::Lower; self.columns.len()];
         self.nodes.iter().zip(&mut places).for_each(|(&node, place)| columns[node] = place);
         let tight = self.origins.iter().copied().zip(places).filter(|row| row.1 != Place::Basic).collect();
         Some(Basis { columns, tight })
@@ -60,7 +70,7 @@ impl Relaxation {
             }
             tight.insert(self.origins.get(count).copied().unwrap_or(origin), place);
         }
-        let columns = self.nodes.iter().map(|&node| basis.columns[node]);
+        let columns = self.nodes.iter().map(|&node| basis.columns.get(node).copied().unwrap_or(Place::Lower));
         let rows = self.origins.iter().map(|origin| tight.remove(origin).unwrap_or(Place::Basic));
         self.program.start_from(columns.chain(rows));
         self.effort += 5e-8 * self.origins.len() as f64;

@@ -22,6 +22,9 @@ const PROGRESS: f64 = 0.1;
 const MOST_EAGER: usize = 100;
 const PLANE_ROUNDS: usize = 12;
 
+/// An error that more tangents would cure counts with this weight when a split is chosen.
+const CURABLE: f64 = 0.05;
+
 /// What a row stands for, whatever the box.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 enum Origin {
@@ -287,13 +290,19 @@ impl Relaxation {
             node.for_arguments(|a| values[a] = self.value(tape, a));
             let miss = node.value(&values, 0.0) - self.program.value(j);
             let key = |bend: &Bend| (bend.node, bend.arc.sign < 0.0);
-            let is_chord = self.bends.binary_search_by_key(&(self.nodes[j], miss < 0.0), key).is_err();
+            let bend = self.bends.binary_search_by_key(&(self.nodes[j], miss < 0.0), key);
             let argument = match *node {
-                Node::Unary(_, a) if is_chord && tape.support(a).len() > 1 => Some((a, values[a])),
+                Node::Unary(_, a) if bend.is_err() && tape.support(a).len() > 1 => Some((a, values[a])),
                 _ => None,
             };
             let error = miss.abs().min(self.program.set.ranges[j].width()).min(1e30);
-            Gap { node: self.nodes[j], error, price: prices[j], argument }
+            let is_curable = matches!(node, Node::Unary(..)) && bend.is_ok_and(|k| self.bends[k].is_convex);
+            Gap {
+                node: self.nodes[j],
+                error: error * if is_curable { CURABLE } else { 1.0 },
+                price: prices[j],
+                argument,
+            }
         };
         (tape.variables..self.nodes.len()).map(error).filter(|gap| gap.error > 0.0).collect()
     }

@@ -26,7 +26,7 @@ pub(super) struct Bend {
     pub node: usize,
     argument: usize,
     pub arc: Arc,
-    is_convex: bool,
+    pub is_convex: bool,
 }
 
 impl Relaxation {

@@ -43,9 +43,9 @@ const LARGEST_SIDE: usize = 1500;
 const STEPS: usize = 30;
 const TYPICAL_ROUNDS: f64 = 10.0;
 
-/// Quadratic rows slow the first-order method down, so they go to an interior-point method up to this
-/// many estimated seconds.
-const LONGEST_INTERIOR: f64 = 4.0;
+/// Quadratic rows and equations slow the first-order method down, so they go to an interior-point method up to
+/// so many estimated seconds.
+const LONGEST_INTERIOR: [f64; 2] = [4.0, 0.25];
 
 /// With more equations, a sparse relaxation goes to Clarabel, which need not eliminate them.
 const MOST_ELIMINATED: usize = 150;
@@ -123,8 +123,13 @@ impl Shor {
             named => named,
         };
         let seconds = interior_cost(&sizes, interior);
+        let affordable = [
+            (has_quadratic_rows, LONGEST_INTERIOR[0]),
+            (equations > 0, LONGEST_INTERIOR[1]),
+            (true, first_order),
+        ];
         let backend = match context.settings.sdp {
-            Backend::Auto if seconds > first_order && !(has_quadratic_rows && seconds < LONGEST_INTERIOR) => {
+            Backend::Auto if !affordable.iter().any(|&(applies, most)| applies && seconds < most) => {
                 Backend::Admm
             }
             Backend::Auto => interior,
