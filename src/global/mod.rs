@@ -25,7 +25,6 @@ pub(crate) use query::{Belief, Enclosure, Query, tie};
 pub(crate) use ray::record_ray;
 
 use crate::base::context::Context;
-use crate::base::outcome::Stop;
 use crate::engines::nlp::Nlp;
 use crate::model::problem::Problem;
 use state::State;
@@ -44,10 +43,7 @@ pub(crate) fn resume(
     context: &Context,
 ) -> Enclosure {
     let reduced = frontier.is_none().then(|| reduced::solve(problem, query, context)).flatten();
-    let found = reduced.unwrap_or_else(|| search(problem, query, frontier, context));
-    let is_stuck = found.stopped_by == Some(Stop::Numerical) && frontier.is_none();
-    let remedied = is_stuck.then(|| reduced::remedied(problem, query, context)).flatten();
-    remedied.filter(|other| other.stopped_by.is_none()).unwrap_or(found)
+    reduced.unwrap_or_else(|| search(problem, query, frontier, context))
 }
 
 /// [`resume`] on the problem as it stands.

@@ -24,7 +24,12 @@ pub(super) fn solve(problem: &Problem, query: &Query, context: &Context) -> Opti
     // Whoever asks for Moment-SOS wants the atoms of the problem as it stands.
     let is_free_to =
         matches!(context.settings.subsolver, Subsolver::Auto | Subsolver::Fastest | Subsolver::Interval);
-    (is_free_to && problem.domains.len() > MOST_UNREDUCED).then_some(())?;
+    is_free_to.then_some(())?;
+    if problem.domains.len() <= MOST_UNREDUCED {
+        let brief = Query { effort: query.effort.min(FIRST_EFFORT), top_level: false, ..*query };
+        let quotient = query.top_level.then(|| Definitions::of_quotient(problem))??;
+        return substituted(problem, &quotient, &brief, context).filter(|found| found.stopped_by.is_none());
+    }
     match Definitions::of_names(problem) {
         Some(definitions) => substituted(problem, &definitions, query, context),
         // The simplex method takes the parts of a linear program in its stride.
@@ -43,11 +48,6 @@ fn is_linear(problem: &Problem) -> bool {
 /// `x` as a checked point of `nlp`.
 fn restored(nlp: &Nlp, x: &[f64], query: &Query, context: &Context) -> Option<Candidate> {
     nlp.settle(x, query.feasibility).or_else(|| nlp.polish(x, query.feasibility, context).0)
-}
-
-/// The enclosure of `problem` through a quotient, for when its own search has got stuck.
-pub(super) fn remedied(problem: &Problem, query: &Query, context: &Context) -> Option<Enclosure> {
-    substituted(problem, &Definitions::of_quotient(problem)?, query, context)
 }
 
 /// `None` if rounding spoils the best point on the way back.

@@ -208,7 +208,7 @@ impl Cone {
         rows.retain(|m| is_redundant(m) != Some(true));
     }
 
-    fn localizing(&mut self, Block { factors, g, rows }: Block) -> Localizing {
+    fn localizing(&mut self, Block { factors, g, rows, .. }: Block) -> Localizing {
         let g = self.basis.coordinates(&g);
         let scale = scale_of(&g);
         let g = g.scale(&Interval::point(1.0 / scale));

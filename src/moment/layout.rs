@@ -20,6 +20,8 @@ pub(super) struct Block {
     pub factors: Vec<usize>,
     pub g: Rc<Enclosed>,
     pub rows: Vec<Monomial>,
+    /// The clique that it belongs to.
+    pub clique: usize,
 }
 
 impl Block {
@@ -33,14 +35,16 @@ impl Block {
     }
 
     fn with_rows(&self, rows: Vec<Monomial>) -> Self {
-        Self { factors: self.factors.clone(), g: self.g.clone(), rows }
+        Self { factors: self.factors.clone(), g: self.g.clone(), rows, clique: self.clique }
     }
 }
 
 impl Plan<'_> {
     /// The blocks of the sums of squares.
     pub(super) fn blocks(&self) -> Vec<Block> {
-        let mut blocks: Vec<Block> = self.cliques.iter().flat_map(|clique| self.blocks_of(clique)).collect();
+        let numbered =
+            |(clique, own)| self.blocks_of(own).into_iter().map(move |block| Block { clique, ..block });
+        let mut blocks: Vec<Block> = self.cliques.iter().enumerate().flat_map(numbered).collect();
         blocks.extend(self.loose.iter().map(|&i| self.block(vec![i], vec![Monomial::one()])));
         blocks
             .iter_mut()
@@ -61,7 +65,11 @@ impl Plan<'_> {
                 while self.prune(&mut blocks) {}
             }
             if self.structure.term_sparsity {
-                blocks = self.split_by_terms(&blocks);
+                let mut split = self.split_by_terms(&blocks, &[]);
+                for _ in 0..self.structure.further_term_steps {
+                    split = self.split_by_terms(&blocks, &split);
+                }
+                blocks = split;
             }
         }
         // Cliques overlap, and a repeated block only makes the Gram matrices less determined.
@@ -123,7 +131,7 @@ impl Plan<'_> {
 
     fn block(&self, factors: Vec<usize>, rows: Vec<Monomial>) -> Block {
         let g = factors.iter().map(|&i| self.set.inequalities[i].clone()).reduce(|a, b| a * b);
-        Block { factors, g: Rc::new(g.unwrap_or_else(Enclosed::one)), rows }
+        Block { factors, g: Rc::new(g.unwrap_or_else(Enclosed::one)), rows, clique: 0 }
     }
 
     fn blocks_of(&self, clique: &Clique) -> Vec<Block> {
@@ -162,11 +170,13 @@ impl Plan<'_> {
         pruned
     }
 
-    /// One step of term sparsity: two rows are joined if their entry meets a term of the problem or
-    /// a square, and each clique of a chordal extension becomes a block.
-    fn split_by_terms(&self, blocks: &[Block]) -> Vec<Block> {
+    /// One step of term sparsity (Wang, Magron and Lasserre, 2021): two rows are joined if their entry meets a
+    /// square, or a term of the problem or of the blocks `before`. Each clique of a chordal extension becomes a block.
+    fn split_by_terms(&self, blocks: &[Block], before: &[Block]) -> Vec<Block> {
         let polynomials = self.targets.iter().copied().chain(self.set.polynomials());
-        let support: FxHashSet<&Monomial> = polynomials.flat_map(Enclosed::monomials).collect();
+        let reached = before.iter().flat_map(Block::products).map(|(m, ..)| m);
+        let support: FxHashSet<Monomial> =
+            polynomials.flat_map(Enclosed::monomials).cloned().chain(reached).collect();
         let split = |block: &Block| {
             let mut graph = Graph::new(block.rows.len());
             for (_, i, j, _) in block.products().filter(|(m, ..)| m.is_square() || support.contains(m)) {

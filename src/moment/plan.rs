@@ -10,7 +10,7 @@ use super::set::enclose;
 use super::sparsity::SignSymmetry;
 use super::{Basis, Enclosed, Real, Set};
 use crate::algebra::graph::Graph;
-use crate::algebra::poly::{Monomial, Polynomial, basis_size};
+use crate::algebra::poly::{Polynomial, basis_size};
 use crate::base::error::{Error, Result};
 use crate::base::limits;
 use crate::engines::sdp::{Backend, Shape};
@@ -48,6 +48,9 @@ pub struct Structure {
     pub correlative_sparsity: bool,
     /// Keeps only the blocks around entries that meet a term of the problem. The bound can fall.
     pub term_sparsity: bool,
+    /// Repeats that step so often, each time with the terms of the last step's blocks too. The bound rises
+    /// towards the one without term sparsity.
+    pub further_term_steps: u32,
     /// Adds the products of two linear inequalities, with constant multipliers. The bound can rise.
     pub products: bool,
     /// The functions that index the matrices.
@@ -336,12 +339,22 @@ impl<'a> Plan<'a> {
 
     /// The size by laying out the blocks, where no formula gives it.
     fn count(&self) -> Size {
-        let blocks = self.blocks();
-        let sides = || blocks.iter().map(|block| block.rows.len());
-        let moments: FxHashSet<Monomial> =
-            blocks.iter().flat_map(|b| b.products().map(|(m, ..)| m)).collect();
-        let shape = Shape::dense(moments.len(), 0, sides());
-        Size { moments: moments.len(), largest_block: sides().max().unwrap_or(0), shape, ..self.size }
+        let mut size = Size::empty();
+        for blocks in self.blocks().chunk_by(|a, b| a.clique == b.clique) {
+            let sides = || blocks.iter().map(|block| block.rows.len());
+            let products = blocks.iter().flat_map(|b| b.products().map(|(m, ..)| m)).collect_vec();
+            let moments = products.iter().collect::<FxHashSet<_>>().len();
+            size.shape.add_part(moments, 0, sides());
+            (size.moments, size.largest_block) =
+                (size.moments + moments, sides().fold(size.largest_block, usize::max));
+            size.entries += products.len() as f64;
+        }
+        // Building it lays it out once more.
+        let steps = f64::from(1 + self.structure.further_term_steps);
+        Size {
+            entries: size.entries + steps * self.size.entries * LAYOUT_NANOSECONDS / ENTRY_NANOSECONDS,
+            ..size
+        }
     }
 }
 

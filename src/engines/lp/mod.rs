@@ -20,6 +20,9 @@ use revised::Revised;
 /// Up to this many columns, an explicit inverse costs less than a sparse factorization.
 const MOST_DENSE: usize = 48;
 
+/// A multiplier below this part of the largest is dropped if there is no bound with it.
+const FAINT: f64 = 1e-6;
+
 /// Coefficients by column.
 pub(crate) type Terms = SmallVec<[(usize, Interval); 4]>;
 
@@ -180,6 +183,20 @@ impl Program {
         let end = self.simplex().solve(cutoff + 1e-8 * (1.0 + cutoff.abs()), halt);
         if end != End::Basis {
             let ray = self.bound(end);
+            if crate::engines::sdp::admm::tune("TLOG", 0.0) > 0.0 && !(ray.value > 0.0) {
+                eprintln!(
+                    "ray fails {} {:?}",
+                    ray.value,
+                    ray.reduced_costs
+                        .iter()
+                        .zip(&self.set.ranges)
+                        .enumerate()
+                        .filter(|e| !(*e.1.0 * *e.1.1).lo.is_finite())
+                        .map(|e| (e.0, e.1.0.lo, e.1.0.hi))
+                        .take(3)
+                        .collect::<Vec<_>>()
+                );
+            }
             if ray.value > 0.0 {
                 return Bound { value: f64::INFINITY, ..ray };
             }
@@ -225,9 +242,20 @@ impl Program {
         let (cost, size) = if end == End::Basis { (&self.cost[..], self.cost_size) } else { (&[][..], 1.0) };
         let unscaled = |(r, y): (usize, f64)| (r, y * size / self.sizes[r]);
         let usable = |&(r, y): &(usize, f64)| y.is_finite() && (self.set.sides[r] * y).lo.is_finite();
-        let multipliers: Vec<(usize, f64)> = found.into_iter().map(unscaled).filter(usable).collect();
-        let duals = self.set.duals(cost, &multipliers);
+        let mut multipliers: Vec<(usize, f64)> = found.into_iter().map(unscaled).filter(usable).collect();
+        let mut duals = self.set.duals(cost, &multipliers);
+        let mut value = self.set.bound(&duals);
+        if value == f64::NEG_INFINITY {
+            // Along a ray of the set, residuals can be of the right sign only by being zero.
+            let weight = |&(r, y): &(usize, f64)| y.abs() * self.sizes[r];
+            let least = FAINT
+                * multipliers.iter().map(weight).fold(if end == End::Basis { size } else { 0.0 }, f64::max);
+            multipliers.retain(|y| weight(y) > least);
+            self.work += duals.work;
+            duals = self.set.duals(cost, &multipliers);
+            value = self.set.bound(&duals);
+        }
         self.work += duals.work;
-        Bound { value: self.set.bound(&duals), multipliers, reduced_costs: duals.reduced }
+        Bound { value, multipliers, reduced_costs: duals.reduced }
     }
 }

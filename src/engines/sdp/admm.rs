@@ -27,7 +27,9 @@ const SWEEPS: [f64; 2] = [2.0, 30.0];
 const SWEEP_ACCURACY: f64 = 0.05;
 
 pub(crate) fn tune(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|text| text.parse().ok()).unwrap_or(default)
+    static ALL: std::sync::OnceLock<Vec<(String, f64)>> = std::sync::OnceLock::new();
+    let all = ALL.get_or_init(|| std::env::vars().filter_map(|(k, v)| Some((k, v.parse().ok()?))).collect());
+    all.iter().find(|e| e.0 == name).map_or(default, |e| e.1)
 }
 
 /// The estimated seconds of a step on a square of this side.

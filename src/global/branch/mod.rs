@@ -52,9 +52,17 @@ const LONGEST_TIGHTENING: f64 = 0.3;
 /// A linear relaxation is cheap if it adds less than this part to the cost of a semidefinite one.
 const CHEAP: f64 = 0.2;
 
+/// With more variables than this, such a share of the regions is taken in plunges.
+const FEWEST_PLUNGED: usize = 16;
+const PLUNGING_SHARE: f64 = 0.3;
+
 /// A search in progress.
 pub(super) struct Search {
     open: BinaryHeap<Region>,
+    /// The child that is taken next whatever its bound, since points of integers lie deep in the tree.
+    plunge: Option<Region>,
+    /// The regions that were taken so.
+    plunged: usize,
     root: Vec<Interval>,
     /// The rounds that the root has had; `None` once it is split.
     root_rounds: Option<usize>,
@@ -84,6 +92,8 @@ impl Search {
             state.nlp.tape.nodes.iter().filter(|node| !matches!(node, Node::Linear(_))).count() as f64;
         Self {
             open: BinaryHeap::from([Region::root(state.nlp, state.ranges.clone())]),
+            plunge: None,
+            plunged: 0,
             root: Vec::new(),
             root_rounds: Some(0),
             closed: f64::INFINITY,
@@ -116,7 +126,7 @@ impl Search {
 
     /// Whether the work on the root is over.
     pub fn is_split(&self) -> bool {
-        self.open.peek().is_none_or(|next| next.depth > 0)
+        self.heads().all(|next| next.depth > 0)
     }
 
     /// Whether a search with moments has had the work after which its bound can be judged.
@@ -139,7 +149,7 @@ impl Search {
 
     /// The estimated seconds of the next step, or why there can be none.
     pub fn next_cost(&self, state: &State) -> Result<f64, Stop> {
-        let next = self.open.peek().filter(|_| self.stuck <= MOST_STUCK).ok_or(Stop::Numerical)?;
+        let next = self.heads().next().filter(|_| self.stuck <= MOST_STUCK).ok_or(Stop::Numerical)?;
         let bytes = (next.bytes() * self.open.len()) as f64;
         if bytes > 1e6 && 2.0 * bytes > state.context.memory() {
             return Err(Stop::Memory);
@@ -158,8 +168,8 @@ impl Search {
 
     /// Works on the root or on one batch of regions, and raises the bound.
     pub fn step(&mut self, state: &mut State) {
-        let before = self.effort();
-        let verdicts = match self.root_rounds {
+        let (before, was_plunging) = (self.effort(), self.plunge.is_some());
+        let verdicts: Vec<Verdict> = match self.root_rounds {
             Some(rounds) => self.tighten_root(state, rounds).into_iter().collect(),
             None => self.batch(state),
         };
@@ -174,12 +184,20 @@ impl Search {
             None if self.regions > 0 => self.on_regions += spent,
             None => {}
         }
-        for Verdict { children, bound, hint, lesson } in verdicts {
+        let may_plunge = !self.keeps_all && state.ranges.len() > FEWEST_PLUNGED;
+        let is_due = was_plunging || (self.plunged as f64) < PLUNGING_SHARE * self.regions as f64;
+        for (k, Verdict { mut children, bound, hint, lesson }) in verdicts.into_iter().enumerate() {
             lesson.into_iter().for_each(|(made, bound)| self.history.record(made, bound));
             self.stuck += usize::from(children.is_empty() && bound < state.goal());
             self.closed = self.closed.min(bound);
             if let Some(hint) = hint {
                 self.try_point(state, &hint, !children.is_empty() || bound < state.goal());
+            }
+            let is_discrete = children
+                .first()
+                .is_some_and(|child| child.made_by.is_some() || was_plunging && children.len() == 1);
+            if k == 0 && may_plunge && is_due && is_discrete {
+                self.plunge = Some(children.swap_remove(0));
             }
             self.open.extend(children);
         }
@@ -188,7 +206,12 @@ impl Search {
 
     /// The bound that this search has reached by itself.
     pub fn bound(&self) -> f64 {
-        self.open.peek().map_or(self.closed, |lowest| lowest.bound.min(self.closed))
+        self.heads().fold(self.closed, |least, next| next.bound.min(least))
+    }
+
+    /// The regions that are next in turn.
+    fn heads(&self) -> impl Iterator<Item = &Region> {
+        self.open.peek().into_iter().chain(&self.plunge)
     }
 
     /// One round on the root that keeps every point below the ceiling, so that others gain by it too.
@@ -232,7 +255,10 @@ impl Search {
         };
         self.workers.resize(threads.max(self.workers.len()), Worker::default());
         let mut lots = vec![Vec::new(); threads];
-        for lot in (0..threads).cycle().take(threads * each) {
+        self.plunged += usize::from(self.plunge.is_some());
+        lots[0].extend(self.plunge.take().map(|region| region.within(&state.ranges)));
+        self.regions += lots[0].len();
+        for lot in (0..threads).cycle().take(threads * each).skip(lots[0].len()) {
             if self.open.peek().is_some_and(|next| next.bound < shared.goal) {
                 lots[lot].extend(self.open.pop().map(|region| region.within(&state.ranges)));
                 self.regions += 1;

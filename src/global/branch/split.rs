@@ -16,9 +16,6 @@ const FARTHEST: f64 = 1e60;
 /// A variable this much narrower than another, both relative to the root, must wait for it.
 const UNFAIR: f64 = 1e-3;
 
-/// How many times more a split of a sum is worth than one of a variable with the same blame.
-const SUM_PREFERENCE: f64 = 2.0;
-
 /// A violation by the relaxed solution that is worth a split.
 const VIOLATED: f64 = 1e-7;
 
@@ -93,6 +90,12 @@ pub(super) fn split(
             let step = child.ranges[i].clamp(point[i]) - point[i];
             child.made_by = Some(Move { key: i, step, bound: region.bound });
         }
+        // The nearer one comes first, for a plunge.
+        children.sort_by(|a, b| {
+            (a.ranges[i].clamp(point[i]) - point[i])
+                .abs()
+                .total_cmp(&(b.ranges[i].clamp(point[i]) - point[i]).abs())
+        });
         return Some(children);
     }
     let logical = |forced: bool| {
@@ -290,13 +293,15 @@ fn culprit(
         for &Gap { node, error, price, argument } in &evidence.gaps {
             let blame = error * price / (paid + 1e-300) + 0.1 * relative(node, error) / missed;
             share(node, blame);
+            // Splits of variables narrow a sum only when all of them have had their turn.
+            let worth = |a: usize| blame * (nlp.tape.support(a).len() as f64).powi(2);
             let is_wide = |a: usize| {
                 values[a].is_bounded() && values[a].width() > UNFAIR * slopes.values[a].width().max(1e-3)
             };
             if let Some((a, _)) =
-                argument.filter(|a| blame > by_sum.0 && is_wide(a.0) && !region.is_unconstrained())
+                argument.filter(|a| worth(a.0) > by_sum.0 && is_wide(a.0) && !region.is_unconstrained())
             {
-                by_sum = (blame, a);
+                by_sum = (worth(a), a);
             }
         }
     } else {
@@ -311,7 +316,7 @@ fn culprit(
     let blamed = widest(&|i| scores[i] > 0.0);
     let best = (0..n).filter(|&i| scores[i] > 0.0).max_by(|&a, &b| scores[a].total_cmp(&scores[b]));
     match (best, blamed) {
-        (Some(best), _) if SUM_PREFERENCE * by_sum.0 > scores[best] => Some(by_sum.1),
+        (Some(best), _) if by_sum.0 > scores[best] => Some(by_sum.1),
         (Some(best), Some(wide)) => {
             Some(if widths[best] < UNFAIR * widths[wide] && region.depth % 2 == 1 { wide } else { best })
         }

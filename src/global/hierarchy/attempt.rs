@@ -19,8 +19,8 @@ const MOST_SIDES: usize = 30;
 /// The kinds of relaxation, in the order in which a region tries those that apply to it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Kind {
-    /// With term sparsity, where the full one is expensive.
-    TermSparse,
+    /// With so many further steps of term sparsity, where the full one is expensive.
+    TermSparse(u32),
     /// Without the constraints on free variables, where the objective has none.
     BoundedPart,
     /// All of it. With free variables, a small margin makes the bound rigorous.
@@ -85,7 +85,9 @@ impl Program {
         let is_free = theta.degree() > 0;
         let weight = theta.pow(if is_free { order.saturating_sub(chart.lowest_order()) } else { 0 });
         let mut structure = Structure::reduced();
-        structure.term_sparsity = kind == Kind::TermSparse;
+        if let Kind::TermSparse(steps) = kind {
+            (structure.term_sparsity, structure.further_term_steps) = (true, steps);
+        }
         if 2 * order >= CHEBYSHEV_DEGREE && !is_free && !structure.term_sparsity {
             structure.basis = Basis::Chebyshev;
         }
@@ -140,7 +142,7 @@ impl Chart {
     /// Whether a relaxation of this kind can tell more than the others.
     pub fn suits(&self, Attempt { order, kind }: Attempt) -> bool {
         match kind {
-            Kind::TermSparse => order > 1 && !self.is_unbounded(),
+            Kind::TermSparse(_) => order > 1 && !self.is_unbounded(),
             Kind::BoundedPart => {
                 self.is_unbounded()
                     && !self.is_free_in(&self.numerator)

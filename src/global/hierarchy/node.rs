@@ -26,7 +26,8 @@ const LONGEST_LAYOUT: f64 = 1.0;
 const NODE_SECONDS: f64 = 2e-5;
 const TERM_SECONDS: f64 = 1e-6;
 
-const KINDS: [Kind; 5] = [Kind::TermSparse, Kind::BoundedPart, Kind::Full, Kind::Coercive, Kind::Plain];
+const KINDS: [Kind; 6] =
+    [Kind::TermSparse(0), Kind::TermSparse(1), Kind::BoundedPart, Kind::Full, Kind::Coercive, Kind::Plain];
 
 #[derive(Clone)]
 pub(super) struct Node {
@@ -168,21 +169,19 @@ impl Node {
         }
         let mut kinds =
             (self.tried..KINDS.len()).filter(|&index| chart.suits(Attempt { order, kind: KINDS[index] }));
-        let mut index = kinds.next()?;
-        let is_sparse = KINDS[index] == Kind::TermSparse;
-        if is_sparse {
-            index = kinds.next()?;
-        }
+        let is_sparse = |&index: &usize| matches!(KINDS[index], Kind::TermSparse(_));
+        let first = kinds.clone().next()?;
+        let (is_sparse, index) = (is_sparse(&first), kinds.find(|index| !is_sparse(index))?);
         let (program, cost) = priced(order, KINDS[index]);
         let is_sparse = is_sparse && cost > EXPENSIVE_SECONDS && layout.get() < LONGEST_LAYOUT;
         if is_sparse && layout.get() > allowed + CHEAP_SECONDS {
             return Some((index, program, cost.min(layout.get() + allowed + CHEAP_SECONDS)));
         }
         let effort = layout.get() * f64::from(is_sparse);
-        let sparse = is_sparse.then(|| priced(order, Kind::TermSparse));
+        let sparse = is_sparse.then(|| priced(order, KINDS[first]));
         state.enclosure.effort += effort;
         Some(match sparse.filter(|(_, less)| LEAST_GAIN_FROM_TERMS * less < cost) {
-            Some((program, cost)) => (0, program, cost),
+            Some((program, cost)) => (first, program, cost),
             None => (index, program, cost),
         })
     }

@@ -59,7 +59,18 @@ impl Nlp {
     /// `x` as a candidate, if it is defined and feasible within `tolerance`, strict inequalities
     /// outright, and the step that would repair it is as small and leaves the objective as it is.
     pub fn check(&self, x: &[f64], tolerance: f64) -> Option<Candidate> {
-        self.judge(x, &self.examine(x)?, tolerance)
+        let at = self.examine(x)?;
+        self.judge(x, &at, tolerance).or_else(|| {
+            // Decimal data that a point of integers meets exactly look like a miss in doubles.
+            let is_close = at.misses.iter().all(|&miss| miss <= 1e-12) && x.iter().all(|x| x.fract() == 0.0);
+            let value = at.values[self.objective()].hi;
+            is_close.then(|| self.exactly(x))?.map(|_| Candidate {
+                x: x.to_vec(),
+                value,
+                violation: 0.0,
+                multipliers: Vec::new(),
+            })
+        })
     }
 
     fn judge(&self, x: &[f64], at: &Evaluation, tolerance: f64) -> Option<Candidate> {
@@ -151,7 +162,7 @@ impl Nlp {
     /// A local solve, a nudge inside where needed, and the check; with the effort spent.
     pub fn polish(&self, start: &[f64], tolerance: f64, context: &Context) -> (Option<Candidate>, f64) {
         let solution = match self.is_large() {
-            true => self.solve_rounded(start, self.budget(), context),
+            true => self.solve_rounded(&self.off_saddles(start), self.budget(), context),
             false => Some(self.solve(start, context)),
         };
         let Some(solution) = solution else { return (None, 1e-7 * self.tape.size as f64) };

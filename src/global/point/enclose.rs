@@ -36,7 +36,7 @@ impl Nlp {
 
     /// The enclosure of a point of simple fractions near `x`, if that is feasible in exact arithmetic. Decimal
     /// data that are met exactly leave no double in the set.
-    fn exactly(&self, x: &[f64]) -> Option<Vec<Interval>> {
+    pub(super) fn exactly(&self, x: &[f64]) -> Option<Vec<Interval>> {
         (self.tape.size <= MOST_EXACT && self.disjunctions.is_empty()).then_some(())?;
         let point: Vec<Expr> =
             x.iter().map(|&x| Expr::rational(simple_fraction(x, 1e-8 * (1.0 + x.abs())))).collect();

@@ -2,6 +2,7 @@
 
 use crate::algebra::interval::Interval;
 use crate::base::context::Context;
+use crate::engines::nlp::linearize::Linearization;
 use crate::engines::nlp::{Candidate, Nlp};
 
 /// Sampled points for each local solve. Evaluating one costs about a fiftieth of a solve.
@@ -71,6 +72,28 @@ impl Nlp {
             }
         }
         starts
+    }
+
+    /// `start`, with one variable of each row moved where that row is violated and has no slope. From the
+    /// centre of a ring `1 <= a² + b² <= 2`, a local solve has no direction to take.
+    pub(super) fn off_saddles(&self, start: &[f64]) -> Vec<f64> {
+        let mut x = self.project(start);
+        let here = Linearization::new(self, x.clone());
+        let is_flat =
+            |row: usize| self.tape.gradient(&here.gradients, self.node(row)).all(|term| term.1 == 0.0);
+        for (row, constraint) in self.problem.constraints.iter().enumerate().filter(|entry| is_flat(entry.0))
+        {
+            let Some(&i) = self.tape.support(self.node(row)).first() else { continue };
+            let (range, before) = (self.domains[i].inner, x[i]);
+            let mut miss = |at: f64| {
+                x[i] = at;
+                self.miss(row, constraint.body.value(&x))
+            };
+            let further = [0.5, 0.9, 1.0].map(|part| before + part * (range.clamp(before + 1e3) - before));
+            let rated = [before].into_iter().chain(further).map(|at| (miss(at), at));
+            x[i] = rated.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(before, |best| best.1);
+        }
+        x
     }
 
     /// `x` with a random share of its coordinates drawn anew from `ranges`.

@@ -29,7 +29,10 @@ impl Portfolio<'_> {
         let suits_engines = |analysis: &Analysis| {
             analysis.is_convex() && (state.nlp.is_large() || analysis.shape == Shape::Linear)
         };
-        if is_analysed && suits_engines(state.nlp.analysis()) {
+        // A linear program is its own relaxation, and only its multipliers can cancel on free variables.
+        let is_own_relaxation =
+            || self.by_moments && !state.is_bounded() && state.nlp.analysis().shape == Shape::Linear;
+        if (is_analysed || is_own_relaxation()) && suits_engines(state.nlp.analysis()) {
             convex::solve(state);
         }
         let mut starts: Vec<_> = state.problem.starts.iter().map(|x| state.nlp.project(x)).collect();
@@ -82,8 +85,10 @@ impl Portfolio<'_> {
             }
         }
         let count = if nlp.is_large() { 1 } else { nlp.starts_needed(count) };
-        let starts = match state.enclosure.best().filter(|_| nlp.is_large() && self.seed % 3 != 0) {
-            Some(best) => vec![nlp.shaken(&best.x, &state.ranges, self.seed)],
+        let starts = match state.enclosure.best().filter(|_| is_combinatorial && self.seed % 3 != 0) {
+            Some(best) => {
+                (0..count as u64).map(|k| nlp.shaken(&best.x, &state.ranges, self.seed + (k << 32))).collect()
+            }
             None => nlp.promising_starts(&state.ranges, count, self.seed),
         };
         for mut start in starts {

@@ -3,6 +3,7 @@
 use super::{Portfolio, SETUP};
 use crate::base::outcome::Stop;
 use crate::base::settings::Subsolver;
+use crate::global::Enclosure;
 use crate::global::branch::Search;
 
 /// The work that the tree gets before the hierarchy is even set up, in estimated seconds; and before the
@@ -19,8 +20,10 @@ const FAVOUR: f64 = 4.0;
 const CLEARLY_BEHIND: f64 = 1.3;
 const CONSOLATION: f64 = 0.12;
 
-/// The part of all work that multistarts may take: in general, and on a large problem, whose tree seldom ends.
-const MULTISTART_SHARE: [f64; 2] = [0.05, 0.25];
+/// The work of multistarts, as a part of all other: in general; on a large problem, whose tree seldom ends;
+/// and while that has no point, or a relative gap that stays above this.
+const MULTISTART_SHARE: [f64; 3] = [0.05, 0.25, 1.0];
+const FAR_FROM_CLOSING: f64 = 0.1;
 
 /// Who takes a turn.
 #[derive(Clone, Copy, PartialEq)]
@@ -95,13 +98,16 @@ impl Portfolio<'_> {
             });
         };
         // The first bound often settles it; only after that is a wider search for points worth it.
-        let share = match self.state.enclosure.best() {
-            _ if !self.state.nlp.is_large() => {
-                MULTISTART_SHARE[usize::from(self.pace.is_stalling && spent[0] > 0.1)]
-            }
+        let Enclosure { lower, points, .. } = &self.state.enclosure;
+        let is_far = |best: f64| {
+            self.pace.is_stalling && spent[0] > 0.1 && best - lower > FAR_FROM_CLOSING * best.abs()
+        };
+        let share = match points.first() {
+            Some(best) if is_far(best.value) && self.state.query.top_level => MULTISTART_SHARE[2],
+            _ if !self.state.nlp.is_large() => MULTISTART_SHARE[0],
             Some(_) if self.state.nlp.analysis().is_convex() => 0.0,
             Some(_) => MULTISTART_SHARE[1],
-            None => 1.0,
+            None => MULTISTART_SHARE[2],
         };
         let is_due =
             steps > usize::from(self.search.is_none()) && spent[3] < share * spent[..3].iter().sum::<f64>();

@@ -52,6 +52,8 @@ pub(super) struct Branch {
     pub best: Option<Incumbent>,
     pub next: Step,
     pub rounds: usize,
+    /// The last of those in a row that hardly raised its bound.
+    pub idle: usize,
     pub effort: f64,
     /// The work of its last global solve.
     pub spent: f64,
@@ -84,6 +86,7 @@ impl Branch {
             best: None,
             next: Step::Explore,
             rounds: 0,
+            idle: 0,
             effort: FIRST_EFFORT,
             spent: 0.0,
             radius: FIRST_RADIUS,

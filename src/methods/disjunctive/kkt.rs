@@ -18,7 +18,9 @@ use crate::methods::cuts::Witness;
 /// optimum of each as the paper does.
 const UNHURRIED_EFFORT: f64 = 0.3;
 
-/// Cuts at first moments go on while each round closes this part of a branch's gap.
+/// Cuts at first moments go on until so many rounds in a row have closed less than this part of a branch's
+/// gap. Where the relaxation is least on a whole face, its bound stands still until all of that is cut off.
+const MOST_IDLE: usize = 20;
 const LEAST_GAIN: f64 = 0.02;
 
 /// Algorithm 4.2. Step 3, the least of the branches' optima, is [`Search::finish`].
@@ -60,7 +62,8 @@ pub(super) fn solve(search: &mut Search) {
                 cuts = search.accept(&mut branch, &relaxation, best).0;
             }
         }
-        if cuts.is_empty() && has_gained(before, branch.bound, search.goal()) {
+        branch.idle = if has_gained(before, branch.bound, search.goal()) { 0 } else { branch.idle + 1 };
+        if cuts.is_empty() && branch.bound < search.goal() && branch.idle <= MOST_IDLE {
             cuts = enclosure.mean.iter().flat_map(|x| cut_off(x, &branch, search)).collect();
         }
 
