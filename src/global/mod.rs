@@ -55,6 +55,7 @@ fn search(problem: &Problem, query: &Query, frontier: &mut Option<Frontier>, con
         query: *query,
         context,
         ranges: problem.ranges(),
+        is_whole: nlp.has_whole_objective(),
         enclosure: Enclosure::default(),
     };
     let mut enclosure = portfolio::solve(state, frontier);

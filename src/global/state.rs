@@ -21,6 +21,8 @@ pub(super) struct State<'a> {
     pub context: &'a Context<'a>,
     /// A box that contains every feasible point with a value below [`State::ceiling`].
     pub ranges: Vec<Interval>,
+    /// Whether the objective is an integer at every point, so that a bound may be rounded up.
+    pub is_whole: bool,
     pub enclosure: Enclosure,
 }
 
@@ -34,7 +36,8 @@ impl State<'_> {
     pub fn goal(&self) -> f64 {
         let upper = self.enclosure.upper();
         let enough = if upper.is_finite() { upper - GAP_USED * self.query.gap_at(upper) } else { upper };
-        enough.min(self.query.cutoff)
+        let below = if self.is_whole && upper.abs() < 1e9 { upper.round() - 1.0 + 1e-6 } else { enough };
+        enough.min(below).min(self.query.cutoff)
     }
 
     /// Whether every variable has a finite range by now.
@@ -51,7 +54,8 @@ impl State<'_> {
 
     /// Takes a bound that holds for all feasible points of `ranges`.
     pub fn raise(&mut self, bound: f64) {
-        self.enclosure.lower = self.enclosure.lower.max(bound.min(self.ceiling()));
+        self.enclosure.lower =
+            self.enclosure.lower.max(if self.is_whole { bound.ceil() } else { bound }.min(self.ceiling()));
     }
 
     /// Keeps `x` if it is feasible as it stands, and returns it.
@@ -67,6 +71,16 @@ impl State<'_> {
         self.enclosure.effort += effort;
         self.keep(candidate.clone()?);
         candidate
+    }
+
+    /// Keeps and returns the best point of an annealing of so many estimated `seconds`, where the problem suits
+    /// that. From a `start`, it is too cold to forget it.
+    pub fn anneal(&mut self, start: Option<&[f64]>, seconds: f64, seed: u64) -> Option<Vec<f64>> {
+        self.nlp.suits_annealing(&self.ranges).then_some(())?;
+        self.enclosure.effort += seconds;
+        let x = self.nlp.anneal(&self.ranges, start, seconds, seed, self.context)?;
+        self.offer(&x);
+        Some(x)
     }
 
     /// Runs a local solve from each of `atoms`, and tells whether they all led to feasible points.

@@ -183,20 +183,6 @@ impl Program {
         let end = self.simplex().solve(cutoff + 1e-8 * (1.0 + cutoff.abs()), halt);
         if end != End::Basis {
             let ray = self.bound(end);
-            if crate::engines::sdp::admm::tune("TLOG", 0.0) > 0.0 && !(ray.value > 0.0) {
-                eprintln!(
-                    "ray fails {} {:?}",
-                    ray.value,
-                    ray.reduced_costs
-                        .iter()
-                        .zip(&self.set.ranges)
-                        .enumerate()
-                        .filter(|e| !(*e.1.0 * *e.1.1).lo.is_finite())
-                        .map(|e| (e.0, e.1.0.lo, e.1.0.hi))
-                        .take(3)
-                        .collect::<Vec<_>>()
-                );
-            }
             if ray.value > 0.0 {
                 return Bound { value: f64::INFINITY, ..ray };
             }

@@ -14,7 +14,7 @@ use crate::algebra::interval::Interval;
 use crate::base::context::Context;
 use crate::model::Relation;
 use crate::model::problem::{Domain, Problem};
-use crate::model::tape::Tape;
+use crate::model::tape::{Curve, Node, Tape};
 use crate::presolve::analysis::Analysis;
 
 /// Above this many variables, dense steps cost more than sparse ones.
@@ -121,6 +121,19 @@ impl Nlp {
     /// Whether sparse methods suit it better than dense ones.
     pub fn is_large(&self) -> bool {
         self.domains.len() > MOST_DENSE
+    }
+
+    /// Whether the objective is a polynomial in integers with integer coefficients.
+    pub fn has_whole_objective(&self) -> bool {
+        let is_integer = |c: Interval| c.is_point() && c.lo.fract() == 0.0;
+        let is_whole = |k: usize| match &self.tape.nodes[k] {
+            Node::Variable => self.domains[k].integer,
+            Node::Linear(sum) => is_integer(sum.constant) && sum.terms.iter().all(|term| is_integer(term.1)),
+            node => matches!(node, Node::Product(..) | Node::Unary(Curve::Powi(1..), _)),
+        };
+        let needed = || self.tape.needed_by([self.objective()]).into_iter().enumerate();
+        self.domains.iter().any(|domain| domain.integer)
+            && needed().all(|(k, is_needed)| !is_needed || is_whole(k))
     }
 
     /// The objective's node on the tape.

@@ -26,11 +26,8 @@ const BALANCING_PERIOD: usize = 10;
 const SWEEPS: [f64; 2] = [2.0, 30.0];
 const SWEEP_ACCURACY: f64 = 0.05;
 
-pub(crate) fn tune(name: &str, default: f64) -> f64 {
-    static ALL: std::sync::OnceLock<Vec<(String, f64)>> = std::sync::OnceLock::new();
-    let all = ALL.get_or_init(|| std::env::vars().filter_map(|(k, v)| Some((k, v.parse().ok()?))).collect());
-    all.iter().find(|e| e.0 == name).map_or(default, |e| e.1)
-}
+/// Within those limits, they take this part of the time of the eigendecompositions.
+const SWEEP_SHARE: f64 = 0.5;
 
 /// The estimated seconds of a step on a square of this side.
 pub(crate) fn step_seconds(side: usize) -> f64 {
@@ -148,7 +145,7 @@ impl<'a> Admm<'a> {
             .for_each(|(direction, &y)| add_multiple(&mut self.z, y, direction));
 
         let sweep_seconds = 2e-9 * (self.rows.size() + 4 * self.rows.len() + self.z.len()) as f64;
-        for sweep in 0..(tune("SW", 0.5) * seconds / sweep_seconds).clamp(SWEEPS[0], SWEEPS[1]) as usize {
+        for sweep in 0..(SWEEP_SHARE * seconds / sweep_seconds).clamp(SWEEPS[0], SWEEPS[1]) as usize {
             self.effort += sweep_seconds;
             if self.sweep() <= SWEEP_ACCURACY * self.residual && (sweep > 0 || self.steps > 0) {
                 break;
@@ -180,8 +177,8 @@ impl<'a> Admm<'a> {
         let size =
             |matrices: &[Matrix]| matrices.iter().map(|m| dot(m.as_slice(), m.as_slice())).sum::<f64>();
         let primal = size(&self.positive);
-        let dual = (size(&self.v) - primal).max(0.0) + dot(&self.y, &self.y) * tune("YW", 0.0);
-        let ratio = (tune("RHO", 1.0) * (dual / primal).sqrt()).sqrt();
+        let dual = (size(&self.v) - primal).max(0.0);
+        let ratio = (dual / primal).sqrt().sqrt();
         let factor = if ratio.is_finite() { ratio.clamp(0.5, 2.0) } else { 1.0 };
         self.rho *= factor;
         self.y.iter_mut().chain(&mut self.clamped).for_each(|y| *y /= factor);

@@ -293,9 +293,13 @@ impl Search {
         if is_better {
             state.offer(&x);
         }
-        if has_credit && (is_better || is_open && violation > 0.0) {
+        if has_credit && (is_better || is_open && (violation > 0.0 || self.shor.is_some())) {
             let before = state.enclosure.effort;
-            state.polish(&x);
+            let walked = self
+                .shor
+                .as_ref()
+                .and_then(|shor| state.anneal(Some(&x), 0.1 * shor.round_cost, self.regions as u64));
+            state.polish(&walked.unwrap_or(x));
             if !(state.enclosure.upper() < upper - margin) {
                 self.fruitless += state.enclosure.effort - before;
             }

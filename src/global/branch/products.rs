@@ -122,6 +122,24 @@ impl Moments {
         equations.into_iter().chain(others.into_iter().take(most)).map(|found| found.1).collect()
     }
 
+    /// The first moments, with the `chosen` variables moved to an end one after another, each as its second
+    /// moments with those before it suggest. A symmetric problem has first moments of zero, which say nothing.
+    pub fn rounded(&self, chosen: impl Fn(usize) -> bool, seed: u64) -> Vec<f64> {
+        let (mut u, mut pulls) = (self.first.clone(), self.first.clone());
+        let mut random = fastrand::Rng::with_seed(seed);
+        let mut open: Vec<usize> =
+            (0..u.len()).filter(|&i| chosen(i) && !self.second[i].is_empty()).collect();
+        open.iter().for_each(|&i| pulls[i] += 0.1 * (random.f64() - 0.5));
+        while let Some(k) =
+            (0..open.len()).max_by(|&a, &b| pulls[open[a]].abs().total_cmp(&pulls[open[b]].abs()))
+        {
+            let i = open.swap_remove(k);
+            u[i] = pulls[i].signum();
+            self.second[i].iter().for_each(|&(j, moment)| pulls[j] += moment * u[i]);
+        }
+        u
+    }
+
     /// The operations that [`Moments::violated`] takes, roughly.
     pub fn work(&self) -> usize {
         self.second.iter().map(|row| row.len() * (20 + row.len() / 2)).sum()

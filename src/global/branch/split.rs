@@ -1,6 +1,8 @@
 //! Where to split a region: on what the relaxed solution violates, else on the variable that is
 //! most to blame for the bound.
 
+use itertools::Itertools;
+
 use super::history::Move;
 use super::region::Region;
 use super::relax::Gap;
@@ -24,7 +26,9 @@ const VIOLATED: f64 = 1e-7;
 pub(super) struct Evidence {
     /// The minimizer of a relaxation, or the centre.
     pub point: Option<Vec<f64>>,
-    /// Whether the linear relaxation was solved.
+    /// A better start for a local search, where moments give one.
+    pub guess: Option<Vec<f64>>,
+    /// Whether a relaxation was solved.
     pub is_relaxed: bool,
     /// The nodes that it misses.
     pub gaps: Vec<Gap>,
@@ -99,7 +103,7 @@ pub(super) fn split(
         return Some(children);
     }
     let logical = |forced: bool| {
-        let Choice { disjunction, key, alternatives } =
+        let (Choice { disjunction, key, alternatives }, nearest) =
             violated_choice(region, shared, &point, values, forced)?;
         let mut rest = child();
         rest.disjunctions.retain(|&open| Some(open) != disjunction);
@@ -121,6 +125,7 @@ pub(super) fn split(
                 rest.demands.push(Demand::new(only.node, -Interval::NONNEGATIVE));
             }
         }
+        children.rotate_left(nearest);
         Some(children)
     };
     if let Some(children) = logical(false) {
@@ -168,14 +173,25 @@ struct Choice {
     alternatives: Vec<Vec<Demand>>,
 }
 
-/// The choice that `point` violates and whose splits have gained most.
+impl Choice {
+    /// By how much each alternative fails where the nodes are `at`, as a part of what `values` allow.
+    fn misses<'a>(&'a self, at: &'a [f64], values: &'a [Interval]) -> impl Iterator<Item = f64> {
+        let miss = move |demand: &Demand| {
+            let miss = (demand.range.clamp(at[demand.node]) - at[demand.node]).abs();
+            if miss.is_nan() { 1.0 } else { miss / values[demand.node].width().clamp(1e-300, 1.0) }
+        };
+        self.alternatives.iter().map(move |all| all.iter().map(miss).fold(0.0, f64::max))
+    }
+}
+
+/// The choice that `point` violates and whose splits have gained most, and its nearest alternative.
 fn violated_choice(
     region: &Region,
     shared: &Shared,
     point: &[f64],
     values: &[Interval],
     forced: bool,
-) -> Option<Choice> {
+) -> Option<(Choice, usize)> {
     let nlp = shared.nlp;
     let factors = |demand: &Demand| {
         let node = match &nlp.tape.nodes[demand.node] {
@@ -217,20 +233,15 @@ fn violated_choice(
     choices.peek()?;
     let mut at = Vec::new();
     nlp.tape.evaluate(point, &mut at);
-    let miss = |demand: &Demand| {
-        let miss = (demand.range.clamp(at[demand.node]) - at[demand.node]).abs();
-        if miss.is_nan() { 1.0 } else { miss / values[demand.node].width().clamp(1e-300, 1.0) }
-    };
-    let violation = |alternatives: &[Vec<Demand>]| {
-        alternatives.iter().map(|all| all.iter().map(miss).fold(0.0, f64::max)).fold(f64::INFINITY, f64::min)
-    };
     let rated = choices
-        .map(|choice| (violation(&choice.alternatives), choice))
+        .map(|choice| (choice.misses(&at, values).fold(f64::INFINITY, f64::min), choice))
         .filter(|rated| forced || rated.0 > VIOLATED);
     let score = |(violation, choice): &(f64, Choice)| {
         violation.min(1.0).sqrt() * shared.history.score(choice.key, 0.5)
     };
-    rated.max_by(|a, b| score(a).total_cmp(&score(b))).map(|rated| rated.1)
+    let (_, choice) = rated.max_by(|a, b| score(a).total_cmp(&score(b)))?;
+    let nearest = choice.misses(&at, values).position_min_by(f64::total_cmp).unwrap_or(0);
+    Some((choice, nearest))
 }
 
 /// The width of `range` as a part of `root`. An unbounded root is mapped to a bounded one.

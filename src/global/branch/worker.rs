@@ -128,34 +128,13 @@ impl Worker {
             }
         }
         let bound = if alive { region.bound } else { shared.finished(&region) };
-        if crate::engines::sdp::admm::tune("TLOG", 0.0) > 0.0 {
-            eprintln!(
-                "d{} b {bound:.5} alive {alive} dis {} dem {} relaxed {} lp {:.5} gaps {:?}",
-                region.depth,
-                region.disjunctions.len(),
-                region.demands.len(),
-                evidence.is_relaxed,
-                evidence.point.as_ref().map_or(0.0, |x| shared.nlp.measure(x).0),
-                {
-                    let mut g = evidence.gaps.clone();
-                    g.sort_by(|a, b| (b.error * b.price).total_cmp(&(a.error * a.price)));
-                    g.iter()
-                        .take(3)
-                        .map(|g| {
-                            format!(
-                                "{}:{:.1e}*{:.1e}{}",
-                                g.node,
-                                g.error,
-                                g.price,
-                                if g.argument.is_some() { "A" } else { "" }
-                            )
-                        })
-                        .collect::<Vec<_>>()
-                }
-            );
-        }
         let lesson = region.made_by.take().map(|made| (made, bound));
-        let verdict = Verdict { bound, hint: evidence.point.clone(), lesson, children: Vec::new() };
+        let verdict = Verdict {
+            bound,
+            hint: evidence.guess.take().or(evidence.point.clone()),
+            lesson,
+            children: Vec::new(),
+        };
         if !alive {
             return verdict;
         } else if evidence.is_gaining {

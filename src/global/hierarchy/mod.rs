@@ -50,6 +50,10 @@ const POLISH_PERIOD: usize = 4;
 const MOST_CONFINED: usize = 12;
 const LONGEST_CONFINING: f64 = 0.02;
 
+/// The steps and the estimated seconds after which a higher order is no longer expected to work wonders.
+const FAIR_STEPS: usize = 10;
+const FAIR_SECONDS: f64 = 0.05;
+
 /// The polynomial form of the problem.
 struct Lifted {
     problem: Problem,
@@ -152,9 +156,10 @@ impl Hierarchy {
         enclosure.belief.take_if(|belief| upper < belief.bound - query.gap_at(belief.bound));
     }
 
-    /// The bound of its tree, if its next step is on that.
-    pub fn bound_of_parts(&self, state: &State) -> Option<f64> {
-        self.lowest_part(state).filter(|_| !self.is_trunk_due(state)).map(|lowest| lowest.bound)
+    /// Its own bound, once it has had the steps after which that can be judged.
+    pub fn judged_bound(&self, state: &State) -> Option<f64> {
+        let is_fair = !self.is_trunk_due(state) || self.steps >= FAIR_STEPS && self.spent > FAIR_SECONDS;
+        self.lowest_part(state).or(self.trunk.as_ref()).filter(|_| is_fair).map(|lowest| lowest.bound)
     }
 
     /// Once the gap is closed, lists all minimizers if that takes at most `effort` estimated seconds.

@@ -14,6 +14,9 @@ use crate::model::tape::Node;
 /// The first and the last temperature, as parts of what a move typically changes.
 const TEMPERATURES: [f64; 2] = [0.5, 0.004];
 
+/// The first one where the start is a good point.
+const WARM: f64 = 0.12;
+
 /// The temperatures between them.
 const STAGES: usize = 100;
 
@@ -63,18 +66,20 @@ impl Nlp {
     pub fn anneal(
         &self,
         ranges: &[Interval],
+        start: Option<&[f64]>,
         seconds: f64,
         seed: u64,
         context: &Context,
     ) -> Option<Vec<f64>> {
-        let mut walk = Walk::new(self, ranges, seed);
+        let mut walk = Walk::new(self, ranges, start, seed);
+        let first = if start.is_some() { WARM } else { TEMPERATURES[0] };
         let movable: Vec<usize> = (0..ranges.len()).filter(|&i| !ranges[i].is_point()).collect();
         let unit = walk.typical_change(Some(&movable[..]).filter(|all| !all.is_empty())?);
         let (mut best, mut penalty) = ((f64::INFINITY, None), unit);
         let each = (seconds / NODE_SECONDS) as usize / STAGES + 1;
         for stage in (1..=STAGES).take_while(|_| context.stop().is_none()) {
-            let cooling = (TEMPERATURES[1] / TEMPERATURES[0]).powf(stage as f64 / STAGES as f64);
-            let (temperature, mut moves, mut feasible) = (unit * TEMPERATURES[0] * cooling, 0, 0);
+            let cooling = (TEMPERATURES[1] / first).powf(stage as f64 / STAGES as f64);
+            let (temperature, mut moves, mut feasible) = (unit * first * cooling, 0, 0);
             walk.work = 0;
             while walk.work < each {
                 let before = (walk.objective(), walk.violation);
@@ -96,7 +101,7 @@ impl Nlp {
 }
 
 impl<'a> Walk<'a> {
-    fn new(nlp: &'a Nlp, ranges: &'a [Interval], seed: u64) -> Self {
+    fn new(nlp: &'a Nlp, ranges: &'a [Interval], given: Option<&[f64]>, seed: u64) -> Self {
         let (tape, mut random) = (&nlp.tape, fastrand::Rng::with_seed(seed));
         let count = tape.nodes.len();
         let supports = (0..count).map(|k| tape.support(k).iter().map(|&i| (i, ())));
@@ -112,7 +117,10 @@ impl<'a> Walk<'a> {
             _ => 1.0,
         };
         let rows: Vec<_> = (0..nlp.plain).map(|row| (nlp.node(row), row, weight(nlp.node(row)))).collect();
-        let start: Vec<f64> = ranges.iter().map(|range| range.lo + range.width() * random.f64()).collect();
+        let mut drawn = |i: usize| {
+            given.map_or_else(|| ranges[i].lo + ranges[i].width() * random.f64(), |x| ranges[i].clamp(x[i]))
+        };
+        let start: Vec<f64> = (0..ranges.len()).map(&mut drawn).collect();
         let mut walk = Self {
             nlp,
             ranges,

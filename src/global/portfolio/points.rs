@@ -75,19 +75,21 @@ impl Portfolio<'_> {
         let nlp = state.nlp;
         state.enclosure.effort += 1e-7 * (count * (30 + nlp.tape.size)) as f64;
         let is_combinatorial = nlp.domains.len() > MOST_SAMPLED && !nlp.analysis().is_convex();
-        if is_combinatorial && nlp.suits_annealing(&state.ranges) && (nlp.plain > 0 || self.seed % 2 == 0) {
-            let seconds = (ANNEALING * nlp.tape.size as f64).max(0.3 * self.spent[Turn::Multistart as usize]);
-            state.enclosure.effort += seconds;
-            if let Some(x) = nlp.anneal(&state.ranges, seconds, self.seed, state.context) {
-                state.offer(&x);
-                state.polish(&x);
-                return;
-            }
+        let seconds = (ANNEALING * nlp.tape.size as f64).max(0.3 * self.spent[Turn::Multistart as usize]);
+        if is_combinatorial
+            && (nlp.plain > 0 || self.seed % 2 == 0)
+            && let Some(x) = state.anneal(None, seconds, self.seed)
+        {
+            state.polish(&x);
+            return;
         }
         let count = if nlp.is_large() { 1 } else { nlp.starts_needed(count) };
         let starts = match state.enclosure.best().filter(|_| is_combinatorial && self.seed % 3 != 0) {
             Some(best) => {
                 (0..count as u64).map(|k| nlp.shaken(&best.x, &state.ranges, self.seed + (k << 32))).collect()
+            }
+            None if nlp.is_large() && self.seed == 1 => {
+                vec![state.ranges.iter().map(|range| range.mid()).collect()]
             }
             None => nlp.promising_starts(&state.ranges, count, self.seed),
         };

@@ -129,7 +129,7 @@ impl Portfolio<'_> {
             // What the hierarchy does in vain is done again after the next cut.
             (Turn::Hierarchy, ..) if self.is_resumable && !self.by_moments => 1.0 / FAVOUR,
             (Turn::Hierarchy, _, lifted, Some(Some(hierarchy))) => {
-                match hierarchy.bound_of_parts(&self.state) {
+                match hierarchy.judged_bound(&self.state) {
                     Some(bound) if unless_behind(bound) < 1.0 => CONSOLATION,
                     _ if matches!(lifted, Some(Some(_))) && hierarchy.least_order > 1 => 1.0 / FAVOUR,
                     _ if self.pace.is_stalling => FAVOUR,

@@ -170,8 +170,18 @@ impl Cuts for Bilevel<'_> {
     }
 
     /// A relaxation that does not close is tried in its other form too, and the better form stays.
-    fn solve(&mut self, relaxation: &Problem, query: Query, _: &mut Run) -> Enclosure {
+    fn solve(&mut self, relaxation: &Problem, query: Query, run: &mut Run) -> Enclosure {
         let first = crate::global::minimize(relaxation, &query, self.context);
+        if first.best().is_none()
+            && first.stopped_by == Some(Stop::Iterations)
+            && run.answer.incumbent.is_none()
+        {
+            // The leader's favourite decision with the follower's answer is a pair, however poor.
+            let point = self.program.point(&self.upper.solve(&[], self.context).x);
+            let mut response = self.response(&point);
+            self.polish(&mut response, &self.tracker.part(&point));
+            self.offer(&mut response, run);
+        }
         if first.stopped_by != Some(Stop::Iterations) || !self.lower.switch(query.effort, self.context) {
             return first;
         }

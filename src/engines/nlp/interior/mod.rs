@@ -73,16 +73,6 @@ impl Interior<'_> {
         for _ in 0..MOST_ITERATIONS {
             self.barrier.linearize(&self.here);
             let errors = self.barrier.errors(&self.here);
-            if crate::engines::sdp::admm::tune("ILOG", 0.0) > 0.0 {
-                eprintln!(
-                    "ipm mu {:.1e} err {:.1e} theta {:.2e} obj {:.7} rest {restorations} eff {:.3}",
-                    self.mu,
-                    errors.at(0.0),
-                    self.here.theta,
-                    self.here.objective / self.barrier.objective_scale,
-                    self.effort()
-                );
-            }
             acceptable = if errors.at(0.0) <= ACCEPTABLE { acceptable + 1 } else { 0 };
             if errors.at(0.0) <= CENTRED * LAST_MU || acceptable > MOST_ACCEPTABLE_STEPS {
                 return true;

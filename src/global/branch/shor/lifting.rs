@@ -149,10 +149,6 @@ impl<'a> Lifting<'a> {
         }
     }
 
-    pub fn value(&self, z: &[f64]) -> f64 {
-        self.offset.mid() + self.weight * self.program.cost.iter().map(|&(j, c)| c.mid() * z[j]).sum::<f64>()
-    }
-
     /// The cost of the program where the objective is `value`.
     pub fn scaled(&self, value: f64) -> f64 {
         (value - self.offset.lo) / self.weight

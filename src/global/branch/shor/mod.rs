@@ -20,7 +20,7 @@ use crate::algebra::interval::Interval;
 use crate::algebra::linalg::max_norm;
 use crate::base::context::Context;
 use crate::engines::nlp::Nlp;
-use crate::engines::sdp::admm::{self, Admm, tune};
+use crate::engines::sdp::admm::{self, Admm};
 use crate::engines::sdp::spectrahedron::Pair;
 use crate::engines::sdp::{self, Backend, Iterate, Monitor, Shape};
 use crate::model::Relation;
@@ -166,22 +166,9 @@ impl Shor {
         let least = if self.backend == Backend::Admm { 0.0 } else { 1e-7 * max_norm(&pair.y) };
         let mut next = lifting.warm(&pair, least, rho);
         let known: FxHashSet<Cut> = next.cuts.iter().map(|cut| cut.0).collect();
-        let most = tune("CUTS", CUTS_PER_VARIABLE as f64) as usize * moments.first.len();
+        let most = CUTS_PER_VARIABLE * moments.first.len();
         let cuts = moments.violated(quadrics, &frame, &region.demands, most, |cut| known.contains(cut));
         effort += 3e-9 * moments.work() as f64;
-        if tune("LOG", 0.0) > 0.0 {
-            eprintln!(
-                "depth {} bound {bound:.6} goal {:.6} value {:.6} rho {rho:?} cuts {} + {} effort {effort:.4} t {:.3} cliques {} max {}",
-                region.depth,
-                shared.goal,
-                lifting.value(&pair.z),
-                known.len(),
-                cuts.len(),
-                shared.context.seconds(),
-                self.cliques.len(),
-                self.cliques.iter().map(Vec::len).max().unwrap_or(0)
-            );
-        }
         next.cuts.extend(cuts.iter().map(|&cut| (cut, 0.0)));
         next.bounds = if warm.depth == region.depth { warm.bounds.clone() } else { Vec::new() };
         next.bounds.push(next.bounds.last().map_or(bound, |last| last.max(bound)));
@@ -191,6 +178,10 @@ impl Shor {
         evidence.point = Some(
             (0..frame.centre.len()).map(|i| frame.centre[i] + frame.radius[i] * moments.first[i]).collect(),
         );
+        let is_integer = |i: usize| shared.nlp.domains[i].integer;
+        let rounded = moments.rounded(is_integer, (region.depth + next.bounds.len()) as u64);
+        evidence.guess =
+            Some((0..rounded.len()).map(|i| frame.centre[i] + frame.radius[i] * rounded[i]).collect());
         evidence.blame = lifting.blame(&pair, &moments);
         evidence.is_relaxed = true;
         region.warm = Some(Arc::new(next));
@@ -202,8 +193,7 @@ impl Shor {
         let (window, haste) = if self.backend == Backend::Admm { (4, 1.0) } else { (1, 4.0) };
         let Some(&[before, .., now]) = warm.bounds.rchunks_exact(window + 1).next() else { return true };
         let gap = if goal.is_finite() { goal - now } else { 0.1 * (1.0 + now.abs()) };
-        now - before
-            >= haste * window as f64 * PROGRESS[usize::from(warm.depth > 0)] * tune("PROG", 1.0) * gap
+        now - before >= haste * window as f64 * PROGRESS[usize::from(warm.depth > 0)] * gap
     }
 
     /// The solution, and the `ρ` of the first-order method.
@@ -231,8 +221,7 @@ impl Shor {
         }
         let mut admm = Admm::new(&lifting.program, lifting.start(warm), warm.rho);
         // An interrupted solve still has a dual point.
-        (0..tune("STEPS", STEPS as f64) as usize)
-            .try_for_each(|_| admm.step(&mut || context.stop().is_some()));
+        (0..STEPS).try_for_each(|_| admm.step(&mut || context.stop().is_some()));
         *effort += admm.effort;
         Some((admm.pair(), Some(admm.rho)))
     }
