@@ -13,7 +13,7 @@ use super::cone::{Cone, Functional, Terms, upper_triangle};
 use super::echelon::{Echelon, Sparse};
 use super::frame::Frame;
 use super::set::enclose;
-use super::{Basis, Decomposition, Enclosed, Moments, Plan, Set, Structure, Unknown};
+use super::{Basis, Decomposition, Enclosed, Moments, Plan, Set, SignSymmetry, Structure, Unknown};
 use crate::algebra::interval::Interval;
 use crate::algebra::linalg::max_norm;
 use crate::algebra::poly::{Monomial, Polynomial};
@@ -212,9 +212,9 @@ impl SosProgram {
     pub fn solve_with(&self, options: &sdp::Options, monitor: &mut dyn Monitor) -> Result<SosSolution> {
         self.validate()?;
         let mut sdp = Sdp::default();
-        let mut posed = Vec::new();
+        let (mut posed, is_odd) = (Vec::new(), self.odd_unknowns());
         for constraint in &self.nonnegative {
-            let Some(next) = self.pose(constraint, &mut sdp, monitor)? else {
+            let Some(next) = self.pose(constraint, &is_odd, &mut sdp, monitor)? else {
                 return Ok(SosSolution {
                     reason: Some(STOPPED.into()),
                     ..SosSolution::none(SosStatus::Unknown)
@@ -299,12 +299,14 @@ impl SosProgram {
     fn pose(
         &self,
         (p, set, order): &(Unknown, Set, Option<u32>),
+        is_odd: &[bool],
         sdp: &mut Sdp,
         monitor: &mut dyn Monitor,
     ) -> Result<Option<Posed>> {
         let (frame, set) = Frame::of(set);
         let parts: Vec<Enclosed> = p.parts.values().map(|part| frame.enclosed(&enclose(part))).collect();
-        let targets: Vec<&Enclosed> = parts.iter().collect();
+        let (unknowns, targets): (Vec<usize>, Vec<&Enclosed>) =
+            p.parts.keys().zip(&parts).filter(|(j, _)| !is_odd[**j]).unzip();
         let lowest =
             parts.iter().chain([&Enclosed::one()]).map(|part| set.lowest_order(part)).fold(1, u32::max);
         let order = order.unwrap_or(lowest);
@@ -333,8 +335,43 @@ impl SosProgram {
         sdp.cost.resize(first_variable + cone.variable_count, 0.0);
         sdp.blocks.append(&mut blocks);
         let parts =
-            p.parts.keys().zip(&cone.targets).map(|(&j, terms)| (j, cone.functional(terms))).collect();
+            unknowns.into_iter().zip(&cone.targets).map(|(j, terms)| (j, cone.functional(terms))).collect();
         Ok(Some(Posed { cone, frame, set, parts, first_variable, first_block }))
+    }
+
+    /// By unknown, whether its sign changes under some change of signs that keeps the program. The mean of
+    /// a solution and its image has a zero there, and without those terms the Gram matrices split.
+    fn odd_unknowns(&self) -> Vec<bool> {
+        let mut symmetry = SignSymmetry::default();
+        // The sign of the unknown `j` is the variable `j` here, and those of the variables come after.
+        let shifted = |m: &Monomial, j: usize| {
+            Monomial::from_powers(
+                [(j, u32::from(j > 0))]
+                    .into_iter()
+                    .chain(m.powers().map(|(i, e)| (self.unknowns + 1 + i, e))),
+            )
+        };
+        let all = self
+            .nonnegative
+            .iter()
+            .map(|constraint| &constraint.0)
+            .chain(&self.zero)
+            .chain([&self.objective]);
+        for (&j, part) in all.flat_map(|p| &p.parts) {
+            part.monomials().for_each(|m| _ = symmetry.preserve(&shifted(m, j)));
+        }
+        for m in self
+            .nonnegative
+            .iter()
+            .flat_map(|constraint| constraint.1.polynomials())
+            .flat_map(Enclosed::monomials)
+        {
+            symmetry.preserve(&shifted(m, 0));
+        }
+        let is_used = self.structure.is_none_or(|structure| structure.sign_symmetry);
+        (0..=self.unknowns)
+            .map(|j| is_used && !symmetry.class(&shifted(&Monomial::one(), j)).is_empty())
+            .collect()
     }
 
     /// The number 1 and each unknown in terms of those that the linear conditions leave free; `None`

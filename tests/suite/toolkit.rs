@@ -255,4 +255,5 @@ fn the_region_of_attraction_of_the_reversed_van_der_pol_oscillator_at_degree_16(
         w.evaluate(&[0.0, 0.0]) > 0.999 && w.evaluate(&[0.5, 0.3]) > 0.999 && w.evaluate(&[1.1, 1.1]) < 0.5
     );
     assert!((2.0..4.0).contains(&solution.objective), "{}", solution.objective);
+    assert!(w.monomials().all(|m| m.degree() % 2 == 0), "the system is odd, so the Gram matrices split");
 }
