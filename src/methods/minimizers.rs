@@ -6,6 +6,7 @@
 
 use itertools::Itertools;
 
+use crate::algebra::interval::Interval;
 use crate::base::context::Context;
 use crate::base::outcome::{Class, Guarantee, Stop};
 use crate::base::settings::{Method, Settings};
@@ -22,6 +23,10 @@ const LARGEST_RADIUS: f64 = 0.3;
 const GROWTH: f64 = 3.0;
 
 const MOST_LISTED: usize = 2000;
+
+/// The most free variables for which ranges are sought, and the gap of that search.
+const MOST_CONFINED: usize = 12;
+const CONFINING_GAP: f64 = 0.01;
 
 /// The first effort of each of the two ways, in estimated seconds. It then grows fourfold.
 const FIRST_EFFORT: f64 = 0.05;
@@ -136,6 +141,7 @@ impl Listing<'_> {
     fn run(&mut self, method: Method) -> Result<(), Obstacle> {
         self.take(self.candidate(&self.best))?;
         let (mut effort, mut spent) = (FIRST_EFFORT, 0.0);
+        self.confine(effort);
         loop {
             self.context.stop().map_or(Ok(()), |stop| Err(Obstacle::Stopped(stop)))?;
             let found = match self.nlp {
@@ -147,10 +153,34 @@ impl Listing<'_> {
                 Ok(None) => return Ok(()),
                 Err(_) if self.by_moments(effort) => return Ok(()),
                 Err(Stop::Iterations) if self.nlp.is_some() && effort < LAST_EFFORT => {
-                    (effort, spent) = (4.0 * effort, 0.0)
+                    (effort, spent) = (4.0 * effort, 0.0);
+                    self.confine(effort);
                 }
                 Err(stop) => return Err(Obstacle::Stopped(stop)),
             }
+        }
+    }
+
+    /// Gives a few free variables ranges, if no point far out is as good as the best. That bound has
+    /// room for the margin which free variables need, and one next to the balls has not.
+    fn confine(&mut self, effort: f64) {
+        let mut far = self.upper.problem.clone();
+        let free = (0..far.domains.len()).filter(|&i| !far.domains[i].range.is_bounded()).collect_vec();
+        if self.nlp.is_none() || !(1..=MOST_CONFINED).contains(&free.len()) {
+            return;
+        }
+        let size = |ball: &Ball| free.iter().map(|&i| ball.center.x[i].powi(2)).sum::<f64>().sqrt();
+        let radius = (2.0 * self.balls.iter().map(size).fold(1.0, f64::max)).ceil();
+        let squares: Expr = free.iter().map(|&i| Expr::var(i).powi(2)).sum();
+        far.constraints.push(Constraint::nonnegative(squares - Expr::number(radius).powi(2)));
+        let (ceiling, query) = (self.ceiling(), Query::new(self.context.settings).with_gap(CONFINING_GAP));
+        let query = Query { cutoff: ceiling.next_up(), target: ceiling, effort, ..query };
+        if global::minimize(&far, &query, self.context).lower > ceiling {
+            for i in free {
+                let (domain, reach) = (&mut self.upper.problem.domains[i], Interval::new(-radius, radius));
+                (domain.range, domain.inner) = (domain.range.intersect(reach), domain.inner.intersect(reach));
+            }
+            (self.nlp, self.frontier) = (Some(Nlp::new(&self.upper.problem)), Some(Frontier::default()));
         }
     }
 

@@ -160,6 +160,7 @@ fn all_minimizers_are_listed_or_a_note_says_why_not() {
         roots.minimizers.iter().map(|point| (point.get("x").unwrap() / PI * 1e3).round()).collect();
     assert_eq!(places, [0.0, 1e3, 2e3, 3e3]);
     for (text, count) in [
+        ("var x, y; minimize x^4*y^2 + x^2*y^4 - 3*x^2*y^2", 4),
         ("var x[1..5] binary; minimize (sum(x) - 2)^2", 10),
         ("var x, y in [-2, 2]; minimize exp((x^2 - 1)^2) + abs(y^2 - 2)", 4),
         ("var x in [-1, 1]; minimize (1000*x)^2*(1000*x - 30)^2 + abs(sin(x - x))", 2),
