@@ -43,11 +43,12 @@ from .functions import (
 from .measures import Measure
 from .model import Exists, Model, exists
 from .relaxation import Relaxation, Squares
-from .result import MeasureReport, Plot, Progress, Ray, Result, Verdict, WorstCase
+from .result import Branch, MeasureReport, Plot, Progress, Ray, Result, Verdict, WorstCase
 from .sos import SosProgram, SosResult
 from .sweep import Finished, solve_many
 
 __all__ = [
+    "Branch",
     "ComplexExpr",
     "Constraint",
     "Exists",

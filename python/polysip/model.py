@@ -278,12 +278,25 @@ class Model:
         """Checks a certificate against this model in exact arithmetic."""
         return Verdict(*self._model().verify(certificate))
 
-    def relax(self, order: int | None = None, *, gap: float = 1e-8, **settings: object) -> Relaxation:
+    def relax(
+        self,
+        order: int | None = None,
+        *,
+        gap: float = 1e-8,
+        reduce: bool = False,
+        term_sparsity: bool = False,
+        further_term_steps: int = 0,
+        **settings: object,
+    ) -> Relaxation:
         """Solves the moment relaxation of this `order`, of a polynomial model without a quantifier.
 
         By default the order is the lowest. The `settings` are `sdp`, `time_limit`, `memory_limit` and `threads`.
+        `reduce` uses cliques, sign symmetry, the Newton polytope and products of linear constraints. `term_sparsity`
+        keeps only the blocks around the model's terms, and `further_term_steps` widens those. With any of them the
+        result has no moment matrix.
         """
-        return Relaxation._of(self._model().relax(as_text({"order": order, "gap": gap} | settings)))
+        options = as_text({"order": order, "gap": gap} | settings)
+        return Relaxation._of(self._model().relax(options, (reduce, term_sparsity, further_term_steps)))
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Writes the model in the model language, whole or not at all."""

@@ -54,6 +54,13 @@ pub(crate) struct Obstacles {
     pub unproved: Option<String>,
 }
 
+/// Holds the last checked point of a solve, by variable of the model, with its minimized objective. Whoever must
+/// end a solve from outside reports that.
+pub(crate) type Shelf = Mutex<Option<(Vec<f64>, f64)>>;
+
+/// Turns a point of a smaller problem into one of the problem that it came from.
+pub(crate) type WayBack = Box<dyn Fn(&[f64]) -> Vec<f64> + Send + Sync>;
+
 /// The surroundings of one solve.
 pub(crate) struct Context<'a> {
     pub settings: &'a Settings,
@@ -66,6 +73,8 @@ pub(crate) struct Context<'a> {
     subproblems: Mutex<Subproblems>,
     history: Mutex<Vec<Progress>>,
     obstacles: Mutex<Obstacles>,
+    pub shelf: Option<&'a Shelf>,
+    ways_back: Mutex<Vec<WayBack>>,
     memory: OnceLock<f64>,
     threads: OnceLock<usize>,
 }
@@ -87,6 +96,8 @@ impl<'a> Context<'a> {
             subproblems: Mutex::default(),
             history: Mutex::default(),
             obstacles: Mutex::default(),
+            shelf: None,
+            ways_back: Mutex::default(),
             memory: OnceLock::new(),
             threads: OnceLock::new(),
         }
@@ -130,6 +141,25 @@ impl<'a> Context<'a> {
         let progress = Progress { seconds: self.seconds(), iteration, bound, objective };
         self.history().push(progress);
         self.tell(&Event::Progress(progress));
+    }
+
+    /// Puts a checked point of the user's own problem on the shelf, if it is better than the one there.
+    pub fn shelve(&self, point: &[f64], value: f64) {
+        let Some(mut shelf) = self.shelf.and_then(|shelf| shelf.lock().ok()) else { return };
+        if let Some(ways) =
+            self.ways_back.lock().ok().filter(|_| shelf.as_ref().is_none_or(|kept| value < kept.1))
+        {
+            *shelf = Some((ways.iter().rfold(point.to_vec(), |point, way| way(&point)), value));
+        }
+    }
+
+    /// Runs `work` on a restated problem, whose points reach the shelf by the way that `back` makes.
+    pub fn through<T>(&self, back: impl FnOnce() -> WayBack, work: impl FnOnce() -> T) -> T {
+        let ways = || self.shelf.and_then(|_| self.ways_back.lock().ok());
+        ways().into_iter().zip([back]).for_each(|(mut ways, back)| ways.push(back()));
+        let result = work();
+        ways().into_iter().for_each(|mut ways| drop(ways.pop()));
+        result
     }
 
     /// Every step that was reported.

@@ -49,6 +49,7 @@ pub(super) fn run(args: Args) -> Result<Exit> {
     } else {
         Vec::new()
     };
+    let found = crate::methods::describe(&model);
     let sense = if model.maximize { "maximize" } else { "minimize" };
 
     let report = if args.json {
@@ -58,7 +59,7 @@ pub(super) fn run(args: Args) -> Result<Exit> {
             "variables": model.decisions.len(), "integer_variables": integers, "unbounded_variables": unbounded,
             "constraints": model.constraints.len(), "equations": equations, "quantified_constraints": quantified,
             "polynomial": degree.is_some(), "degree": degree,
-            "blocks": blocks.iter().map(block).collect_vec(), "polyhedra": polyhedra, "warnings": model.warnings(),
+            "blocks": blocks.iter().map(block).collect_vec(), "polyhedra": polyhedra, "found": found, "warnings": model.warnings(),
         });
         format!("{json:#}")
     } else {
@@ -91,6 +92,7 @@ pub(super) fn run(args: Args) -> Result<Exit> {
             (blocks.len() > LISTED).then(|| ("", format!("and {} more blocks", blocks.len() - LISTED))),
         );
         rows.extend(polyhedra.into_iter().take(LISTED).map(|found| ("polyhedron", found)));
+        rows.extend(found.into_iter().map(|line| ("found", line)));
         rows.push(("method", method.to_string()));
         table(&rows)
     };

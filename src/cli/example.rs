@@ -22,6 +22,7 @@ const EXAMPLES: &[(&str, &str, &str)] = examples! {
     "gemstone" "the largest gem in a rough stone with a flaw",
     "minimizers" "a polynomial with three global minimizers",
     "minmax" "a design that is good however it is built",
+    "plant" "two carts that dock whatever the motor's errors",
     "reactor" "a plant that can be operated under uncertainty",
     "stability" "one Lyapunov matrix for a family of systems",
     "tail" "the largest probability that a mean and a variance allow",

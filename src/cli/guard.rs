@@ -8,12 +8,14 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use super::{Exit, output};
-use crate::base::context::{Context, Event, Progress};
+use crate::base::context::{Context, Event, Progress, Shelf};
 use crate::base::error::Result;
 use crate::base::outcome::{Guarantee, Outcome, Stop};
 use crate::base::settings::Settings;
-use crate::model::answer::Answer;
-use crate::model::{Class, Model};
+use crate::engines::nlp::Nlp;
+use crate::model::Model;
+use crate::model::answer::{Answer, Incumbent};
+use crate::model::problem::Derivation;
 
 /// The time between two looks at the clock and the memory.
 const POLL: Duration = Duration::from_millis(10);
@@ -24,7 +26,8 @@ const GRACE_SECONDS: f64 = 0.15;
 
 #[derive(Default)]
 struct Known {
-    class: Option<Class>,
+    model: Option<Model>,
+    shelf: Arc<Shelf>,
     progress: Option<Progress>,
     released: bool,
 }
@@ -61,7 +64,7 @@ impl Guard {
                     _ => continue,
                 };
                 // The lock stays held, so the main thread cannot write a second result.
-                let ended = last_words(&known.outcome(stop, &context), known.class.is_some());
+                let ended = last_words(&known.outcome(stop, &context), known.model.is_some());
                 std::process::exit(ended.inspect_err(output::report).unwrap_or(Exit::BadInput) as i32);
             }
         };
@@ -77,15 +80,16 @@ impl Guard {
         settings: &Settings,
         watcher: &super::progress::Watcher,
     ) -> Result<Outcome> {
-        let class = model.class();
-        lock(&self.known).class = Some(class);
+        lock(&self.known).model = Some(model.clone());
+        let shelf = Arc::clone(&lock(&self.known).shelf);
         let time_limit = settings.time_limit.map(|limit| limit.saturating_sub(self.started.elapsed()));
-        model.solve_with(&Settings { time_limit, ..settings.clone() }, |event| {
+        let observer = |event: &Event<'_>| {
             if let Event::Progress(progress) = event {
                 lock(&self.known).progress = Some(*progress);
             }
             watcher.observe(event)
-        })
+        };
+        model.run(&Settings { time_limit, ..settings.clone() }, Some(&observer), Some(&shelf))
     }
 }
 
@@ -101,23 +105,35 @@ fn lock(known: &Mutex<Known>) -> MutexGuard<'_, Known> {
 
 impl Known {
     fn outcome(&self, stop: Stop, context: &Context) -> Outcome {
-        let phase = if self.class.is_some() {
+        let phase = if self.model.is_some() {
             "in a step that could not be ended"
         } else {
             "while the model was read"
         };
+        let empty = Model::default();
+        let model = self.model.as_ref().unwrap_or(&empty);
+        let bound = self.progress.and_then(|progress| progress.bound);
         let answer = Answer {
-            bound: self.progress.and_then(|progress| progress.bound).unwrap_or(f64::NEG_INFINITY),
-            guarantee: Guarantee::Numerical,
+            bound: bound.map_or(f64::NEG_INFINITY, |bound| model.sign() * bound),
+            incumbent: self.last_point(model, context),
             stopped_by: Some(stop),
             iterations: self.progress.map_or(0, |progress| progress.iteration),
             notes: vec![format!("the {stop} limit was passed {phase}")],
             ..Answer::default()
         };
-        // The bound is in the user's sense already, and an empty model leaves it so.
-        let outcome =
-            crate::methods::report::outcome(&Model::default(), context.settings.method, answer, context);
-        Outcome { class: self.class.unwrap_or(outcome.class), ..outcome }
+        crate::methods::report::outcome(model, context.settings.method, answer, context)
+    }
+
+    /// The point on the shelf, if its way back from a restated problem has left it feasible and as good.
+    fn last_point(&self, model: &Model, context: &Context) -> Option<Incumbent> {
+        let (point, value) = self.shelf.try_lock().ok()?.clone()?;
+        (!model.has_matrices() && model.measures.is_empty()).then_some(())?;
+        let x: Vec<f64> = model.reported().iter().map(|&i| point.get(i).copied()).collect::<Option<_>>()?;
+        let checked =
+            Nlp::new(&Derivation::upper_level(model).problem).check(&x, context.settings.feasibility)?;
+        let is_same =
+            model.worst_case.is_some() || (checked.value - value).abs() <= 1e-7 * value.abs().max(1.0);
+        is_same.then_some(Incumbent { point, value, guarantee: Guarantee::Rigorous, worst_cases: Vec::new() })
     }
 }
 

@@ -29,6 +29,10 @@ pub(super) struct Args {
     #[arg(long, conflicts_with = "chebyshev")]
     term_sparsity: bool,
 
+    /// Repeat that step so often, each time with the terms of the last blocks
+    #[arg(long, value_name = "K", default_value_t = 0, requires = "term_sparsity", value_parser = clap::value_parser!(u32).range(..=100))]
+    further_term_steps: u32,
+
     /// Write the moments in the Chebyshev basis
     #[arg(long)]
     chebyshev: bool,
@@ -39,6 +43,7 @@ pub(super) fn run(args: Args) -> Result<Exit> {
     let model = args.model.read()?;
     let structure = Structure {
         term_sparsity: args.term_sparsity,
+        further_term_steps: args.further_term_steps,
         basis: if args.chebyshev { Basis::Chebyshev } else { Basis::Monomial },
         ..if args.reduce { Structure::reduced() } else { Structure::default() }
     };

@@ -9,6 +9,7 @@ use crate::base::settings::Subsolver;
 use crate::engines::nlp::{Candidate, Nlp};
 use crate::model::problem::{Domain, Problem};
 use crate::model::{Constraint, Expr};
+use crate::presolve::align::aligned;
 use crate::presolve::components::{Component, components};
 use crate::presolve::defined::Definitions;
 
@@ -19,30 +20,34 @@ const MOST_UNREDUCED: usize = 8;
 const FIRST_EFFORT: f64 = 2e-3;
 const GROWTH: f64 = 6.0;
 
+/// The work on a problem in aligned coordinates, in estimated seconds.
+const ALIGNED_EFFORT: f64 = 0.1;
+
 /// The enclosure of `problem`, if it can be reduced.
 pub(super) fn solve(problem: &Problem, query: &Query, context: &Context) -> Option<Enclosure> {
+    let brief = |effort: f64| Query { effort: query.effort.min(effort), top_level: false, ..*query };
+    let is_closed = |found: &Enclosure| found.stopped_by.is_none() && !found.unbounded;
+    if let Some((turned, images)) = query.top_level.then(|| aligned(problem)).flatten()
+        && context.settings.subsolver != Subsolver::Interval
+        && let Some(found) =
+            through(problem, &turned, &images, &brief(ALIGNED_EFFORT), context).filter(is_closed)
+    {
+        return Some(found);
+    }
     // Whoever asks for Moment-SOS wants the atoms of the problem as it stands.
     let is_free_to =
         matches!(context.settings.subsolver, Subsolver::Auto | Subsolver::Fastest | Subsolver::Interval);
     is_free_to.then_some(())?;
     if problem.domains.len() <= MOST_UNREDUCED {
-        let brief = Query { effort: query.effort.min(FIRST_EFFORT), top_level: false, ..*query };
         let quotient = query.top_level.then(|| Definitions::of_quotient(problem))??;
-        return substituted(problem, &quotient, &brief, context).filter(|found| found.stopped_by.is_none());
+        return substituted(problem, &quotient, &brief(FIRST_EFFORT), context).filter(is_closed);
     }
     match Definitions::of_names(problem) {
         Some(definitions) => substituted(problem, &definitions, query, context),
         // The simplex method takes the parts of a linear program in its stride.
-        None if is_linear(problem) => None,
+        None if problem.is_linear() => None,
         None => Some(apart(problem, &components(problem)?, query, context)),
     }
-}
-
-fn is_linear(problem: &Problem) -> bool {
-    let mut bodies = problem.constraints.iter().map(|c| &c.body).chain([&problem.objective]);
-    bodies.all(|body| matches!(body.degree(), Some(0 | 1)))
-        && problem.disjunctions.is_empty()
-        && !problem.domains.iter().any(|domain| domain.integer)
 }
 
 /// `x` as a checked point of `nlp`.
@@ -70,14 +75,34 @@ fn substituted(
             }),
         );
     }
-    let (found, nlp) = (minimize(&smaller, query, context), Nlp::new(problem));
-    let whole = |x: &Vec<f64>| definitions.images.iter().map(|image| image.value(x)).collect::<Vec<_>>();
+    through(problem, &smaller, &definitions.images, query, context)
+}
+
+/// The enclosure of `problem` from that of `restated`, in whose variables its own are `images`.
+fn through(
+    problem: &Problem,
+    restated: &Problem,
+    images: &[Expr],
+    query: &Query,
+    context: &Context,
+) -> Option<Enclosure> {
+    let solve = || minimize(restated, query, context);
+    let found = if query.top_level { context.through(|| Expr::evaluator(images), solve) } else { solve() };
+    let nlp = Nlp::new(problem);
+    let whole = |x: &Vec<f64>| images.iter().map(|image| image.value(x)).collect::<Vec<_>>();
     let best = match found.best() {
         Some(best) => Some(restored(&nlp, &whole(&best.x), query, context)?),
         None => None,
     };
     let minimizers = found.minimizers.iter().map(whole).collect();
-    Some(Enclosure { points: best.into_iter().collect(), minimizers, atoms: Vec::new(), mean: None, ..found })
+    Some(Enclosure {
+        points: best.into_iter().collect(),
+        minimizers,
+        atoms: Vec::new(),
+        mean: None,
+        belief: None,
+        ..found
+    })
 }
 
 /// Solves each part in rounds of growing effort, to its share of the gap that the sum may have.
@@ -121,6 +146,7 @@ fn apart(problem: &Problem, parts: &[Component], query: &Query, context: &Contex
         );
         let upper = whole.upper();
         if query.top_level {
+            whole.best().into_iter().for_each(|best| context.shelve(&best.x, best.value));
             context.progress(round, whole.lower, upper);
         }
         let goal = if upper.is_finite() { upper - query.gap_at(upper) } else { upper }.min(query.cutoff);

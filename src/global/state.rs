@@ -108,6 +108,9 @@ impl State<'_> {
 
     /// Adds a checked point to the enclosure.
     pub fn keep(&mut self, candidate: Candidate) {
+        if self.query.top_level {
+            self.context.shelve(&candidate.x, candidate.value);
+        }
         let points = &mut self.enclosure.points;
         match points.iter().position(|known| known.is_near(&candidate)) {
             Some(twin) if points[twin].value <= candidate.value => return,

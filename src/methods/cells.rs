@@ -14,7 +14,7 @@ use rustc_hash::FxHashMap;
 use super::Run;
 use super::cuts::{Program, Role};
 use crate::algebra::interval::Interval;
-use crate::algebra::linalg::{distance, ordered};
+use crate::algebra::linalg::{Matrix, distance, ordered};
 use crate::base::context::Context;
 use crate::base::outcome::Stop;
 use crate::engines::nlp::Nlp;
@@ -22,7 +22,7 @@ use crate::global::{self, Query};
 use crate::model::answer::Answer;
 use crate::model::problem::{Domain, Problem};
 use crate::model::tape::{Gradients, Tape};
-use crate::model::{Class, Constraint, Expr, Model};
+use crate::model::{Class, Constraint, Expr, Model, Set};
 use crate::presolve::curvature::Curvatures;
 
 /// A box of `n` decisions has `n!` simplices.
@@ -47,6 +47,20 @@ pub(super) fn suits(model: &Model) -> bool {
         && !model.variables.iter().any(|variable| variable.integer)
         && model.sets().any(|set| model.rows(set).len() >= FEWEST_ROWS)
         && model.sets().flat_map(|set| model.rows(set)).all(|row| matches!(row.body.degree(), Some(0 | 1)))
+        && !model.sets().all(|set| keeps_its_shape(model, set))
+}
+
+/// Whether a set with affine rows is only moved and scaled, as a gem is: then the columns of the decisions
+/// lie in the span of the parameters' and one more. One map follows such a set everywhere.
+fn keeps_its_shape(model: &Model, set: &Set) -> bool {
+    let (rows, origin) = (model.rows(set), vec![0.0; model.variables.len()]);
+    let columns = set.variables.iter().chain(&model.decisions).copied().collect_vec();
+    let entry = |r: usize, j: usize| {
+        columns.get(j).map_or_else(|| rows[r].body.clone(), |&i| rows[r].body.derivative(i)).value(&origin)
+    };
+    let values =
+        Matrix::from_fn(rows.len(), columns.len() + 1, entry).svd().map_or(Vec::new(), |svd| svd.values);
+    values.iter().filter(|&&value| value > 1e-9 * values[0]).count() <= set.variables.len() + 1
 }
 
 /// A decision, and for each condition a box around a worst case that holds a point of the set.

@@ -150,7 +150,7 @@ impl<'a> Run<'a> {
             x.iter().zip(&problem.domains).any(|(x, domain)| x.abs() > FARTHEST && !domain.range.is_bounded())
         };
         let is_doubtful = self.answer.bound == f64::NEG_INFINITY
-            && (self.answer.incumbent.is_none() || self.is_running_off)
+            && (self.answer.incumbent.is_none() || self.is_running_off || problem.is_linear())
             && self.radius < FARTHEST
             && problem.domains.iter().any(|domain| !domain.range.is_bounded());
         let effort =
@@ -213,6 +213,7 @@ impl<'a> Run<'a> {
 
     /// Tells the observer both bounds: the one line of an iteration in the log.
     pub fn show_bounds(&self) {
+        self.answer.incumbent.iter().for_each(|best| self.context.shelve(&best.point, best.value));
         self.context.progress(self.answer.iterations, self.answer.bound, self.answer.upper());
     }
 

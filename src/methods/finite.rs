@@ -6,9 +6,9 @@ use crate::base::context::Context;
 use crate::base::outcome::Guarantee;
 use crate::base::settings::Method;
 use crate::global::{self, Belief, Enclosure, Query};
-use crate::model::Model;
 use crate::model::answer::{Answer, Incumbent};
 use crate::model::problem::Derivation;
+use crate::model::{Expr, Model};
 use crate::{Error, Result};
 
 pub(super) fn solve(model: &Model, context: &Context) -> Result<Answer> {
@@ -24,7 +24,8 @@ pub(super) fn solve(model: &Model, context: &Context) -> Result<Answer> {
         .with_help("use `--method interval`, or leave the method at `auto`"));
     }
     let query = Query { top_level: true, ..Query::new(context.settings) };
-    Ok(answer(&upper, super::symmetric::minimize(&upper.problem, &query, context)))
+    let solve = || super::symmetric::minimize(&upper.problem, &query, context);
+    Ok(answer(&upper, context.through(|| Expr::evaluator(&upper.images), solve)))
 }
 
 /// What the `enclosure` of the problem of `upper` says about its model.

@@ -26,7 +26,7 @@ mod symmetric;
 
 use std::ops::ControlFlow;
 
-use crate::base::context::{Context, Event, Observer};
+use crate::base::context::{Context, Event, Observer, Shelf};
 use crate::base::outcome::Outcome;
 use crate::base::settings::{Backend, Method, Settings, Subsolver};
 use crate::model::answer::Answer;
@@ -36,6 +36,7 @@ use auto::Auto;
 use cuts::Pool;
 use exchange::{Cuts, Run, Separation, UpperBounds};
 use libdips::{WorstPoints, by_method};
+pub(crate) use route::describe;
 
 impl Model {
     /// Solves the model.
@@ -44,7 +45,7 @@ impl Model {
     /// Only for bad settings, or a method that does not fit the model. Infeasibility, limits and
     /// numerical trouble are told by the outcome.
     pub fn solve(&self, settings: &Settings) -> Result<Outcome> {
-        self.run(settings, None)
+        self.run(settings, None, None)
     }
 
     /// [`Model::solve`] with an observer, which may be called from any thread. If it returns
@@ -57,7 +58,7 @@ impl Model {
         settings: &Settings,
         observer: impl Fn(&Event<'_>) -> ControlFlow<()> + Sync,
     ) -> Result<Outcome> {
-        self.run(settings, Some(&observer))
+        self.run(settings, Some(&observer), None)
     }
 
     /// The method that [`Model::solve`] would run. `Auto` stands for the default of the class.
@@ -69,7 +70,12 @@ impl Model {
         }
     }
 
-    fn run(&self, settings: &Settings, observer: Option<Observer<'_>>) -> Result<Outcome> {
+    pub(crate) fn run(
+        &self,
+        settings: &Settings,
+        observer: Option<Observer<'_>>,
+        shelf: Option<&Shelf>,
+    ) -> Result<Outcome> {
         settings.validate()?;
         let method = self.method(settings);
         let subsolver = match (method, settings.subsolver) {
@@ -84,7 +90,8 @@ impl Model {
             (_, chosen) => chosen,
         };
         let settings = Settings { subsolver, sdp, ..settings.clone() };
-        let context = Context::observed(&settings, observer, self.sign());
+        let mut context = Context::observed(&settings, observer, self.sign());
+        context.shelf = shelf;
         let model = self.with_limits();
         let mut answer = solve(&model, method, &context)?;
         minimizers::complete(&model, method, &mut answer, &context);

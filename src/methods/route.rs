@@ -13,9 +13,13 @@ use super::{cells, counterpart, disjunctive, dispatch};
 use crate::Result;
 use crate::base::context::Context;
 use crate::base::outcome::Point;
-use crate::base::settings::Method;
+use crate::base::settings::{Method, Settings};
+use crate::engines::nlp::Nlp;
 use crate::model::answer::{Answer, Block};
+use crate::model::problem::Derivation;
 use crate::model::{Class, Expr, Model, Set};
+use crate::presolve::components::components;
+use crate::presolve::defined::Definitions;
 use crate::presolve::recurrence::Unrolled;
 
 /// Solves `model` by the first route that applies.
@@ -67,9 +71,42 @@ pub(super) fn or_general(first: Answer, model: &Model, what: &str, context: &Con
     })
 }
 
+/// What `auto` finds in `model` before it solves anything, in words.
+pub(crate) fn describe(model: &Model) -> Vec<String> {
+    if model.has_matrices() || !model.measures.is_empty() {
+        return Vec::new();
+    }
+    let (problem, settings) = (Derivation::upper_level(model).problem, Settings::default());
+    let nlp = Nlp::new(&problem);
+    let linear = nlp.analysis().rows.iter().filter(|row| row.is_affine()).count();
+    let mut found = vec![format!(
+        "{} apart from integers and quantifiers, with {linear} linear rows",
+        nlp.analysis().shape
+    )];
+    if matches!(model.class(), Class::Pop | Class::Nlp) {
+        found.extend(
+            Definitions::of_names(&problem)
+                .map(|names| format!("{} variables that only name a value", names.defined.len())),
+        );
+        found.extend(components(&problem).map(|parts| format!("{} independent parts", parts.len())));
+    } else if matches!(model.class(), Class::Sip | Class::Gsip | Class::Minmax) {
+        found.extend(Unrolled::new(model).map(|_| "a recurrence, which is not multiplied out".into()));
+        found.extend(
+            cells::suits(model).then(|| "few decisions that move many rows, to be split into cells".into()),
+        );
+        let dual = counterpart::may_apply(model, false)
+            .then(|| counterpart::of(&Program::new(model), &Context::new(&settings)));
+        let multipliers = dual.flatten().map(|dual| dual.decisions.len() - model.decisions.len());
+        found.extend(
+            multipliers.map(|count| format!("a robust counterpart by duality, with {count} more variables")),
+        );
+    }
+    found
+}
+
 /// Whether `auto` takes the disjunctive method for `model`.
 pub(super) fn prefers_branches(model: &Model, certifies: bool) -> bool {
-    !counterpart::may_apply(model, certifies) && disjunctive::is_preferred(model)
+    !cells::suits(model) && !counterpart::may_apply(model, certifies) && disjunctive::is_preferred(model)
 }
 
 /// `answer`, which is about `unrolled`, with the states of `model` back in its worst cases and cuts.

@@ -77,6 +77,14 @@ impl Problem {
         self.constraints.iter().chain(self.disjunctions.iter().flat_map(|d| d.0.iter().flatten()))
     }
 
+    /// Whether it is a linear program as written.
+    pub fn is_linear(&self) -> bool {
+        let mut bodies = self.constraints.iter().map(|c| &c.body).chain([&self.objective]);
+        bodies.all(|body| matches!(body.degree(), Some(0 | 1)))
+            && self.disjunctions.is_empty()
+            && !self.domains.iter().any(|domain| domain.integer)
+    }
+
     /// Whether every expression is a polynomial as written.
     pub fn is_polynomial(&self) -> bool {
         self.objective.degree().is_some() && self.all_constraints().all(|c| c.body.degree().is_some())

@@ -2,6 +2,7 @@
 
 use super::{Expr, Op, Symmetric};
 use crate::algebra::interval::Interval;
+use crate::base::context::WayBack;
 
 impl Op {
     /// An enclosure of the operation's values on `args`. A variable may be anything.
@@ -52,6 +53,12 @@ impl Op {
 }
 
 impl Expr {
+    /// The function from a point to the values of `images` there.
+    pub(crate) fn evaluator(images: &[Expr]) -> WayBack {
+        let images = images.to_vec();
+        Box::new(move |x| images.iter().map(|image| image.value(x)).collect())
+    }
+
     /// The value at `x`; NaN where it is undefined. For many points, compile a tape.
     pub(crate) fn value(&self, x: &[f64]) -> f64 {
         self.reduce(|e, args| match e.op() {

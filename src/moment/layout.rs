@@ -67,7 +67,14 @@ impl Plan<'_> {
             if self.structure.term_sparsity {
                 let mut split = self.split_by_terms(&blocks, &[]);
                 for _ in 0..self.structure.further_term_steps {
-                    split = self.split_by_terms(&blocks, &split);
+                    let next = self.split_by_terms(&blocks, &split);
+                    if std::mem::replace(&mut split, next)
+                        .iter()
+                        .map(|b| &b.rows)
+                        .eq(split.iter().map(|b| &b.rows))
+                    {
+                        break;
+                    }
                 }
                 blocks = split;
             }

@@ -99,6 +99,18 @@ fn the_chebyshev_basis_reaches_degree_twenty() {
 }
 
 #[test]
+fn further_steps_of_term_sparsity_raise_the_value_towards_the_dense_one() {
+    let x = |i| Polynomial::<f64>::variable(i);
+    let f = (0..3).fold(x(3).pow(4), |sum, i| sum + x(i).pow(4) + &x(i) * &x(i + 1) * x((i + 2) % 4) - x(i));
+    let value = |term_sparsity, further_term_steps| {
+        let structure = Structure { term_sparsity, further_term_steps, ..Structure::default() };
+        Relaxation::with_structure(&f, &Set::new(), 2, structure).unwrap().solve(&Default::default()).value
+    };
+    let values = [value(true, 0), value(true, 1), value(true, 3), value(false, 0)];
+    assert!(values.is_sorted_by(|a, b| *a <= b + 1e-6), "{values:?}");
+}
+
+#[test]
 fn term_sparsity_shrinks_the_blocks() {
     let n = 8;
     let f: P = (0..n).map(|i| x(i).pow(4) - x(i) * x((i + 1) % n) * x((i + 3) % n)).sum();

@@ -1,5 +1,6 @@
 //! Finds the structure of a problem, and rewrites the problem with a way back.
 
+pub(crate) mod align;
 pub(crate) mod analysis;
 pub(crate) mod components;
 pub(crate) mod cones;

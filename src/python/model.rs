@@ -12,6 +12,7 @@ use crate::base::settings::Settings;
 use crate::certificate::check::Verdict;
 use crate::cli::output::Output;
 use crate::format::plot;
+use crate::moment::Structure;
 
 /// Names and values, as the command line would give them.
 pub(super) type Pairs = Vec<(String, String)>;
@@ -53,8 +54,15 @@ impl Model {
         self.0.warnings().to_vec()
     }
 
-    fn relax(&self, py: Python<'_>, options: Pairs) -> PyResult<Relaxed> {
-        relax(py, &self.0, &settings(&options)?)
+    fn relax(&self, py: Python<'_>, options: Pairs, sparsity: (bool, bool, u32)) -> PyResult<Relaxed> {
+        let (reduce, term_sparsity, steps) = sparsity;
+        let plain = if reduce { Structure::reduced() } else { Structure::default() };
+        relax(
+            py,
+            &self.0,
+            &settings(&options)?,
+            Structure { term_sparsity, further_term_steps: steps.min(100), ..plain },
+        )
     }
 
     /// The result, its certificate, and the exception that ended the solve early. The `files` are for

@@ -89,16 +89,22 @@ fn grams(decomposition: Option<&Decomposition>, names: &[String]) -> Vec<Gram> {
         .collect()
 }
 
-pub(super) fn relax(py: Python<'_>, model: &Model, settings: &Settings) -> PyResult<Relaxed> {
+pub(super) fn relax(
+    py: Python<'_>,
+    model: &Model,
+    settings: &Settings,
+    structure: Structure,
+) -> PyResult<Relaxed> {
     run(py, settings, |options, deadline| {
-        let relaxation = Relaxation::of_model(model, settings.order, Structure::default())?;
+        let relaxation = Relaxation::of_model(model, settings.order, structure)?;
         let order = relaxation.order();
         let solution = relaxation.solve_with(options, deadline);
         if solution.status == Status::TooLarge {
             return Err(Error::limit("memory", format!("the relaxation of order {order} does not fit")));
         }
         let variables = model.variables.iter().map(|variable| variable.name.clone()).collect_vec();
-        let all = (0..variables.len()).collect_vec();
+        // A sparse relaxation has no moment matrix in all variables.
+        let all = (0..variables.len()).filter(|_| structure == Structure::default()).collect_vec();
         Ok(Relaxed {
             order,
             converged: matches!(

@@ -129,6 +129,36 @@ fn branching_on_rows_from_the_first_round_keeps_the_optimum() {
 }
 
 #[test]
+fn the_papers_method_runs_on_moments_and_clarabel_alone() {
+    let mut flat = 0;
+    let names = ["hnz-6-2-like", "hnz-6-4-like", "hnz-a-2-like", "hnz-a-3", "hnz-a-5-like", "hnz-b-3-like"];
+    for name in names {
+        let outcome = solved(name, &by(Method::Kkt, BranchSearch::Tree));
+        let counts = outcome.subproblems;
+        assert!(counts.interval + counts.schur == 0 && counts.clarabel > 0, "{name}: {counts:?}");
+        assert!(!outcome.branch_table.is_empty(), "{name}");
+        flat += usize::from(counts.flat > 0);
+    }
+    assert!(2 * flat >= names.len(), "{flat}");
+}
+
+#[test]
+fn a_flag_gives_the_papers_method_another_back_end() {
+    let mut settings = by(Method::Kkt, BranchSearch::Tree);
+    settings.sdp = Backend::Schur;
+    let counts = solved("hnz-6-4-like", &settings).subproblems;
+    assert!(counts.clarabel == 0 && counts.schur > 0, "{counts:?}");
+}
+
+#[test]
+fn a_named_method_closes_its_subproblems_by_moments() {
+    let text = "var x, y in [-2, 2]; minimize x + y^2; forall u in [-1, 1] { x >= u*y - u^4 + u^2 }";
+    let outcome = Model::parse(text).unwrap().solve(&by(Method::Rrhs, BranchSearch::Tree)).unwrap();
+    assert_optimum(&outcome, 0.25, 1e-4, text);
+    assert!(outcome.subproblems.moment > 4 * outcome.subproblems.interval, "{outcome}");
+}
+
+#[test]
 fn the_table_tells_global_from_local_minimizers() {
     let has = |outcome: &polysip::Outcome, finding: polysip::Finding, value: f64| {
         let mut own = outcome.branch_table.iter().filter(|branch| branch.finding == finding);

@@ -28,6 +28,9 @@ fn files(folder: &str) -> Vec<(String, String)> {
 #[track_caller]
 fn assert_true(name: &str, text: &str, outcome: &Outcome) {
     let expected = header(text, "optimum").unwrap();
+    assert!(!outcome.notes.iter().any(|note| note.contains("contradict each other")), "{name}\n{outcome}");
+    assert!(expected != "infeasible" || outcome.point.is_none(), "{name}\n{outcome}");
+    assert!(expected != "unbounded" || outcome.bound.is_none(), "{name}\n{outcome}");
     let Ok(optimum) = expected.parse::<f64>() else {
         assert!(!outcome.status.is_decided() || outcome.status.to_string() == expected, "{name}\n{outcome}");
         return;
@@ -49,6 +52,53 @@ fn every_report_and_nonlinear_program_is_decided_rightly() {
         assert!(outcome.status.is_decided(), "{name}\n{outcome}");
         assert_true(&name, &text, &outcome);
     }
+}
+
+#[test]
+fn inputs_aimed_at_weak_spots_are_decided_rightly() {
+    // The minimizers of these are too far out for doubles to hold their digits.
+    let too_far = ["cubic-through-four-years", "nearly-parallel-equations"];
+    for (name, text) in files("faults") {
+        let may_give_up = too_far.contains(&name.as_str());
+        let outcome = solve(&text, Method::Auto, if may_give_up { 0.5 } else { 120.0 });
+        assert!(may_give_up || outcome.status.is_decided(), "{name}\n{outcome}");
+        assert_true(&name, &text, &outcome);
+    }
+}
+
+#[test]
+fn a_bound_that_holds_on_a_box_only_is_not_claimed() {
+    let text = "var x, y, z\nminimize x^4*y^2 + x^2*y^4 - 3*x^2*y^2*z^2 + z^6 + x^4 + y^4 + z^4\nx^2 + y^2 + z^2 >= 1";
+    let outcome = solve(text, Method::Auto, 60.0);
+    assert_eq!((outcome.status, outcome.bound), (Status::Feasible, None));
+    assert!(outcome.notes.iter().any(|note| note.contains("is proved for x in [-")), "{outcome}");
+}
+
+#[test]
+fn zeros_at_infinity_are_put_on_the_axes() {
+    let all = files("pop");
+    for (name, text) in all.iter().filter(|file| ["goldstein-price", "robinson"].contains(&file.0.as_str())) {
+        let outcome = solve(text, Method::Auto, 60.0);
+        assert_eq!((outcome.status, outcome.guarantee), (Status::Optimal, Guarantee::Rigorous), "{name}");
+        assert_true(name, text, &outcome);
+    }
+}
+
+#[test]
+fn equations_that_agree_only_to_their_last_digit_do_not_contradict() {
+    let text = "var a, b, c in [0, 1]\nminimize a*b - c^3\na/3 + b/6 == c\n0.333333333333333*a + 0.166666666666667*b == c";
+    for method in [Method::Auto, Method::Moment] {
+        assert_ne!(solve(text, method, 5.0).status, Status::Infeasible);
+    }
+}
+
+#[test]
+fn integer_equations_are_refuted_by_divisibility() {
+    let status =
+        |equations: &str| solve(&format!("var a, b, c integer\n{equations}"), Method::Auto, 60.0).status;
+    assert_eq!(status("a + b == 2*c; a - b == 1"), Status::Infeasible);
+    assert_eq!(status("0.6*a + 1.5*b == 0.1"), Status::Infeasible);
+    assert_eq!(status("a + b == 2*c; a - b == 2; 0.6*a + 1.5*b == 3.3"), Status::Optimal);
 }
 
 #[test]

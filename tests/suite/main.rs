@@ -19,4 +19,5 @@ mod limits;
 mod manual;
 mod planted;
 mod reduction;
+mod scale;
 mod toolkit;

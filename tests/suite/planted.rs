@@ -77,7 +77,33 @@ impl Planted {
         let worst = if random.bool() && !self.free { "x0/4".into() } else { format!("{a}/4") };
         let bump = format!("(u - {worst})^2*({b} + u^2 + u)");
         let plain = format!("{weight}*{g} >= 0");
+        let (trap, power, digits) = (random.usize(..8), random.i32(2..=5), random.i32(7..=12));
         match self.class {
+            // Both sides vanish at an end, and a violation next to it is far below the tolerance.
+            Class::Sip if trap < 2 => {
+                (String::new(), f, format!("forall u in [0, {b}] {{ {weight}*u^{power}*({g} + u) >= 0 }}"))
+            }
+            // A large constant hides the follower's preference.
+            Class::Bilevel if trap == 0 => {
+                let follower =
+                    format!("argmin y integer in [-5, 5] {{ (y - {a})^2/1000 + 1e{digits}*(3 + x0) }}\n");
+                (follower, format!("{f} + {b}*(y - {a})"), plain)
+            }
+            // Two replies nearly tie, and the leader would like the worse one.
+            Class::Bilevel if trap == 1 => {
+                let follower = format!(
+                    "argmin y, z integer in [0, {b}] where y + z == {b} {{ y + (1 + 1e-{digits})*z }}\n"
+                );
+                (follower, format!("{f} - z"), plain)
+            }
+            // A side is a rounded third, and a second row is nearly parallel to the first.
+            Class::Pop if trap == 0 => {
+                let third = format!("0.{}", "3".repeat(digits as usize + 3));
+                (String::new(), f, format!("{plain}\n{g}/3 + 1/3 >= {third}"))
+            }
+            Class::Pop if trap == 1 => {
+                (String::new(), f, format!("{plain}\n{g} + 1e-{digits}*(x0 - {}/4) >= 0", self.point[0]))
+            }
             Class::Nlp => {
                 let wave = ["sin", "atan", "tanh", "sinh", "abs"][random.usize(..5)];
                 let extra = format!("{wave}({b}*(x0 - {}/4))^2 + exp(min({g}, 1)) - 1", self.point[0]);
@@ -164,6 +190,9 @@ impl Planted {
         if outcome.status == Status::Unbounded || outcome.status == Status::Infeasible && optimum.is_finite()
         {
             return Some("status");
+        }
+        if outcome.notes.iter().any(|note| note.contains("contradict each other")) {
+            return Some("point or bound");
         }
         if outcome.bound.is_some_and(|bound| sign * bound > optimum + 1e-7 * scale) {
             return Some("bound");

@@ -92,6 +92,16 @@ fn planted_optima_are_found() {
 }
 
 #[test]
+fn the_first_order_method_finds_planted_optima_too() {
+    for seed in 0..6 {
+        let (sdp, optimum) = planted(3, 4, seed as usize % 2, &mut Rng::with_seed(seed));
+        let solution = sdp.solve(&Options { gap: 1e-5, ..on(Backend::Admm) });
+        assert_relative_eq!(solution.iterate.primal_objective, optimum, epsilon = 2e-3);
+        assert!(primal_violation(&sdp, &solution.iterate.y, 1.0) < 1e-3, "seed {seed}");
+    }
+}
+
+#[test]
 fn a_cost_below_the_optimum_gives_a_dual_ray() {
     for seed in 0..20 {
         let (mut sdp, optimum) = planted(3, 5, 1, &mut Rng::with_seed(seed));

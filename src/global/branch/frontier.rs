@@ -7,6 +7,7 @@ use super::Search;
 use super::region::Region;
 use crate::algebra::interval::Interval;
 use crate::global::State;
+use crate::model::tape::{Node, Tape};
 
 /// A cover of the feasible points with a value below `closed`, each by a box with a bound on that value.
 #[derive(Clone, Debug, Default)]
@@ -14,8 +15,10 @@ pub(crate) struct Frontier(Option<Cover>);
 
 #[derive(Clone, Debug)]
 struct Cover {
-    /// The bound, the ranges and the depth of each box.
-    boxes: Vec<(f64, Vec<Interval>, usize)>,
+    /// Each with only those demands that splits have made.
+    regions: Vec<Region>,
+    /// The nodes that those demands speak of. A longer tape begins with the same.
+    nodes: Vec<Node>,
     root: Vec<Interval>,
     closed: f64,
 }
@@ -26,8 +29,15 @@ impl Search {
     pub fn resume(state: &mut State, frontier: Frontier) -> Self {
         let mut search = Self { keeps_all: true, ..Self::new(state) };
         if let Some(cover) = frontier.0.filter(|cover| cover.closed >= state.query.cutoff) {
-            let region = |(bound, ranges, depth)| Region { bound, depth, ..Region::root(state.nlp, ranges) };
-            search.open = cover.boxes.into_iter().map(region).collect();
+            let shared =
+                cover.nodes.iter().zip(&state.nlp.tape.nodes).take_while(|(old, new)| old == new).count();
+            let renewed = |old: Region| {
+                let mut region =
+                    Region { bound: old.bound, depth: old.depth, ..Region::root(state.nlp, old.ranges) };
+                region.demands.extend(old.demands.iter().filter(|demand| demand.node < shared));
+                region
+            };
+            search.open = cover.regions.into_iter().map(renewed).collect();
             (search.root, search.root_rounds) = (cover.root, None);
             search.closed = cover.closed;
             state.raise(search.bound());
@@ -36,13 +46,15 @@ impl Search {
     }
 
     /// What is left of a search that [`Search::resume`] began.
-    pub fn into_frontier(self) -> Frontier {
+    pub fn into_frontier(self, tape: &Tape) -> Frontier {
         let Self { open, root, closed, .. } = self;
-        // Boxes do not record the splits of other nodes, and without those many are the same.
-        if open.iter().any(|region| region.demands.iter().any(|demand| demand.row.is_none())) {
-            return Frontier(None);
-        }
-        let boxes = open.into_iter().map(|region| (region.bound, region.ranges, region.depth)).collect();
-        Frontier(self.root_rounds.is_none().then_some(Cover { boxes, root, closed }))
+        let mut regions = open.into_vec();
+        regions.iter_mut().for_each(|region| region.demands.retain(|demand| demand.row.is_none()));
+        Frontier(self.root_rounds.is_none().then(|| Cover {
+            regions,
+            nodes: tape.nodes.clone(),
+            root,
+            closed,
+        }))
     }
 }

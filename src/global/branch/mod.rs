@@ -15,6 +15,8 @@ mod relax;
 mod shor;
 mod split;
 mod taylor;
+#[cfg(test)]
+mod tests;
 mod worker;
 mod working;
 

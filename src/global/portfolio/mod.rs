@@ -61,7 +61,7 @@ pub(super) fn solve(state: State, frontier: &mut Option<Frontier>) -> Enclosure 
         seed: 0,
     };
     portfolio.state.enclosure.stopped_by = portfolio.run(frontier).err();
-    let Portfolio { state: State { enclosure, .. }, search, lifted, spent, by_moments, .. } = portfolio;
+    let Portfolio { state: State { enclosure, nlp, .. }, search, lifted, spent, by_moments, .. } = portfolio;
     if is_top_level {
         let [linear, with_moments, hierarchy, multistart] = spent.map(|seconds| 1e3 * seconds);
         let [boxes, rounds] =
@@ -75,7 +75,7 @@ pub(super) fn solve(state: State, frontier: &mut Option<Frontier>) -> Enclosure 
     *(if by_moments { &mut counts.moment } else { &mut counts.interval }) += 1;
     counts.flat += usize::from(!enclosure.atoms.is_empty() || !enclosure.minimizers.is_empty());
     if let Some((frontier, search)) = frontier.as_mut().zip(search) {
-        *frontier = search.into_frontier();
+        *frontier = search.into_frontier(&nlp.tape);
     }
     enclosure
 }

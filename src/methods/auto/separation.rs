@@ -144,6 +144,7 @@ impl Auto<'_> {
         self.cut(&verdict.violators, x, run);
         self.recent.splice(0..0, verdict.violators);
         let feasible = verdict.incumbent.is_some();
+        verdict.incumbent.iter().for_each(|found| run.context.shelve(&found.point, found.value));
         verdict.incumbent.into_iter().for_each(|incumbent| run.answer.improve(incumbent));
         run.context
             .log(|| format!("  global check: {}", if feasible { "feasible" } else { "not shown feasible" }));

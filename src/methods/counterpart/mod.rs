@@ -27,9 +27,9 @@ const FEWEST_CURVED: usize = 16;
 const MOST_CERTIFIED: usize = 12;
 
 /// Whether `row` is of the kind that a counterpart is sought for, on `set`.
-fn is_candidate(row: &Constraint, set: &Set, certifies: bool) -> bool {
+fn is_candidate(model: &Model, row: &Constraint, set: &Set, certifies: bool) -> bool {
     let fewest = if certifies { MOST_CERTIFIED + 1 } else { FEWEST_PARAMETERS };
-    let most = if set.variables.len() >= FEWEST_CURVED { 2 } else { 1 };
+    let most = if set.variables.len() >= FEWEST_CURVED && !model.is_coupled(set) { 2 } else { 1 };
     let fits =
         |side: Expr| side.degree_in(|i| set.variables.contains(&i)).is_some_and(|degree| degree <= most);
     set.variables.len() >= fewest && row.sides().flat_map(|side| pieces(&side)).all(fits)
@@ -39,7 +39,7 @@ fn is_candidate(row: &Constraint, set: &Set, certifies: bool) -> bool {
 pub(super) fn may_apply(model: &Model, certifies: bool) -> bool {
     let level = model.worst_case.iter().map(|set| (set, vec![Constraint::nonnegative(-&model.objective)]));
     let mut blocks = model.foralls.iter().map(|forall| (&forall.set, forall.body.clone())).chain(level);
-    blocks.any(|(set, body)| body.iter().any(|row| is_candidate(row, set, certifies)))
+    blocks.any(|(set, body)| body.iter().any(|row| is_candidate(model, row, set, certifies)))
 }
 
 /// The model of `program` with duals in place of the constraints that have one; `None` if none has. Its
@@ -49,7 +49,8 @@ pub(super) fn of(program: &Program, context: &Context) -> Option<Model> {
     let mut duals = Duals::new(Model { foralls: Vec::new(), ..model.clone() }, ranges.clone());
     for forall in &model.foralls {
         let is_wanted = |row: &Constraint| {
-            is_candidate(row, &forall.set, context.settings.certify) && domain(&row.body, ranges).is_empty()
+            is_candidate(model, row, &forall.set, context.settings.certify)
+                && domain(&row.body, ranges).is_empty()
         };
         let (wanted, mut kept): (Vec<_>, Vec<_>) = forall.body.iter().cloned().partition(is_wanted);
         let set = (!wanted.is_empty()).then(|| ConicSet::new(model, &forall.set, ranges, context)).flatten();

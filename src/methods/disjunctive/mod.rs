@@ -48,8 +48,8 @@ use structure::{Structure, refusal};
 /// The most branches that the enumeration lists.
 const MOST_BRANCHES: f64 = 1e5;
 
-/// The most rows of a set for which `auto` takes this method.
-const MOST_PREFERRED_ROWS: usize = 16;
+/// The most rows of a set, besides its ranges, for which `auto` takes this method.
+const MOST_PREFERRED_ROWS: usize = 300;
 
 /// Solves `model` by [`Method::Kkt`], [`Method::Disjunctive`] or [`Method::Extension`].
 ///
@@ -86,7 +86,7 @@ pub(crate) fn solve(model: &Model, method: Method, context: &Context) -> Result<
 pub(crate) fn is_preferred(model: &Model) -> bool {
     let fits = |structure: Structure| check_premises(&structure, Strategy::Tree).is_ok();
     let is_linear = |set: &crate::model::Set| {
-        model.rows(set).len() <= MOST_PREFERRED_ROWS
+        set.constraints.len() <= MOST_PREFERRED_ROWS
             && set
                 .constraints
                 .iter()

@@ -130,6 +130,7 @@ impl<'s> Search<'s> {
     pub fn next_branch(&mut self) -> Option<Branch> {
         if self.answer.iterations > 0 {
             let bound = self.open.iter().fold(self.closed, |least, branch| least.min(branch.bound));
+            self.answer.incumbent.iter().for_each(|best| self.context.shelve(&best.point, best.value));
             self.context.progress(self.answer.iterations, bound, self.answer.upper());
         }
         self.answer.stopped_by = self.context.stop().filter(|_| !self.open.is_empty());
