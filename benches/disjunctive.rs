@@ -1,4 +1,4 @@
-//! The tree search beside the enumeration and the method of feasible extensions, on problems in the
+//! The tree search beside the KKT method and the method of feasible extensions, on problems in the
 //! shape of the examples of Hu, Nie and Zhong. Like theirs, the last two use Moment-SOS relaxations
 //! alone, here on Clarabel.
 //!
@@ -9,7 +9,6 @@ use std::time::Duration;
 
 use itertools::Itertools;
 use polysip::sdp::Backend;
-use polysip::settings::BranchSearch;
 use polysip::{Method, Model, Outcome, Settings, Subsolver};
 
 fn cell(outcome: &polysip::Result<Outcome>) -> String {
@@ -28,21 +27,21 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let mut tree = Settings::default();
     (tree.method, tree.threads, tree.time_limit) =
         (Method::Disjunctive, 1, Some(Duration::from_secs(seconds)));
-    let mut enumeration = tree.clone();
-    (enumeration.subsolver, enumeration.sdp) = (Subsolver::Moment, Backend::Clarabel);
-    let mut extension = enumeration.clone();
-    enumeration.disjunctive.branch_search = BranchSearch::Enumeration;
+    let mut kkt = tree.clone();
+    (kkt.subsolver, kkt.sdp) = (Subsolver::Moment, Backend::Clarabel);
+    let mut extension = kkt.clone();
+    kkt.method = Method::Kkt;
     extension.method = Method::Extension;
 
     println!("Branches / rounds / milliseconds on one thread, with a limit of {seconds} s.\n");
-    println!("| Problem | Branches possible | Tree | Enumeration on Clarabel | Extension on Clarabel |");
+    println!("| Problem | Branches possible | Tree | `kkt` | Extension on Clarabel |");
     println!("| --- | --- | --- | --- | --- |");
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("problems/gsip");
     for path in folder.read_dir()?.flatten().map(|entry| entry.path()).sorted() {
         let name = path.file_stem().unwrap_or_default().to_string_lossy();
         if name.starts_with("hnz-") || name.starts_with("gem-") && name.ends_with("-like") {
             let model = Model::read(&path)?;
-            let outcomes = [&tree, &enumeration, &extension].map(|settings| model.solve(settings));
+            let outcomes = [&tree, &kkt, &extension].map(|settings| model.solve(settings));
             let counts = outcomes.iter().flatten().filter_map(|outcome| outcome.branches);
             let possible = counts.map(|branches| branches.possible).fold(0.0, f64::max);
             println!("| `{name}` | {possible} | {} |", outcomes.iter().map(cell).join(" | "));

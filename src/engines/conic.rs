@@ -35,9 +35,11 @@ pub(crate) struct Conic {
     pub b: Vec<f64>,
     pub cones: Vec<SupportedConeT<f64>>,
     pub settings: DefaultSettings<f64>,
-    /// Whether the iterate that this describes will do.
-    pub is_enough: Box<dyn Fn(&DefaultInfo<f64>) -> bool + Send + Sync>,
+    pub is_enough: Box<IsEnough>,
 }
+
+/// Whether the iterate that is described will do.
+type IsEnough = dyn Fn(&DefaultInfo<f64>) -> bool + Send + Sync;
 
 /// Why there is no iterate.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

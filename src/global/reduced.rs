@@ -114,9 +114,8 @@ fn apart(problem: &Problem, parts: &[Component], query: &Query, context: &Contex
     each.relative_gap = (0.3 * query.relative_gap).max(1e-9);
     let is_open = |part: &Enclosure, each: &Query| {
         let gives_up = part.stopped_by.is_some_and(|stop| stop != Stop::Iterations);
-        !gives_up
-            && !part.unbounded
-            && !(part.upper().is_finite() && part.upper() - part.lower <= each.gap_at(part.upper()))
+        let is_closed = part.upper().is_finite() && part.upper() - part.lower <= each.gap_at(part.upper());
+        !(gives_up || part.unbounded || is_closed)
     };
     for round in 1.. {
         let open: Vec<_> = parts.iter().zip(&mut found).filter(|(_, known)| is_open(known, &each)).collect();

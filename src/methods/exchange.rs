@@ -168,6 +168,9 @@ impl<'a> Run<'a> {
             if enclosure.unbounded || boxed.best().is_some() {
                 return (boxed, true);
             }
+            if let Some(flat) = self.search_level(problem) {
+                return (flat, false);
+            }
             // No box holds a point, so the problem is more likely infeasible than unbounded.
             if is_doubtful && enclosure.stopped_by == Some(Stop::Iterations) {
                 enclosure = solve(query, self);
@@ -186,6 +189,20 @@ impl<'a> Run<'a> {
             self.radius *= if points.is_empty() { WIDENING.1 } else { WIDENING.0 };
         }
         Enclosure { points, ..Enclosure::default() }
+    }
+
+    /// A far point of a linear `problem` that is as good as the incumbent. While such a direction is
+    /// not cut off, the least rounding error tilts it downhill, and there is no bound.
+    fn search_level(&self, problem: &Problem) -> Option<Enclosure> {
+        let best = self.answer.incumbent.as_ref().filter(|_| problem.is_linear())?;
+        let mut level =
+            confined(problem, best.point.iter().fold(1.0, |size, x| x.abs().max(size)) * WIDENING.1);
+        level.constraints.push(Constraint::nonnegative(Expr::number(best.value) - &problem.objective));
+        let mut random = fastrand::Rng::with_seed(self.answer.iterations as u64);
+        let free = (0..problem.domains.len()).filter(|&i| !problem.domains[i].range.is_bounded());
+        level.objective = free.map(|i| Expr::var(i) * random.i32(-1000..1000)).sum();
+        let points = global::minimize(&level, &self.query(), self.context).points;
+        (!points.is_empty()).then(|| Enclosure { points, ..Enclosure::default() })
     }
 
     /// Whether a ray from `x` proves `program` unbounded, which then decides the solve.

@@ -84,3 +84,11 @@ fn an_infeasible_min_max_model_is_decided_though_its_level_is_free() {
     let outcome = polysip::Model::parse(text).unwrap().solve(&Default::default()).unwrap();
     assert_eq!(outcome.status, polysip::Status::Infeasible);
 }
+
+/// The one tight cut is parallel to the objective, so a bound needs cuts that are not tight.
+#[test]
+fn a_level_direction_of_free_decisions_is_cut_off() {
+    let text = "var a, b, c; minimize a + b + c
+        forall u, v, w in [-1, 1] where u^2 + v^2 + w^2 == 1 { 1 + 2*(a*u*v + b*u*w + c*v*w) >= 0 }";
+    by_auto(text, -1.5);
+}

@@ -43,7 +43,8 @@ proptest! {
     fn lu_solves_after_dropping_dependent_columns_and_after_updates(seed: u64, side in 2..80usize) {
         let mut random = fastrand::Rng::with_seed(seed);
         let column = |random: &mut fastrand::Rng| -> Vec<(usize, f64)> {
-            (0..side).filter_map(|i| (random.usize(..side) < 4).then(|| (i, random.f64() + 0.5))).collect()
+            let places: Vec<usize> = (0..side).filter(|_| random.usize(..side) < 4).collect();
+places.into_iter().map(|i| (i, random.f64() + 0.5)).collect()
         };
         let taken: Vec<bool> = (0..side).map(|_| random.usize(..4) == 0).collect();
         let mut columns: Vec<_> = (0..side).map(|_| column(&mut random)).collect();

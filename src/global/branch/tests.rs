@@ -24,8 +24,8 @@ fn quadratic(seed: u64) -> String {
         (0..size).map(term).join(" + ")
     };
     let mut rows = vec![format!("{} <= 3", form(3, 1)), format!("{} <= 2", form(4, 1))];
-    rows.extend((seed % 2 == 0).then(|| format!("{} == 0", form(3, 1))));
-    rows.extend((seed % 3 == 0).then(|| format!("{} <= 1", form(5, 2))));
+    rows.extend((seed.is_multiple_of(2)).then(|| format!("{} == 0", form(3, 1))));
+    rows.extend((seed.is_multiple_of(3)).then(|| format!("{} <= 1", form(5, 2))));
     let kind = if seed % 4 == 1 { "integer in [0, 1]" } else { "in [-0.5, 2]" };
     format!("var x[0..9] {kind}\nminimize {} + {}\n{}", form(25, 2), form(6, 1), rows.join("\n"))
 }

@@ -56,7 +56,7 @@ impl Nlp {
             let open = (0..x.len()).filter(|&i| self.domains[i].integer && !ranges[i].is_point());
             let fractional = open.filter(|&i| (x[i] - x[i].round()).abs() > WHOLE);
             // A switch that a large constant multiplies is barely on, so most dives round up.
-            let rounds_up = seed % 3 != 0;
+            let rounds_up = !seed.is_multiple_of(3);
             let target = |i: usize| if rounds_up { x[i].ceil() } else { x[i].round() };
             let mut order: Vec<_> =
                 fractional.map(|i| (i, (x[i] - target(i)).abs() + 0.2 * random.f64())).collect();

@@ -77,14 +77,15 @@ impl Portfolio<'_> {
         let is_combinatorial = nlp.domains.len() > MOST_SAMPLED && !nlp.analysis().is_convex();
         let seconds = (ANNEALING * nlp.tape.size as f64).max(0.3 * self.spent[Turn::Multistart as usize]);
         if is_combinatorial
-            && (nlp.plain > 0 || self.seed % 2 == 0)
+            && (nlp.plain > 0 || self.seed.is_multiple_of(2))
             && let Some(x) = state.anneal(None, seconds, self.seed)
         {
             state.polish(&x);
             return;
         }
         let count = if nlp.is_large() { 1 } else { nlp.starts_needed(count) };
-        let starts = match state.enclosure.best().filter(|_| is_combinatorial && self.seed % 3 != 0) {
+        let starts = match state.enclosure.best().filter(|_| is_combinatorial && !self.seed.is_multiple_of(3))
+        {
             Some(best) => {
                 (0..count as u64).map(|k| nlp.shaken(&best.x, &state.ranges, self.seed + (k << 32))).collect()
             }

@@ -122,7 +122,7 @@ impl Relaxation {
         let mut combination = Vec::new();
         for (pair, c) in frame.to_x(&in_u).terms {
             match pair {
-                [ONE, _] => range = range - c,
+                [ONE, _] => range -= c,
                 [i, ONE] => combination.push((i, c)),
                 [i, j] => combination.push((quadrics.node(i, j).filter(|&node| self.has_column(node))?, c)),
             }

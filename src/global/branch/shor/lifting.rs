@@ -11,6 +11,9 @@ use crate::global::branch::products::{Cut, Moments};
 use crate::global::branch::quadric::{Frame, ONE, Quadric, Quadrics};
 use crate::global::propagate::Demand;
 
+/// Coefficients by column.
+type Terms = Vec<(usize, Interval)>;
+
 /// What a round leaves for the next one, on the same region or on a part of it.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Warm {
@@ -119,7 +122,7 @@ impl<'a> Lifting<'a> {
     }
 
     /// `in_u` as terms in the columns, a constant, and the power of two that the terms were divided by.
-    fn linear(&self, in_u: &Quadric) -> Option<(Vec<(usize, Interval)>, Interval, f64)> {
+    fn linear(&self, in_u: &Quadric) -> Option<(Terms, Interval, f64)> {
         let (mut terms, mut constant) = (Vec::with_capacity(in_u.terms.len()), Interval::ZERO);
         for &(pair, c) in &in_u.terms {
             match pair {
