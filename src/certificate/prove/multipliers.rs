@@ -96,6 +96,10 @@ impl Tree<'_> {
         };
         let solution = Nlp::new(&problem).solve(&vec![0.0; n], self.context);
         self.work += 1e-4 + solution.effort;
+        self.context.log(|| {
+            let (steps, value, violation) = (self.steps.len(), solution.value, solution.violation);
+            format!("  step {steps}: constant multipliers in {n} variables: {value:.1e}, violation {violation:.0e}")
+        });
         // Multipliers that are not quite right may still leave room.
         if !(solution.violation < 1e-6) || solution.multipliers.len() != problem.constraints.len() {
             return Ok(None);

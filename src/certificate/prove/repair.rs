@@ -63,6 +63,7 @@ pub(super) fn exact(
         let precision = noise / size(&equation.body);
         identity.multiples.push((equation.hypotheses[0], Text(multiplier.map(|&c| decimal(c, precision)))));
     }
+    let one = Monomial::one();
     // For each product of two monomials of σ₀, the pair with the most in reserve.
     let mut pairs = FxHashMap::<Monomial, (f64, [&Monomial; 2], f64)>::default();
     for Reserve { basis, weights, .. } in &plain {
@@ -78,6 +79,12 @@ pub(super) fn exact(
             );
             let best = pairs.entry(&basis[i] * &basis[j]).or_insert(pair);
             *best = if pair.0 > best.0 { pair } else { *best };
+        }
+    }
+    // The constant needs no reserve of its own, since the goal leaves room.
+    for Reserve { basis, weights, .. } in &plain {
+        for (m, _) in basis.iter().zip(weights).filter(|(_, weight)| weight.is_positive()) {
+            pairs.entry(m.clone()).or_insert((0.0, [m, &one], 1.0));
         }
     }
     let is_unbounded = |m: &Monomial| {

@@ -195,6 +195,7 @@ impl<'a> Search<'a> {
         for cut in 0..self.entrants.len() {
             self.start(cut, 0, context);
         }
+        let mut settled = 0.0;
         for round in 1.. {
             let closed = self.entrants.iter().fold(0.0, |most, own| own.closed.max(most));
             report(
@@ -212,6 +213,11 @@ impl<'a> Search<'a> {
             }
             if round < START_ROUNDS {
                 (0..self.entrants.len()).for_each(|cut| self.start(cut, round, context));
+            } else if self.volume() > settled * (1.0 + 1e-5) {
+                let volume = |&cut: &usize| self.entrants[cut].volume();
+                let leader = (0..self.entrants.len()).max_by(|a, b| volume(a).total_cmp(&volume(b)));
+                settled = self.volume();
+                self.settle(leader.unwrap_or(0), context);
             } else {
                 self.batch(context);
             }

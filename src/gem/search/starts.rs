@@ -10,6 +10,10 @@ use crate::gem::shape::Pose;
 const CLIMBS: usize = 24;
 const POLISHED: usize = 2;
 
+/// The climbs from near the best gem for each axis, and the most that they are turned about it, in radians.
+const NUDGES: usize = 8;
+const NUDGE: f64 = 0.2;
+
 /// A start is the roomiest of so many allowed centres, for which at most so many points are tried.
 const CENTRES: usize = 6;
 const TRIES: usize = 200;
@@ -36,6 +40,22 @@ impl Search<'_> {
         found.truncate(POLISHED);
         let proved = context.parallel(found, |rough| entrant.polish(&rough, context));
         proved.into_iter().flatten().for_each(|proved| self.entrants[cut].offer(proved));
+    }
+
+    /// Climbs from small turns and shifts of the best gem of a cut. A rough surface has many local maxima close together.
+    pub(super) fn settle(&mut self, cut: usize, context: &Context) {
+        let entrant = &self.entrants[cut];
+        let Some(best) = entrant.best else { return };
+        let climb = |k: usize| {
+            context.stop().is_none().then_some(())?;
+            let mut random = fastrand::Rng::with_seed((self.cells + k) as u64);
+            let turn = entrant.axes.iter().map(|axis| axis * NUDGE * (2.0 * random.f64() - 1.0)).sum();
+            let shift = Point::from_fn(|_, _| NUDGE * best.scale * (random.f64() - 0.5));
+            let pose = turned(Pose { centre: best.pose.centre + shift, ..best.pose }, turn);
+            entrant.improve(&Placement { pose, ..best }, context)
+        };
+        let found = context.parallel((0..NUDGES * entrant.axes.len()).collect(), climb);
+        found.into_iter().flatten().for_each(|proved| self.entrants[cut].offer(proved));
     }
 
     fn centre(&self, entrant: &Entrant, random: &mut fastrand::Rng) -> Option<Point> {
