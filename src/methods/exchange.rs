@@ -165,11 +165,11 @@ impl<'a> Run<'a> {
         let gave_up = enclosure.stopped_by.is_some() || enclosure.best().is_some_and(|best| is_far(&best.x));
         if enclosure.unbounded || gave_up && enclosure.lower == f64::NEG_INFINITY {
             let boxed = self.search_far(problem, query);
-            if enclosure.unbounded || boxed.best().is_some() {
+            let is_level = !enclosure.unbounded && !(boxed.upper() < self.cutoff());
+            if is_level && let Some(far) = self.search_level(problem) {
+                return (far, false);
+            } else if enclosure.unbounded || boxed.best().is_some() {
                 return (boxed, true);
-            }
-            if let Some(flat) = self.search_level(problem) {
-                return (flat, false);
             }
             // No box holds a point, so the problem is more likely infeasible than unbounded.
             if is_doubtful && enclosure.stopped_by == Some(Stop::Iterations) {

@@ -104,6 +104,11 @@ impl Expr {
     /// The expression multiplied out. `None` if it is no polynomial as written, if a constant has
     /// no value in `C` (such as π in the rationals), or if it has too many terms.
     pub(crate) fn polynomial<C: Scalar>(&self) -> Option<Polynomial<C>> {
+        self.polynomial_at_cost(&mut 0)
+    }
+
+    /// [`Expr::polynomial`], which adds the number of terms that it handles to `work`.
+    pub(crate) fn polynomial_at_cost<C: Scalar>(&self, work: &mut usize) -> Option<Polynomial<C>> {
         let degree = self.degree()?;
         if u64::from(degree) > limits::EXPONENT.most
             || degree >= NESTED_DEGREE && self.most_terms() > MOST_PRODUCTS
@@ -113,7 +118,7 @@ impl Expr {
         let constant = |e: &Expr| e.is_constant().then(|| C::of(e).map(Polynomial::constant));
         self.fold(&mut Memo::default(), &constant, &mut |e, args: &[Option<Polynomial<C>>]| {
             let a: Vec<&Polynomial<C>> = args.iter().map(Option::as_ref).collect::<Option<_>>()?;
-            match e.op() {
+            let result = match e.op() {
                 Op::Var(i) => Some(Polynomial::variable(*i)),
                 Op::Sum => {
                     let mut sum = Polynomial::zero();
@@ -132,7 +137,14 @@ impl Expr {
                     (half.saturating_mul(half) <= MOST_PRODUCTS).then(|| a[0].pow(n))
                 }
                 _ => None,
-            }
+            }?;
+            *work += match *e.op() {
+                Op::Mul => a[0].term_count() * a[1].term_count(),
+                Op::Powi(2) => a[0].term_count().pow(2),
+                Op::Powi(_) => a[0].term_count() * result.term_count(),
+                _ => a.iter().map(|p| p.term_count()).sum(),
+            };
+            Some(result)
         })
     }
 

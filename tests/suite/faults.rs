@@ -92,3 +92,12 @@ fn a_level_direction_of_free_decisions_is_cut_off() {
         forall u, v, w in [-1, 1] where u^2 + v^2 + w^2 == 1 { 1 + 2*(a*u*v + b*u*w + c*v*w) >= 0 }";
     by_auto(text, -1.5);
 }
+
+#[test]
+fn a_singular_quadratic_of_free_variables_gets_a_bound() {
+    by_auto("var x, y; minimize (x - y)^2 + x - y", -0.25);
+    by_auto(
+        "var x[1..7]; minimize (sum(i in 1..7, 0.3*i*x[i]) - 1)^2 + (x[1] - x[2])^2 + x[1] - x[2]",
+        -0.25,
+    );
+}

@@ -309,9 +309,11 @@ fn culprit(
             let is_wide = |a: usize| {
                 values[a].is_bounded() && values[a].width() > UNFAIR * slopes.values[a].width().max(1e-3)
             };
-            if let Some((a, _)) =
-                argument.filter(|a| worth(a.0) > by_sum.0 && is_wide(a.0) && !region.is_unconstrained())
-            {
+            // A narrow range of a nonlinear sum leaves the errors of its terms as they are.
+            let is_affine = |a: usize| matches!(&nlp.tape.nodes[a], Node::Linear(sum) if sum.terms.iter().all(|t| t.0 < n));
+            if let Some((a, _)) = argument.filter(|a| {
+                worth(a.0) > by_sum.0 && is_affine(a.0) && is_wide(a.0) && !region.is_unconstrained()
+            }) {
                 by_sum = (worth(a), a);
             }
         }

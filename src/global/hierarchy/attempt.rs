@@ -16,6 +16,9 @@ const CHEBYSHEV_DEGREE: u32 = 12;
 /// are McCormick's inequalities; their number grows with the square.
 const MOST_SIDES: usize = 30;
 
+/// Up to this many variables, a whole moment matrix of order 1 costs little, and may show a flat truncation.
+const MOST_IN_ONE_BLOCK: usize = 8;
+
 /// The kinds of relaxation, in the order in which a region tries those that apply to it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Kind {
@@ -87,6 +90,12 @@ impl Program {
         let mut structure = Structure::reduced();
         if let Kind::TermSparse(steps) = kind {
             (structure.term_sparsity, structure.further_term_steps) = (true, steps);
+        }
+        // A linear program is its own relaxation: products add nothing to it, nor do moments of two variables.
+        let mut given = chart.inequalities.iter().chain(&chart.equations).chain([&chart.numerator]);
+        if chart.denominator.degree() == 0 && given.all(|p| p.degree() <= 1) {
+            structure.products = false;
+            structure.term_sparsity |= order == 1 && variables.len() > MOST_IN_ONE_BLOCK;
         }
         if 2 * order >= CHEBYSHEV_DEGREE && !is_free && !structure.term_sparsity {
             structure.basis = Basis::Chebyshev;

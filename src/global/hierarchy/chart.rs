@@ -33,6 +33,8 @@ pub(super) struct Chart {
     pub slabs: Vec<[Enclosed; 2]>,
     /// Whether a constraint fails on the whole box.
     pub is_empty: bool,
+    /// The terms that multiplying out has handled.
+    pub work: usize,
 }
 
 impl Chart {
@@ -46,9 +48,9 @@ impl Chart {
         let (mut images, ranges): (Vec<Expr>, Vec<_>) =
             region.ranges.iter().enumerate().map(coordinate).unzip();
         region.presolved().complete(&mut images);
-        let mut memo = Memo::default();
+        let (mut memo, mut work) = (Memo::default(), 0);
         let mut expand = |e: &Expr| {
-            let p = e.substitute_with(&images, &mut memo).polynomial::<Interval>()?;
+            let p = e.substitute_with(&images, &mut memo).polynomial_at_cost::<Interval>(&mut work)?;
             let is_finite = p.terms().all(|(_, c)| c.is_bounded());
             is_finite.then_some(p)
         };
@@ -62,6 +64,7 @@ impl Chart {
             equations: Vec::new(),
             slabs: Vec::new(),
             is_empty: region.presolved().is_infeasible,
+            work: 0,
         };
         chart.least_denominator = chart.least_denominator.max(chart.range(&chart.denominator).lo);
         for (index, constraint) in region.problem().constraints.iter().enumerate() {
@@ -90,7 +93,7 @@ impl Chart {
             }
         }
         chart.pair_up();
-        Some(chart)
+        Some(Self { work, ..chart })
     }
 
     fn require(&mut self, g: Enclosed, relation: Relation) {

@@ -22,9 +22,10 @@ const LEAST_GAIN_FROM_TERMS: f64 = 8.0;
 /// It is not tried if merely laying it out takes longer than this.
 const LONGEST_LAYOUT: f64 = 1.0;
 
-/// The work on a node apart from its SDP, in estimated seconds: once, and for each term.
+/// The work on a node apart from its SDP, in estimated seconds: once, for each term, and for each product of terms.
 const NODE_SECONDS: f64 = 2e-5;
 const TERM_SECONDS: f64 = 1e-6;
+const PRODUCT_SECONDS: f64 = 6e-8;
 
 const KINDS: [Kind; 6] =
     [Kind::TermSparse(0), Kind::TermSparse(1), Kind::BoundedPart, Kind::Full, Kind::Coercive, Kind::Plain];
@@ -95,6 +96,7 @@ impl Node {
         };
         let polynomials = chart.inequalities.iter().chain(&chart.equations).chain([&chart.numerator]);
         state.enclosure.effort += TERM_SECONDS * polynomials.map(|p| p.term_count()).sum::<usize>() as f64;
+        state.enclosure.effort += PRODUCT_SECONDS * chart.work as f64;
         let range =
             chart.range(&chart.numerator) / chart.range(&chart.denominator).intersect(Interval::NONNEGATIVE);
         self.bound = self.bound.max(if chart.is_empty { f64::INFINITY } else { range.lo });

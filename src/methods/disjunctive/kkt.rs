@@ -10,6 +10,7 @@ use itertools::Itertools;
 use super::branch::{Branch, Relaxation};
 use super::face::Face;
 use super::search::Search;
+use crate::base::outcome::Stop;
 use crate::engines::nlp::Nlp;
 use crate::global::{Enclosure, Query};
 use crate::methods::cuts::Witness;
@@ -63,7 +64,9 @@ pub(super) fn solve(search: &mut Search) {
             }
         }
         branch.idle = if has_gained(before, branch.bound, search.goal()) { 0 } else { branch.idle + 1 };
-        if cuts.is_empty() && branch.bound < search.goal() && branch.idle <= MOST_IDLE {
+        // A bound also stands still where the relaxation is too weak, so more effort is tried now and then.
+        let wants_effort = enclosure.stopped_by == Some(Stop::Iterations) && branch.idle.is_power_of_two();
+        if cuts.is_empty() && branch.bound < search.goal() && branch.idle <= MOST_IDLE && !wants_effort {
             cuts = enclosure.mean.iter().flat_map(|x| cut_off(x, &branch, search)).collect();
         }
 
