@@ -142,6 +142,15 @@ fn the_papers_method_runs_on_moments_and_clarabel_alone() {
     assert!(2 * flat >= names.len(), "{flat}");
 }
 
+/// Cuts at first moments alone would go on for thousands of relaxations here.
+#[test]
+fn the_papers_method_solves_the_gem_of_the_first_page() {
+    let model = Model::read(path("examples/gemstone.sip")).unwrap();
+    let outcome = model.solve(&by(Method::Kkt, BranchSearch::Tree)).unwrap();
+    assert_optimum(&outcome, model.solve(&tree()).unwrap().objective.unwrap(), 1e-4, "gemstone");
+    assert!(outcome.subproblems.clarabel < 1500, "{:?}", outcome.subproblems);
+}
+
 #[test]
 fn a_flag_gives_the_papers_method_another_back_end() {
     let mut settings = by(Method::Kkt, BranchSearch::Tree);

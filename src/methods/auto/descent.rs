@@ -24,6 +24,13 @@ const NARROW: f64 = 0.01;
 /// The effort of a proof for the narrow margin, in estimated seconds.
 const NARROW_EFFORT: f64 = 3e-3;
 
+/// With so many decisions a descent is long, and first yields a point that is off by this part of its value.
+const MANY: usize = 32;
+const ROUGH: f64 = 5e-3;
+
+/// The effort of a proof for that point, in estimated seconds.
+const ROUGH_EFFORT: f64 = 2.0;
+
 /// The steps of one descent, for each decision variable and beyond.
 const STEPS: (usize, usize) = (20, 60);
 
@@ -69,6 +76,7 @@ impl Auto<'_> {
     pub(super) fn descend(&mut self, start: &[f64], run: &mut Run) -> Result<(), Stop> {
         let (mut x, mut value) = (start.to_vec(), self.program.upper.objective.value(start));
         let (mut stalled, mut violation) = (0, f64::INFINITY);
+        let mut wants_rough = start.len() >= MANY && run.answer.incumbent.is_none();
         for _ in 0..STEPS.0 * start.len() + STEPS.1 {
             run.poll()?;
             let Some(here) = self.advance(&x, run) else { break };
@@ -97,6 +105,11 @@ impl Auto<'_> {
             let near = finding.distance <= 0.5 * affordable;
             // Where the cuts leave no interior, their multipliers say nothing about the price.
             let negligible = finding.violation <= run.query().feasibility;
+            let rough = ROUGH * here.value.abs().max(1.0) / here.price;
+            if wants_rough && !near && !here.confined && rough.is_finite() && finding.distance <= 0.5 * rough
+            {
+                wants_rough = !self.settle_roughly(&here, rough, run);
+            }
             if near && here.confined && self.radius < FARTHEST {
                 if self.escape(&here, run) {
                     break;
@@ -231,6 +244,16 @@ impl Auto<'_> {
         // There is no interior to move into, or no need of one.
         self.is_tolerable(&here.x, run)
             && (self.certify(&here.x, self.effort, run).is_some() || worth(run.answer.upper(), run))
+    }
+
+    /// Puts the point that lies `inward` of `here` to the global check, unless local searches refute it.
+    fn settle_roughly(&mut self, here: &Iterate, inward: f64, run: &mut Run) -> bool {
+        let Some(inner) = self.solve_locally(&here.x, inward, self.radius, run) else { return true };
+        let stands = self.search(&inner.x, run).violation == 0.0;
+        if stands {
+            self.certify(&inner.x, ROUGH_EFFORT, run);
+        }
+        stands
     }
 
     /// Whether the last search, which was at `x`, found no violation beyond the tolerance.
