@@ -38,7 +38,9 @@ def transport(n: int) -> Solve:
 def obstacle(n: int) -> Solve:
     steps, floor = differences(n), np.sin(9 * np.arange(n + 1) / n) - 0.5
     cost = np.r_[0, np.full(n, 1 / n)]
-    return by_clarabel(2 * n * steps.T @ steps, cost, [-sparse.eye(n + 1)], [-floor], [clarabel.NonnegativeConeT(n + 1)])
+    return by_clarabel(
+        2 * n * steps.T @ steps, cost, [-sparse.eye(n + 1)], [-floor], [clarabel.NonnegativeConeT(n + 1)]
+    )
 
 
 def path(n: int) -> Solve:
@@ -71,7 +73,13 @@ def ellipsoid(n: int) -> Solve:
 
 
 def main() -> None:
-    families = [(transport, 32, 100), (obstacle, 1000, 10_000), (path, 500, 5000), (budget, 50, 500), (ellipsoid, 100, 1000)]
+    families = [
+        (transport, 32, 100),
+        (obstacle, 1000, 10_000),
+        (path, 500, 5000),
+        (budget, 50, 500),
+        (ellipsoid, 100, 1000),
+    ]
     print("| Problem | n | Objective, minimized | Milliseconds |\n| --- | --- | --- | --- |")
     for family, *sizes in families:
         for n in sizes:
