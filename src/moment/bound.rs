@@ -67,6 +67,8 @@ pub(super) struct Identity {
     multipliers: Vec<f64>,
     /// By column.
     pub residual: Vec<Interval>,
+    /// The factor of `p` in it: one, up to rounding.
+    pub share: Interval,
 }
 
 impl Identity {
@@ -85,7 +87,7 @@ impl Identity {
         let mut fitted: Vec<f64> = residual.iter().map(|r| r.mid()).collect();
         shift.iter().for_each(|&(column, c)| fitted[column] -= c.mid());
         let multipliers = cone.echelon.multipliers(fitted);
-        Self { factors, multipliers, residual }.less_multiples(cone)
+        Self { factors, multipliers, residual, share: Interval::ONE }.less_multiples(cone)
     }
 
     /// The identity `-λ q = Σ τⱼ hⱼ` of a contradictory cone.
@@ -93,8 +95,13 @@ impl Identity {
         let mut unit = vec![0.0; cone.monomials.len()];
         unit[super::cone::UNIT] = -1.0;
         let residual = vec![Interval::ZERO; unit.len()];
-        Self { factors: Vec::new(), multipliers: cone.echelon.multipliers(unit), residual }
-            .less_multiples(cone)
+        Self {
+            factors: Vec::new(),
+            multipliers: cone.echelon.multipliers(unit),
+            residual,
+            share: Interval::ONE,
+        }
+        .less_multiples(cone)
     }
 
     fn less_multiples(mut self, cone: &Cone) -> Option<Self> {
@@ -106,6 +113,26 @@ impl Identity {
         let numbers = self.multipliers.iter().chain(self.factors.iter().flat_map(Matrix::as_slice));
         let is_finite = numbers.into_iter().all(|x| x.is_finite());
         (is_finite && self.residual.iter().all(|r| r.is_bounded() && !r.is_empty())).then_some(self)
+    }
+
+    /// Where `p` is linear in a free variable that no square holds, as in an epigraph, nothing can dominate
+    /// the residual on that. It is cancelled by a multiple of `p`.
+    pub fn rescaled(mut self, cone: &Cone, ranges: &[Interval]) -> Self {
+        let p = &cone.targets[0];
+        let is_loose = |column: usize| {
+            let holds = |matrix: &Localizing| matrix.entries.iter().any(|entry| entry[0].0 == column);
+            !ranges[column].is_bounded()
+                && cone.monomials[column].degree() == 1
+                && !cone.matrices.iter().any(|matrix| is_guarding(matrix, ranges) && holds(matrix))
+        };
+        if let Some(&(column, c)) = p.iter().find(|term| is_loose(term.0))
+            && let excess = self.residual[column] / c
+            && excess.magnitude() < 0.5
+        {
+            p.iter().for_each(|&(column, c)| self.residual[column] -= c * excess);
+            (self.residual[column], self.share) = (Interval::ZERO, Interval::ONE - excess);
+        }
+        self
     }
 
     /// The multiplier `λ` of the denominator.
@@ -126,7 +153,7 @@ impl Identity {
         if !least.is_finite() {
             return found;
         }
-        let room = Interval::point(ceiling) - Interval::point(self.constant(cone)) - Interval::point(least);
+        let room = self.share * ceiling - Interval::point(self.constant(cone)) - Interval::point(least);
         for column in
             (0..ranges.len()).filter(|&k| ranges[k] == Interval::NONNEGATIVE && minorant[k].lo > 0.0)
         {

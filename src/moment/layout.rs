@@ -122,7 +122,9 @@ impl Plan<'_> {
         let mut multiples = Vec::new();
         for clique in &self.cliques {
             for &j in &clique.equations {
-                let monomials = basis(&clique.variables, 2 * self.order - self.set.equations[j].degree());
+                let room = 2 * self.order - self.set.equations[j].degree();
+                let monomials =
+                    basis(&clique.variables, if self.structure.constant_multipliers { 0 } else { room });
                 multiples
                     .extend(self.times_vector(monomials, 2).into_iter().map(|m| (j, m)).filter(is_needed));
             }

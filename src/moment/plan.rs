@@ -55,6 +55,8 @@ pub struct Structure {
     pub products: bool,
     /// The functions that index the matrices.
     pub basis: Basis,
+    /// Gives every constraint a constant multiplier, as a Lagrangian does. The bound can fall.
+    pub(crate) constant_multipliers: bool,
 }
 
 impl Structure {
@@ -211,7 +213,11 @@ impl<'a> Plan<'a> {
 
     /// The degree of the squares that multiply `g`.
     pub(super) fn half_degree(&self, g: &Enclosed) -> u32 {
-        self.order.saturating_sub(g.degree().div_ceil(2))
+        if self.structure.constant_multipliers {
+            0
+        } else {
+            self.order.saturating_sub(g.degree().div_ceil(2))
+        }
     }
 
     /// The degree of the squares that multiply the matrix number `k`.

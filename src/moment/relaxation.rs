@@ -289,8 +289,10 @@ impl Relaxation {
             range.intersect(Interval::UNIT * radius.powi(m.degree() as i32))
         };
         let ranges = self.cone.monomials.iter().zip(&self.ranges).map(cap).collect_vec();
-        let bound =
-            |identity: Identity| identity.constant(&self.cone) + identity.least_residual(&self.cone, &ranges);
+        let bound = |identity: Identity| {
+            (identity.constant(&self.cone) + identity.least_residual(&self.cone, &ranges))
+                / identity.share.mid()
+        };
         self.identity(iterate, false).filter(holds).map_or(f64::NEG_INFINITY, bound)
     }
 
@@ -301,20 +303,22 @@ impl Relaxation {
             true if self.cone.is_contradictory => Identity::contradiction(&self.cone),
             _ if iterate.x.len() != self.cone.matrices.len() => None,
             true => Identity::new(&self.cone, &none, &none, &iterate.x, 1.0),
-            false => Identity::new(&self.cone, &self.cone.targets[0], &self.shift, &iterate.x, self.weight),
+            false => Identity::new(&self.cone, &self.cone.targets[0], &self.shift, &iterate.x, self.weight)
+                .map(|identity| identity.rescaled(&self.cone, &self.ranges)),
         }
     }
 
-    /// From `p - λ q ≥ r` follows `p / q ≥ λ + r / q`.
+    /// From `s p - λ q ≥ r` follows `p / q ≥ (λ + r / q) / s`.
     fn bound_from(&self, identity: &Identity) -> f64 {
         let (constant, least) =
             (identity.constant(&self.cone), identity.least_residual(&self.cone, &self.ranges));
-        if least >= 0.0 {
-            constant
-        } else if least.is_finite() && self.least_denominator > 0.0 {
-            (Interval::point(constant) + Interval::point(least) / Interval::point(self.least_denominator)).lo
-        } else {
-            f64::NEG_INFINITY
-        }
+        let loss = match least {
+            0.0.. => Interval::ZERO,
+            _ if least.is_finite() && self.least_denominator > 0.0 => {
+                Interval::point(least) / Interval::point(self.least_denominator)
+            }
+            _ => return f64::NEG_INFINITY,
+        };
+        ((Interval::point(constant) + loss) / identity.share).lo
     }
 }

@@ -30,6 +30,9 @@ pub(super) enum Kind {
     Full,
     /// With a wide margin, which spoils the bound but yields ranges for free variables.
     Coercive,
+    /// The same around a good point, and with constant multipliers, so that the squares keep to the Newton polytope.
+    /// An objective such as `x²y² + x² + y²` can spare a margin on those monomials, and none on `x⁴`.
+    Lagrangian,
     /// Without a margin: the most accurate moments, but no proof where a variable is free.
     Plain,
 }
@@ -82,7 +85,10 @@ impl Program {
                 set.inequalities.extend(has_sides.then(|| [&one + &u, &one - &u]).into_iter().flatten());
             } else {
                 theta += u.pow(2);
-                set.inequalities.extend((range.lo == 0.0).then_some(u));
+                let ends = [(range.lo, 1.0), (range.hi, -1.0)].into_iter().filter(|end| end.0.is_finite());
+                let side =
+                    |(end, sign)| (&u - one.scale(&Interval::point(end))).scale(&Interval::point(sign));
+                set.inequalities.extend(ends.map(side));
             }
         }
         let is_free = theta.degree() > 0;
@@ -91,6 +97,7 @@ impl Program {
         if let Kind::TermSparse(steps) = kind {
             (structure.term_sparsity, structure.further_term_steps) = (true, steps);
         }
+        structure.constant_multipliers = kind == Kind::Lagrangian;
         // A linear program is its own relaxation: products add nothing to it, nor do moments of two variables.
         let mut given = chart.inequalities.iter().chain(&chart.equations).chain([&chart.numerator]);
         if chart.denominator.degree() == 0 && given.all(|p| p.degree() <= 1) {
@@ -158,7 +165,7 @@ impl Chart {
                     && !self.is_free_in(&self.denominator)
             }
             Kind::Full => true,
-            Kind::Coercive => {
+            Kind::Coercive | Kind::Lagrangian => {
                 self.is_unbounded() && order <= self.lowest_order() && self.denominator.degree() == 0
             }
             Kind::Plain => self.is_unbounded(),

@@ -41,9 +41,37 @@ impl Chart {
     /// The chart of `region`, scaled where it is unbounded to the size of `point`. `None` if a
     /// polynomial has too many terms or overflows.
     pub fn new(lifted: &Lifted, region: &Region, point: Option<&[f64]>) -> Option<Self> {
+        Self::placed(lifted, region, |i, range| coordinate(i, range, point.and_then(|x| x.get(i).copied())))
+    }
+
+    /// The chart whose free variables have their origin at `point`, and units that balance the coefficients.
+    pub fn centred(lifted: &Lifted, region: &Region, point: &[f64]) -> Option<Self> {
+        let in_units = |units: &[f64]| {
+            Self::placed(lifted, region, |i, range| match point.get(i).filter(|_| !range.is_bounded()) {
+                Some(&x) => {
+                    let u = (range - Interval::point(x)) / Interval::point(units[i]);
+                    (Expr::var(i) * Expr::number(units[i]) + Expr::number(x), Some(u))
+                }
+                None => coordinate(i, range, None),
+            })
+        };
+        let first = in_units(&vec![1.0; point.len()])?;
+        let is_free: Vec<bool> =
+            (0..first.ranges.len()).map(|i| i < point.len() && first.is_free(i)).collect();
+        let polynomials = first.inequalities.iter().chain(&first.equations).chain([&first.numerator]);
+        let second = in_units(&super::balance::units(polynomials, &is_free))?;
+        Some(Self { work: 3 * second.work, ..second })
+    }
+
+    /// The chart in which a variable with a range has the image, and the range of its `u`, that `place` gives.
+    fn placed(
+        lifted: &Lifted,
+        region: &Region,
+        place: impl Fn(usize, Interval) -> (Expr, Option<Interval>),
+    ) -> Option<Self> {
         let coordinate = |(i, &range): (usize, &Interval)| match region.presolved().definitions[i] {
             Some(_) => (0.into(), None),
-            None => coordinate(i, range, point.and_then(|x| x.get(i).copied())),
+            None => place(i, range),
         };
         let (mut images, ranges): (Vec<Expr>, Vec<_>) =
             region.ranges.iter().enumerate().map(coordinate).unzip();

@@ -6,6 +6,7 @@
 //! tree, the tree starts afresh at the new order.
 
 mod attempt;
+mod balance;
 mod chart;
 mod curve;
 mod minimizers;

@@ -27,8 +27,15 @@ const NODE_SECONDS: f64 = 2e-5;
 const TERM_SECONDS: f64 = 1e-6;
 const PRODUCT_SECONDS: f64 = 6e-8;
 
-const KINDS: [Kind; 6] =
-    [Kind::TermSparse(0), Kind::TermSparse(1), Kind::BoundedPart, Kind::Full, Kind::Coercive, Kind::Plain];
+const KINDS: [Kind; 7] = [
+    Kind::TermSparse(0),
+    Kind::TermSparse(1),
+    Kind::BoundedPart,
+    Kind::Full,
+    Kind::Coercive,
+    Kind::Lagrangian,
+    Kind::Plain,
+];
 
 #[derive(Clone)]
 pub(super) struct Node {
@@ -91,7 +98,12 @@ impl Node {
             return Progress::Closed;
         }
         let best = state.enclosure.best().map(|best| &best.x[..]);
-        let Some(chart) = Chart::new(lifted, &self.region, best) else {
+        let chart = match best {
+            _ if KINDS.get(self.tried) != Some(&Kind::Lagrangian) => Chart::new(lifted, &self.region, best),
+            Some(best) => Chart::centred(lifted, &self.region, best),
+            None => Chart::centred(lifted, &self.region, &state.nlp.solve(&[], state.context).x),
+        };
+        let Some(chart) = chart else {
             return Progress::Stuck(Stop::Memory);
         };
         let polynomials = chart.inequalities.iter().chain(&chart.equations).chain([&chart.numerator]);

@@ -79,7 +79,9 @@ pub(super) fn relax(
     let gap = state.query.gap_at(if state.ceiling().is_finite() { state.ceiling() } else { 0.0 });
     let margin = match kind {
         Kind::Plain => 0.0,
-        Kind::Coercive => WIDE_MARGIN * relaxation.weight() * relaxation.sdp.cost.len() as f64,
+        Kind::Coercive | Kind::Lagrangian => {
+            WIDE_MARGIN * relaxation.weight() * relaxation.sdp.cost.len() as f64
+        }
         _ => MARGIN_SHARE * gap * chart.denominator.constant_term().magnitude().max(0.1),
     };
     if relaxation.needs_margin() {

@@ -31,6 +31,7 @@ pub(super) fn essential(cost: &Expr, own: &dyn Fn(usize) -> bool, ranges: &[Inte
     let inner = match (term.op(), term.args()) {
         (Op::Call(f), [a]) if rises(f, a) => Some((1.0, a)),
         (&Op::Powi(n), [a]) if n > 0 && n % 2 == 1 => Some((1.0, a)),
+        (&Op::Powi(4..), [a]) => return Expr::number(weight) * a.powi(2),
         (&Op::Powi(n @ ..0), [a]) => sign(a).map(|sign| (if n % 2 == 0 { -sign } else { -1.0 }, a)),
         (Op::Mul, [factor, a] | [a, factor]) if !factor.mentions(own) => sign(factor).map(|sign| (sign, a)),
         (Op::Div, [a, divisor]) if !divisor.mentions(own) => sign(divisor).map(|sign| (sign, a)),
