@@ -67,7 +67,7 @@ pub(crate) struct Context<'a> {
     observer: Option<Observer<'a>>,
     /// Turns a minimized value into the user's sense.
     sign: f64,
-    started: Instant,
+    pub started: Instant,
     cancelled: AtomicBool,
     last_tick: AtomicU64,
     subproblems: Mutex<Subproblems>,

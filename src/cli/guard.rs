@@ -20,9 +20,9 @@ use crate::model::problem::Derivation;
 /// The time between two looks at the clock and the memory.
 const POLL: Duration = Duration::from_millis(10);
 
-/// A time limit holds within 10% and 0.2 s; the guard needs a little of that to end the process.
-const GRACE_SHARE: f64 = 1.1;
-const GRACE_SECONDS: f64 = 0.15;
+/// A time limit holds within 3% and 0.2 s; the guard needs a little of that to end the process.
+const GRACE_SHARE: f64 = 1.03;
+const GRACE_SECONDS: f64 = 0.1;
 
 #[derive(Default)]
 struct Known {

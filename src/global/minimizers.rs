@@ -13,16 +13,8 @@ pub(crate) fn flat_minimizers(
     query: &Query,
     context: &Context,
 ) -> Option<Vec<Vec<f64>>> {
-    let (problem, enclosure) = (&nlp.problem, Enclosure { points, ..Enclosure::default() });
-    let mut state = State {
-        problem,
-        nlp,
-        query: *query,
-        context,
-        ranges: problem.ranges(),
-        is_whole: nlp.has_whole_objective(),
-        enclosure,
-    };
+    let enclosure = Enclosure { points, ..Enclosure::default() };
+    let mut state = State { enclosure, ..State::new(nlp, *query, context) };
     Hierarchy::new(&state)?.list_minimizers(&mut state, query.effort);
     Some(state.enclosure.minimizers).filter(|list| !list.is_empty())
 }

@@ -49,16 +49,7 @@ pub(crate) fn resume(
 /// [`resume`] on the problem as it stands.
 fn search(problem: &Problem, query: &Query, frontier: &mut Option<Frontier>, context: &Context) -> Enclosure {
     let nlp = Nlp::new(problem);
-    let state = State {
-        problem,
-        nlp: &nlp,
-        query: *query,
-        context,
-        ranges: problem.ranges(),
-        is_whole: nlp.has_whole_objective(),
-        enclosure: Enclosure::default(),
-    };
-    let mut enclosure = portfolio::solve(state, frontier);
+    let mut enclosure = portfolio::solve(State::new(&nlp, *query, context), frontier);
     // A point clearly below a proved bound owes its value to the tolerance.
     let lower = enclosure.lower;
     enclosure.points.retain(|point| {

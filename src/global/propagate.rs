@@ -45,6 +45,11 @@ impl Demand {
         value.intersect(self.range).is_empty() || self.strict && value.hi <= self.range.lo
     }
 
+    /// By how much it is missed where the nodes are `at`.
+    pub fn distance(&self, at: &[f64]) -> f64 {
+        (self.range.clamp(at[self.node]) - at[self.node]).abs()
+    }
+
     /// Whether every one of `value` meets the demand.
     pub fn is_met(&self, value: Interval) -> bool {
         value.is_subset(self.range) && !(self.strict && value.lo <= self.range.lo)

@@ -23,10 +23,26 @@ pub(super) struct State<'a> {
     pub ranges: Vec<Interval>,
     /// Whether the objective is an integer at every point, so that a bound may be rounded up.
     pub is_whole: bool,
+    /// See [`Problem::is_linear_with_choices`].
+    pub is_choice: bool,
     pub enclosure: Enclosure,
 }
 
-impl State<'_> {
+impl<'a> State<'a> {
+    pub fn new(nlp: &'a Nlp, query: Query, context: &'a Context<'a>) -> Self {
+        let problem = &nlp.problem;
+        Self {
+            problem,
+            nlp,
+            query,
+            context,
+            ranges: problem.ranges(),
+            is_whole: nlp.has_whole_objective(),
+            is_choice: problem.is_linear_with_choices(),
+            enclosure: Enclosure::default(),
+        }
+    }
+
     /// The value above which no point is of interest: the best point's, or the cutoff.
     pub fn ceiling(&self) -> f64 {
         self.enclosure.upper().min(self.query.cutoff)

@@ -77,6 +77,7 @@ impl Model {
         shelf: Option<&Shelf>,
     ) -> Result<Outcome> {
         settings.validate()?;
+        let started = std::time::Instant::now();
         let method = self.method(settings);
         let subsolver = match (method, settings.subsolver) {
             (Method::Moment, _) | (Method::Kkt, Subsolver::Auto) => Subsolver::Moment,
@@ -91,7 +92,7 @@ impl Model {
         };
         let settings = Settings { subsolver, sdp, ..settings.clone() };
         let mut context = Context::observed(&settings, observer, self.sign());
-        context.shelf = shelf;
+        (context.started, context.shelf) = (started, shelf);
         let model = self.with_limits();
         let mut answer = solve(&model, method, &context)?;
         minimizers::complete(&model, method, &mut answer, &context);

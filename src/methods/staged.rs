@@ -12,8 +12,9 @@ use crate::model::answer::{Answer, Cut};
 use crate::model::problem::Problem;
 use crate::model::{Expr, Relation};
 
-/// The budget of the first global solve, in the unit of [`Query::effort`].
-const FIRST_EFFORT: f64 = 3e-3;
+/// The budget of the first global solve, in the unit of [`Query::effort`]: in general, and for a linear
+/// program with many choices, whose points no local solve finds.
+const FIRST_EFFORT: [f64; 2] = [3e-3, 2.0];
 
 /// The growth of the budget after a solve that led to progress, and after one that did not.
 const GROWTH: [f64; 2] = [2.0, 8.0];
@@ -43,7 +44,8 @@ pub(super) struct Staged<'c, C> {
 
 impl<'c, C: Cuts> Staged<'c, C> {
     pub fn new(cuts: &'c mut C, run: &Run) -> Self {
-        Self { cuts, effort: FIRST_EFFORT, separated: 0, feasibility: run.query().feasibility }
+        let effort = FIRST_EFFORT[usize::from(cuts.base().is_linear_with_choices())];
+        Self { cuts, effort, separated: 0, feasibility: run.query().feasibility }
     }
 
     fn budgeted(&self, query: Query, run: &Run) -> Query {

@@ -3,6 +3,9 @@
 use crate::algebra::interval::Interval;
 use crate::model::{Constraint, Expr, Model, Set};
 
+/// With fewer disjunctions, local solves soon come upon the best alternatives.
+const FEWEST_CHOICES: usize = 12;
+
 /// Where one variable of a finite problem lies.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Domain {
@@ -79,9 +82,18 @@ impl Problem {
 
     /// Whether it is a linear program as written.
     pub fn is_linear(&self) -> bool {
-        let mut bodies = self.constraints.iter().map(|c| &c.body).chain([&self.objective]);
+        self.disjunctions.is_empty() && self.is_piecewise_linear()
+    }
+
+    /// Whether it is a linear program but for its disjunctions, and those are many. A tree of linear programs
+    /// then finds the points too, and moments add nothing.
+    pub fn is_linear_with_choices(&self) -> bool {
+        self.disjunctions.len() >= FEWEST_CHOICES && self.is_piecewise_linear()
+    }
+
+    fn is_piecewise_linear(&self) -> bool {
+        let mut bodies = self.all_constraints().map(|c| &c.body).chain([&self.objective]);
         bodies.all(|body| matches!(body.degree(), Some(0 | 1)))
-            && self.disjunctions.is_empty()
             && !self.domains.iter().any(|domain| domain.integer)
     }
 

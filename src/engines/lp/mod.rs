@@ -23,6 +23,9 @@ const MOST_DENSE: usize = 48;
 /// A multiplier below this part of the largest is dropped if there is no bound with it.
 const FAINT: f64 = 1e-6;
 
+/// The least multiplier of a scaled inequality, where all must be positive.
+const TILT: f64 = 1e-8;
+
 /// Coefficients by column.
 pub(crate) type Terms = SmallVec<[(usize, Interval); 4]>;
 
@@ -83,6 +86,8 @@ pub(crate) struct Program {
     sizes: Vec<f64>,
     cost: Terms,
     cost_size: f64,
+    /// By row, the multiple of it that was taken off the simplex method's cost; or empty.
+    tilts: Vec<f64>,
     dense: Dense,
     revised: Option<Box<Revised>>,
     work: usize,
@@ -121,6 +126,7 @@ impl Program {
         cost.iter().for_each(|&(j, c)| dense[j] += self.scale[j].scaled(c));
         self.cost_size = crate::algebra::linalg::max_norm(&dense).max(1e-300);
         self.cost = cost;
+        self.tilts.clear();
         dense.into_iter().map(|c| c / self.cost_size).collect()
     }
 
@@ -187,6 +193,34 @@ impl Program {
                 return Bound { value: f64::INFINITY, ..ray };
             }
         }
+        let bound = self.bound(End::Basis);
+        if end == End::Basis && self.tilts.is_empty() && self.is_lost_to_rounding(&bound) {
+            return Some(self.tilted(halt)).filter(|tilted| tilted.value > bound.value).unwrap_or(bound);
+        }
+        bound
+    }
+
+    /// Whether `bound` is far below the solution, for tiny residuals on columns of a huge range.
+    fn is_lost_to_rounding(&self, bound: &Bound) -> bool {
+        let loss =
+            |j: usize| -(bound.reduced_costs[j] * (self.set.ranges[j] - Interval::point(self.value(j)))).lo;
+        let wide = (0..self.scale.len()).filter(|&j| self.set.ranges[j].width() > self.scale[j] / FAINT);
+        let mut lossy = wide.filter(|&j| loss(j) > FAINT * self.cost_size).peekable();
+        lossy.peek().is_some()
+            && lossy
+                .all(|j| bound.reduced_costs[j].magnitude() * self.scale[j] < 10.0 * FAINT * self.cost_size)
+    }
+
+    /// The bound from multipliers that are all positive (Jansson, 2004). At a degenerate vertex, those that are
+    /// not zero may be too few to cancel the residuals of the free columns.
+    fn tilted(&mut self, halt: &dyn Fn() -> bool) -> Bound {
+        let mut cost = self.take_cost(self.cost.clone());
+        let open = |side: &Interval| f64::from(side.hi.is_infinite()) - f64::from(side.lo.is_infinite());
+        self.tilts = self.set.sides.iter().map(|side| TILT * open(side)).collect();
+        for ((row, tilt), size) in self.set.rows.iter().zip(&self.tilts).zip(&self.sizes) {
+            row.iter().for_each(|&(j, a)| cost[j] -= tilt * self.scale[j].scaled(a) / size);
+        }
+        self.simplex().reoptimize(cost, halt);
         self.bound(End::Basis)
     }
 
@@ -224,7 +258,12 @@ impl Program {
     }
 
     fn bound(&mut self, end: End) -> Bound {
-        let found = self.simplex().multipliers(end);
+        let mut found = self.simplex().multipliers(end);
+        if end == End::Basis && !self.tilts.is_empty() {
+            found.extend(self.tilts.iter().copied().enumerate());
+            let count = merge(&mut found);
+            found.truncate(count);
+        }
         let (cost, size) = if end == End::Basis { (&self.cost[..], self.cost_size) } else { (&[][..], 1.0) };
         let unscaled = |(r, y): (usize, f64)| (r, y * size / self.sizes[r]);
         let usable = |&(r, y): &(usize, f64)| y.is_finite() && (self.set.sides[r] * y).lo.is_finite();

@@ -295,7 +295,9 @@ impl Search {
         if is_better {
             state.offer(&x);
         }
-        if has_credit && (is_better || is_open && (violation > 0.0 || self.shor.is_some())) {
+        if has_credit
+            && (is_better || is_open && !state.is_choice && (violation > 0.0 || self.shor.is_some()))
+        {
             let before = state.enclosure.effort;
             let walked = self
                 .shor

@@ -57,6 +57,12 @@ impl Region {
         self
     }
 
+    /// Demands that `node` lie in `range`, in place of what splits have demanded of it.
+    pub fn confine(&mut self, node: usize, range: Interval) {
+        self.demands.retain(|demand| demand.node != node || demand.row.is_some());
+        self.demands.push(Demand::new(node, range));
+    }
+
     pub fn bytes(&self) -> usize {
         2 * size_of::<Self>()
             + size_of_val(&self.ranges[..])

@@ -21,6 +21,9 @@ const UNFAIR: f64 = 1e-3;
 /// A violation by the relaxed solution that is worth a split.
 const VIOLATED: f64 = 1e-7;
 
+/// A sum of so many variables, such as a state that all earlier inputs move, is narrowed only by its own splits.
+const LONG: usize = 8;
+
 /// What bounding a region has shown.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Evidence {
@@ -50,6 +53,11 @@ pub(super) fn is_open(region: &Region, objective: Regularity) -> bool {
         && region.has_slack
         && objective == Regularity::Smooth
         && region.ranges.iter().all(|r| r.is_bounded())
+}
+
+/// See [`LONG`].
+pub(super) fn is_long(tape: &crate::model::tape::Tape, node: usize) -> bool {
+    tape.support(node).len() >= LONG
 }
 
 /// Regions that together hold a minimizer of `region`; `None` if it is too small to split.
@@ -139,8 +147,7 @@ pub(super) fn split(
         );
         let within = |range: Interval| {
             let mut child = child();
-            child.demands.retain(|demand| demand.node != i || demand.row.is_some());
-            child.demands.push(Demand::new(i, range));
+            child.confine(i, range);
             child
         };
         return Some([Interval::new(values[i].lo, at), Interval::new(at, values[i].hi)].map(within).into());
@@ -177,7 +184,7 @@ impl Choice {
     /// By how much each alternative fails where the nodes are `at`, as a part of what `values` allow.
     fn misses<'a>(&'a self, at: &'a [f64], values: &'a [Interval]) -> impl Iterator<Item = f64> {
         let miss = move |demand: &Demand| {
-            let miss = (demand.range.clamp(at[demand.node]) - at[demand.node]).abs();
+            let miss = demand.distance(at);
             if miss.is_nan() { 1.0 } else { miss / values[demand.node].width().clamp(1e-300, 1.0) }
         };
         self.alternatives.iter().map(move |all| all.iter().map(miss).fold(0.0, f64::max))
@@ -237,7 +244,12 @@ fn violated_choice(
         .map(|choice| (choice.misses(&at, values).fold(f64::INFINITY, f64::min), choice))
         .filter(|rated| forced || rated.0 > VIOLATED);
     let score = |(violation, choice): &(f64, Choice)| {
-        violation.min(1.0).sqrt() * shared.history.score(choice.key, 0.5)
+        let distance = |all: &Vec<Demand>| all.iter().map(|demand| demand.distance(&at)).fold(0.0, f64::max);
+        let product: f64 = choice.alternatives.iter().map(distance).product();
+        // The product weighs a complementarity in the units of the follower's cost.
+        let size =
+            if choice.alternatives.len() == 2 && product.is_finite() { product } else { violation.min(1.0) };
+        size.sqrt() * shared.history.score(choice.key, 0.5)
     };
     let (_, choice) = rated.max_by(|a, b| score(a).total_cmp(&score(b)))?;
     let nearest = choice.misses(&at, values).position_min_by(f64::total_cmp).unwrap_or(0);
@@ -307,12 +319,16 @@ fn culprit(
             // Splits of variables narrow a sum only when all of them have had their turn.
             let worth = |a: usize| blame * (nlp.tape.support(a).len() as f64).powi(2);
             let is_wide = |a: usize| {
-                values[a].is_bounded() && values[a].width() > UNFAIR * slopes.values[a].width().max(1e-3)
+                let whole = if is_long(&nlp.tape, a) { 0.0 } else { slopes.values[a].width() };
+                values[a].is_bounded() && values[a].width() > UNFAIR * whole.max(1e-3)
             };
-            // A narrow range of a nonlinear sum leaves the errors of its terms as they are.
+            // A narrow range of a short nonlinear sum leaves the errors of its terms as they are.
             let is_affine = |a: usize| matches!(&nlp.tape.nodes[a], Node::Linear(sum) if sum.terms.iter().all(|t| t.0 < n));
             if let Some((a, _)) = argument.filter(|a| {
-                worth(a.0) > by_sum.0 && is_affine(a.0) && is_wide(a.0) && !region.is_unconstrained()
+                worth(a.0) > by_sum.0
+                    && (is_long(&nlp.tape, a.0) || is_affine(a.0))
+                    && is_wide(a.0)
+                    && !region.is_unconstrained()
             }) {
                 by_sum = (worth(a), a);
             }

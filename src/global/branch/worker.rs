@@ -7,7 +7,7 @@ use super::history::{History, Move};
 use super::limits::limits;
 use super::quadric::Quadrics;
 use super::region::Region;
-use super::relax::{Relaxation, Rounds};
+use super::relax::{Gap, Relaxation, Rounds};
 use super::shor::Shor;
 use super::split::{self, Evidence};
 use super::taylor::{Slopes, Taylor};
@@ -17,6 +17,7 @@ use crate::base::context::Context;
 use crate::engines::nlp::{Candidate, Nlp};
 use crate::global::propagate::{Demand, Propagator};
 use crate::model::tape::{Node, Regularity};
+use itertools::Itertools;
 
 /// With fewer variables, a split gains more than products of constraints do.
 const FEWEST_MULTIPLIED: usize = 7;
@@ -26,6 +27,16 @@ const WORTHWHILE: f64 = 0.1;
 
 /// A box that has shrunk by this part in some direction is bounded again before it is split.
 const SHRUNK: f64 = 0.3;
+
+/// The most sums that are tightened in a region, and the part of its gap for which each must be to blame.
+const MOST_SUMS: usize = 8;
+const COSTLY_SHARE: f64 = 0.01;
+
+/// A loose chord hides a violated row from the linear program, so its price of zero counts as this.
+const LEAST_PRICE: f64 = 0.1;
+
+/// The weight of an error in a row that holds at the relaxed solution all the same.
+const HARMLESS: f64 = 1e-3;
 
 /// What the search knows while a batch of regions is worked on.
 pub(super) struct Shared<'a> {
@@ -378,6 +389,7 @@ impl Worker {
         if let Some(basis) = &region.basis {
             self.relaxation.inherit(tape, basis, quadrics, demands);
         }
+        shared.incumbent.into_iter().for_each(|best| self.relaxation.touch(tape, &best.x));
         let rounds = Rounds {
             goal: shared.goal,
             most: if region.depth == 0 { 24 } else { 5 },
@@ -397,11 +409,41 @@ impl Worker {
         }
         evidence.is_relaxed = true;
         if bound.value < f64::INFINITY {
-            evidence.point = Some((0..centre.len()).map(|i| self.relaxation.value(tape, i)).collect());
-            evidence.gaps = self.relaxation.errors(tape, &bound);
+            let point: Vec<f64> = (0..centre.len()).map(|i| self.relaxation.value(tape, i)).collect();
+            tape.evaluate(&point, &mut guess);
+            let violated = demands.iter().filter(|demand| !(demand.distance(&guess) <= 1e-9));
+            let matters = tape.needed_by(violated.map(|demand| demand.node).chain([nlp.objective()]));
+            (evidence.point, evidence.gaps) = (Some(point), self.relaxation.errors(tape, &bound));
+            evidence.gaps.iter_mut().filter(|gap| !matters[gap.node]).for_each(|gap| gap.error *= HARMLESS);
         }
         Self::raise(region, bound.value, shared)?;
         self.relaxation.reduce(&bound, shared.ceiling, &mut region.ranges);
+        self.narrow_sums(region, shared, evidence)
+    }
+
+    /// Tightens, by two linear programs each, the long sums whose chords cost the bound most.
+    fn narrow_sums(&mut self, region: &mut Region, shared: &Shared, evidence: &mut Evidence) -> Option<()> {
+        let (tape, halt) = (&shared.nlp.tape, || shared.context.stop().is_some());
+        let cost = |gap: &Gap| gap.error * (gap.price + LEAST_PRICE);
+        let least = COSTLY_SHARE * (shared.goal - region.bound);
+        let costly = evidence
+            .gaps
+            .iter()
+            .filter(|gap| cost(gap) > least)
+            .sorted_by(|a, b| cost(b).total_cmp(&cost(a)));
+        let sums = costly.filter_map(|gap| Some(gap.argument?.0)).filter(|&a| split::is_long(tape, a));
+        let sums: Vec<usize> = sums.unique().take(MOST_SUMS).collect();
+        if sums.is_empty() || !shared.ceiling.is_finite() {
+            return Some(());
+        }
+        let ceiling = Demand::new(shared.nlp.objective(), Interval::new(f64::NEG_INFINITY, shared.ceiling));
+        for demand in self.relaxation.ranges_of(tape, ceiling, &sums, &halt) {
+            let known = &mut self.propagator.values[demand.node];
+            let range = Some(known.intersect(demand.range)).filter(|range| !range.is_empty())?;
+            evidence.is_gaining |= range.width() < 0.5 * std::mem::replace(known, range).width();
+            region.confine(demand.node, range);
+        }
+        self.effort += self.relaxation.take_effort();
         Some(())
     }
 

@@ -76,6 +76,8 @@ pub(super) struct Hierarchy {
     /// The order to begin with.
     pub least_order: u32,
     steps: usize,
+    /// The estimated seconds of multiplying out, which every step does anew.
+    expansion: f64,
     /// The estimated seconds of all steps.
     spent: f64,
     /// The whole region, until no higher order is worth trying.
@@ -110,6 +112,7 @@ impl Hierarchy {
             lifted: Lifted { problem, objective, widths: Vec::new() },
             least_order: 1,
             steps: 0,
+            expansion: node::expansion_seconds(&state.nlp.tape),
             spent: 0.0,
             trunk: None,
             eagerness: EAGER,
@@ -126,10 +129,10 @@ impl Hierarchy {
         match next {
             _ if self.is_loose && (self.spent > LONGEST_CONFINING || state.is_bounded()) => Err(Stop::Order),
             _ if self.steps == 0 => {
-                Ok(FIRST_STEP_SECONDS.max(FIRST_STEP_GROWTH * state.nlp.tape.size as f64))
+                Ok(FIRST_STEP_SECONDS.max(FIRST_STEP_GROWTH * state.nlp.tape.size as f64) + self.expansion)
             }
             Some(node) if node.cost == f64::INFINITY => Err(Stop::Memory),
-            Some(node) => Ok(node.cost),
+            Some(node) => Ok(node.cost + self.expansion),
             None => Err(self.stuck.unwrap_or(Stop::Numerical)),
         }
     }

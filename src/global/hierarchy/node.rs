@@ -8,9 +8,11 @@ use super::chart::Chart;
 use super::region::Region;
 use super::relax::{Finding, Wish, relax};
 use crate::algebra::interval::Interval;
+use crate::algebra::poly::basis_size;
 use crate::base::outcome::Stop;
 use crate::global::query::Belief;
 use crate::global::state::State;
+use crate::model::tape::{self, Curve, Tape};
 
 /// Up to this cost, in estimated seconds, no constraint is left out for its degree.
 const CHEAP_SECONDS: f64 = 0.005;
@@ -63,6 +65,37 @@ pub(super) enum Progress {
     Stuck(Stop),
 }
 
+/// The time for so many products of terms. In long polynomials, each takes longer to find its place.
+fn product_seconds(count: f64) -> f64 {
+    PRODUCT_SECONDS * count * (1e-4 * count).clamp(1.0, 8.0)
+}
+
+/// About how long it takes to multiply out what is on `tape`.
+pub(super) fn expansion_seconds(tape: &Tape) -> f64 {
+    // By node, its degree and its number of terms. What is no polynomial becomes a variable.
+    let (mut sizes, mut products): (Vec<(u32, f64)>, _) = (Vec::with_capacity(tape.nodes.len()), 0.0);
+    for (k, node) in tape.nodes.iter().enumerate() {
+        let most = |degree: u32| basis_size(tape.support(k).len(), degree) as f64;
+        let mut times = |a: (u32, f64), b: (u32, f64)| {
+            products += a.1 * b.1;
+            (a.0.saturating_add(b.0), (a.1 * b.1).min(most(a.0.saturating_add(b.0))))
+        };
+        sizes.push(match *node {
+            tape::Node::Linear(ref sum) => {
+                let parts = sum.terms.iter().map(|term| sizes[term.0]);
+                let (degree, terms) = parts.fold((0, 1.0), |all, part| (all.0.max(part.0), all.1 + part.1));
+                (degree, most(degree).min(terms))
+            }
+            tape::Node::Product(a, b) => times(sizes[a], sizes[b]),
+            tape::Node::Unary(Curve::Powi(n @ 2..=64), a) => {
+                (1..n).fold(sizes[a], |power, _| times(power, sizes[a]))
+            }
+            _ => (1, 2.0),
+        });
+    }
+    product_seconds(products)
+}
+
 impl Node {
     pub fn new(region: Region, order: u32) -> Self {
         Self { region, bound: f64::NEG_INFINITY, believed: None, order, tried: 0, cost: 0.0 }
@@ -108,7 +141,7 @@ impl Node {
         };
         let polynomials = chart.inequalities.iter().chain(&chart.equations).chain([&chart.numerator]);
         state.enclosure.effort += TERM_SECONDS * polynomials.map(|p| p.term_count()).sum::<usize>() as f64;
-        state.enclosure.effort += PRODUCT_SECONDS * chart.work as f64;
+        state.enclosure.effort += product_seconds(chart.work as f64);
         let range =
             chart.range(&chart.numerator) / chart.range(&chart.denominator).intersect(Interval::NONNEGATIVE);
         self.bound = self.bound.max(if chart.is_empty { f64::INFINITY } else { range.lo });

@@ -47,7 +47,7 @@ impl Portfolio<'_> {
         }
         // Moments yield their own points. Only a free variable needs one first, to get a range.
         let is_pointless = starts.is_empty() && state.enclosure.best().is_none() && !state.is_done();
-        if is_pointless && !(self.by_moments && state.is_bounded()) {
+        if is_pointless && !state.is_choice && !(self.by_moments && state.is_bounded()) {
             self.multistart(1);
         }
         if self.state.enclosure.best().is_some() && !self.state.is_done() && self.narrow() && is_analysed {

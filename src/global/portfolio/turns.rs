@@ -67,7 +67,8 @@ impl Portfolio<'_> {
         };
         let linear = self.search.as_ref().map(|search| after(Turn::Linear, search.next_cost(&self.state)?));
         let has_had = |head_start: f64| !matches!(linear, Some(Ok(work)) if work < head_start);
-        let may_lift = self.state.context.settings.subsolver != Subsolver::Interval;
+        let may_lift = self.state.context.settings.subsolver != Subsolver::Interval
+            && !(self.search.is_some() && self.state.is_choice);
         // The root of the first tree may yet find the ranges that moments need.
         let is_ready = self.state.is_bounded() || self.search.as_ref().is_some_and(Search::is_split);
         if may_lift && self.search.is_some() && !self.is_resumable && is_ready && has_had(HEAD_START[1]) {
@@ -103,6 +104,7 @@ impl Portfolio<'_> {
             self.pace.is_stalling && spent[0] > 0.1 && best - lower > FAR_FROM_CLOSING * best.abs()
         };
         let share = match points.first() {
+            _ if self.state.is_choice => 0.0,
             Some(best) if is_far(best.value) && self.state.query.top_level => MULTISTART_SHARE[2],
             _ if !self.state.nlp.is_large() => MULTISTART_SHARE[0],
             Some(_) if self.state.nlp.analysis().is_convex() => 0.0,

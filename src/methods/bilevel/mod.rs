@@ -114,6 +114,14 @@ impl Bilevel<'_> {
         self.lower.add(alternatives);
         self.replies.push(self.tracker.part(images));
     }
+
+    /// The leader's favourite decision with the follower's answer is a pair, however poor.
+    fn offer_favourite(&mut self, run: &mut Run) {
+        let point = self.program.point(&self.upper.solve(&[], self.context).x);
+        let mut response = self.response(&point);
+        self.polish(&mut response, &self.tracker.part(&point));
+        self.offer(&mut response, run);
+    }
 }
 
 impl Cuts for Bilevel<'_> {
@@ -171,16 +179,15 @@ impl Cuts for Bilevel<'_> {
 
     /// A relaxation that does not close is tried in its other form too, and the better form stays.
     fn solve(&mut self, relaxation: &Problem, query: Query, run: &mut Run) -> Enclosure {
+        if query.effort > relaxation::LONGEST_TRIAL && run.answer.incumbent.is_none() {
+            self.offer_favourite(run);
+        }
         let first = crate::global::minimize(relaxation, &query, self.context);
         if first.best().is_none()
             && first.stopped_by == Some(Stop::Iterations)
             && run.answer.incumbent.is_none()
         {
-            // The leader's favourite decision with the follower's answer is a pair, however poor.
-            let point = self.program.point(&self.upper.solve(&[], self.context).x);
-            let mut response = self.response(&point);
-            self.polish(&mut response, &self.tracker.part(&point));
-            self.offer(&mut response, run);
+            self.offer_favourite(run);
         }
         if first.stopped_by != Some(Stop::Iterations) || !self.lower.switch(query.effort, self.context) {
             return first;

@@ -5,9 +5,6 @@
 //! For affine constraints they hold with `λ0 = 1` (Karush, Kuhn and Tucker). Otherwise no constraint
 //! qualification is known, and the multipliers are only not all zero (Fritz John). Their sum is then
 //! one, which also gives each a finite range.
-//!
-//! With affine constraints they imply `∇h·y + Σ λ_j g_j(x, 0) = 0`, which is strong duality. A linear
-//! relaxation sees much of it, and nothing of `λ_j g_j = 0` (Kleinert, Labbé, Plein and Schmidt, 2021).
 
 use itertools::Itertools;
 
@@ -15,7 +12,6 @@ use super::conditions::Conditions;
 use crate::algebra::interval::Interval;
 use crate::base::context::Context;
 use crate::global::{self, Query};
-use crate::methods::cuts::elimination::expanded;
 use crate::model::problem::{Derivation, Domain, Problem};
 use crate::model::{Constraint, Expr, Relation};
 
@@ -70,13 +66,7 @@ impl Conditions<'_> {
     /// The conditions for affine rows, each complementarity as a choice to branch on. A range needs no
     /// multiplier: where a variable is off an end, the Lagrangian must not fall towards it.
     fn impose_choices(&self, lower: &mut Derivation) {
-        let origin: Vec<Expr> = (0..self.ranges.len())
-            .map(|i| if self.variables.contains(&i) { 0.into() } else { Expr::var(i) })
-            .collect();
         let mut slopes: Vec<Expr> = self.objective.gradient.iter().map(|d| lower.expr(d)).collect();
-        let at = |(&i, slope): (&usize, &Expr)| Expr::var(i) * slope;
-        let mut gap =
-            lower.expr(&expanded(self.variables.iter().zip(&self.objective.gradient).map(at).sum()));
         // By variable, the row of its lower and of its upper end.
         let mut ends: Vec<[Option<&Expr>; 2]> = vec![[None; 2]; slopes.len()];
         for (row, relation) in &self.rows {
@@ -95,7 +85,6 @@ impl Conditions<'_> {
                 Interval::NONNEGATIVE
             }));
             slopes.iter_mut().zip(&row.gradient).for_each(|(sum, d)| *sum = &*sum - lower.expr(d) * &lambda);
-            gap += &lambda * lower.expr(&row.value.substitute(&origin));
             if !is_equation {
                 let either = [lambda, lower.expr(&row.value)].map(|e| vec![Constraint::nonnegative(-e)]);
                 lower.problem.require_any(either.into());
@@ -107,10 +96,8 @@ impl Conditions<'_> {
                 lower.problem.require_any(
                     rests.into_iter().chain([vec![Constraint::nonnegative(-&inward)]]).collect(),
                 );
-                gap += end.map_or(0.into(), |row| inward.max(0) * lower.expr(&row.substitute(&origin)));
             }
         }
-        lower.problem.constraints.push(Constraint::nonnegative(-gap));
     }
 
     /// The rows, without the ends of ranges that the others imply. Each would cost a multiplier.

@@ -6,7 +6,7 @@ use crate::model::problem::{Derivation, Problem};
 use crate::model::{Alternatives, Model};
 
 /// The forms are compared only on solves of at most this effort. Longer ones are not run twice.
-const LONGEST_TRIAL: f64 = 0.05;
+pub(super) const LONGEST_TRIAL: f64 = 0.05;
 
 /// The lower-bounding problem, in each form of the conditions.
 pub(super) struct Relaxation<'a> {

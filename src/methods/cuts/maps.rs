@@ -33,6 +33,8 @@ struct Elimination<'p> {
     images: Vec<Expr>,
     /// The variables that may still be solved for.
     open: Vec<usize>,
+    solved: Vec<usize>,
+    identity: Vec<Expr>,
 }
 
 impl<'p> Elimination<'p> {
@@ -49,12 +51,14 @@ impl<'p> Elimination<'p> {
             variable.integer || variable.low.iter().chain(&variable.high).any(reached)
         };
         let open = own.iter().copied().filter(|&i| !pinned(i)).collect();
-        Self { program, block, images: (0..at.len()).map(Expr::var).collect(), at, open }
+        let identity: Vec<Expr> = (0..at.len()).map(Expr::var).collect();
+        Self { program, block, images: identity.clone(), at, open, solved: Vec::new(), identity }
     }
 
     fn is_active(&self, row: &Constraint) -> bool {
-        let own = self.program.set(self.block).variables.iter();
-        let reach = |&i: &usize| row.body.derivative(i).value(&self.at).abs() * (1.0 + self.at[i].abs());
+        let own =
+            row.body.variables().into_iter().filter(|i| self.program.set(self.block).variables.contains(i));
+        let reach = |i: usize| row.body.derivative(i).value(&self.at).abs() * (1.0 + self.at[i].abs());
         row.relation == Relation::Zero
             || !(row.body.value(&self.at) > ACTIVE * (own.map(reach).sum::<f64>() + ACTIVE))
     }
@@ -71,19 +75,18 @@ impl<'p> Elimination<'p> {
         });
         let Some((i, root)) = solved else { return false };
         self.open.retain(|&j| j != i);
-        let mut step: Vec<_> = (0..self.at.len()).map(Expr::var).collect();
-        step[i] = root;
-        for &j in &self.program.set(self.block).variables {
-            self.images[j] = self.images[j].substitute(&step);
+        self.solved.push(i);
+        let (own, mut memo) = (std::mem::replace(&mut self.identity[i], root), Default::default());
+        for &j in &self.solved {
+            self.images[j] = self.images[j].substitute_with(&self.identity, &mut memo);
         }
+        self.identity[i] = own;
         true
     }
 
-    /// The bound that `row` puts on variable `i` from the side `sign`, if that is all it does.
+    /// The bound that `row`, whose only parameter is `i`, puts on that from the side `sign`.
     fn bound(&self, row: &Constraint, i: usize, sign: f64) -> Option<Expr> {
-        let own = &self.program.set(self.block).variables;
-        let is_alone = row.body.variables().into_iter().filter(|j| own.contains(j)).eq([i]);
-        (is_alone && row.relation == Relation::Nonnegative && row.body.is_total()).then_some(())?;
+        (row.relation == Relation::Nonnegative && row.body.is_total()).then_some(())?;
         let slope = row.body.derivative(i);
         (slope.is_constant() && (slope.range(&[]) * sign).lo > 0.0)
             .then(|| isolate(&row.body, i, &self.at))?
@@ -92,16 +95,22 @@ impl<'p> Elimination<'p> {
     /// Puts each variable that rests on one of several moving bounds on the tightest, and drops those
     /// from `rows`. A map for each would leave exits that exclude one another only by being strict.
     fn solve_bounds(&mut self, rows: &mut Vec<Constraint>) {
+        let set = self.program.set(self.block);
+        let only = |row: &Constraint| {
+            row.body.variables().into_iter().filter(|j| set.variables.contains(j)).exactly_one().ok()
+        };
+        let mut bounded: Vec<Option<usize>> = rows.iter().map(only).collect();
         for (i, sign) in self.open.clone().into_iter().cartesian_product([1.0, -1.0]) {
+            let own = bounded.iter().positions(|&only| only == Some(i));
             let (own, bounds): (Vec<_>, Vec<_>) =
-                rows.iter().enumerate().filter_map(|(k, row)| Some((k, self.bound(row, i, sign)?))).unzip();
+                own.filter_map(|k| Some((k, self.bound(&rows[k], i, sign)?))).unzip();
             if bounds.iter().filter(|bound| !bound.is_constant()).count() > 1
                 && own.iter().any(|&k| self.is_active(&rows[k]))
                 && let Some(end) =
                     bounds.into_iter().reduce(|a, b| if sign > 0.0 { a.max(b) } else { a.min(b) })
                 && self.solve(&(Expr::var(i) - end))
             {
-                own.into_iter().rev().for_each(|k| drop(rows.remove(k)));
+                own.into_iter().rev().for_each(|k| drop((rows.remove(k), bounded.remove(k))));
             }
         }
     }

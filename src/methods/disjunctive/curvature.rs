@@ -31,8 +31,13 @@ impl Curvature {
         if u.len() > MOST_PARAMETERS {
             return Self::Unknown;
         }
-        let slopes = u.iter().map(|&i| g.derivative(i));
-        let hessian = slopes.map(|slope| u.iter().map(|&j| slope.derivative(j)).collect_vec()).collect_vec();
+        let mut hessian = vec![vec![Polynomial::zero(); u.len()]; u.len()];
+        for (m, c) in g.terms() {
+            let places = m.variables().filter_map(|i| u.iter().position(|&j| j == i)).collect_vec();
+            for (&a, &b) in places.iter().cartesian_product(&places) {
+                hessian[a][b] += Polynomial::term(m.clone(), c.clone()).derivative(u[a]).derivative(u[b]);
+            }
+        }
         let negative = || hessian.iter().map(|row| row.iter().map(|h| -h).collect()).collect_vec();
         match convex_rank(&hessian, ring) {
             Some(rank) if rank == u.len() => Self::StrictlyConvex,

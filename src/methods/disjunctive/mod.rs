@@ -12,7 +12,7 @@
 //! | Stage | Files |
 //! | --- | --- |
 //! | recognize the model | [`structure`], [`polyhedron`], [`curvature`], [`ring`] |
-//! | state branches | [`signs`], [`face`], [`branch`], [`lift`] |
+//! | state branches | [`signs`], [`face`], [`branch`] |
 //! | make cuts | [`worst`], [`extension`], [`snapshot`], [`cuts`] |
 //! | what every search shares | [`search`], [`exchange`], [`unbounded`], [`table`] |
 //! | search | [`kkt`], the paper's algorithm; [`tree`], which needs far fewer branches |
@@ -24,7 +24,6 @@ mod exchange;
 mod extension;
 mod face;
 mod kkt;
-mod lift;
 mod polyhedron;
 mod ring;
 mod search;
@@ -92,7 +91,9 @@ pub(crate) fn is_preferred(model: &Model) -> bool {
                 .iter()
                 .all(|row| matches!(row.body.degree_in(|i| set.variables.contains(&i)), Some(0 | 1)))
     };
-    model.class() == Class::Gsip && model.sets().all(is_linear) && Structure::new(model).is_ok_and(fits)
+    model.class() == Class::Gsip
+        && model.sets().all(is_linear)
+        && Structure::examined(model, false).is_ok_and(fits)
 }
 
 /// What the method finds in each polyhedral block of `model`, in words.

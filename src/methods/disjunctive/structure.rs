@@ -70,6 +70,11 @@ impl Structure {
     /// # Errors
     /// If the model is no polynomial program with `forall` blocks or a worst-case objective.
     pub fn new(model: &Model) -> Result<Self> {
+        Self::examined(model, true)
+    }
+
+    /// [`Structure::new`]. Unless it `multiplies_out`, nothing is known about the constraints but their block.
+    pub fn examined(model: &Model, multiplies_out: bool) -> Result<Self> {
         if !matches!(model.class(), Class::Sip | Class::Gsip | Class::Minmax) {
             return Err(refusal(format_args!(
                 "the model is of class {}, not sip, gsip or minmax",
@@ -99,7 +104,7 @@ impl Structure {
                     program.label(block, condition.row)
                 )));
             }
-            let (g, used) = (ring.polynomial(body), body.variables());
+            let (g, used) = (multiplies_out.then(|| ring.polynomial(body)).flatten(), body.variables());
             let u = program.set(block).variables.iter().copied().filter(|i| used.contains(i)).collect_vec();
             let factors =
                 blocks[block].factors.iter().positions(|f| f.variables.iter().any(|i| u.contains(i)));

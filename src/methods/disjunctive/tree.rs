@@ -4,7 +4,6 @@
 use super::branch::{Branch, Relaxation, Step};
 use super::exchange::GROWTH;
 use super::face::Face;
-use super::lift;
 use super::search::{GAP_USED, Search, Strategy};
 use crate::base::outcome::Stop;
 use crate::base::settings::Method;
@@ -74,7 +73,7 @@ impl Search<'_> {
             let local = (step != Step::Solve)
                 .then(|| branch.search_locally(problem, best.as_deref(), ceiling, self.context));
             local.flatten().unwrap_or_else(|| {
-                let enclosure = lift::minimize(problem, relaxation.cuts.clone(), &query, self.context);
+                let enclosure = crate::global::minimize(problem, &query, self.context);
                 spent = enclosure.effort;
                 enclosure
             })

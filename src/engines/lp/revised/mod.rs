@@ -59,7 +59,9 @@ struct PivotRow {
 }
 
 fn finite_ends([lo, hi]: [f64; 2]) -> [f64; 2] {
-    [if lo < -FARTHEST { f64::NEG_INFINITY } else { lo }, if hi > FARTHEST { f64::INFINITY } else { hi }]
+    // A variable that is nearly free must not rest at the nearer of two distant ends.
+    let farthest = if -lo > 1e-3 * FARTHEST && hi > 1e-3 * FARTHEST { 0.0 } else { FARTHEST };
+    [if lo < -farthest { f64::NEG_INFINITY } else { lo }, if hi > farthest { f64::INFINITY } else { hi }]
 }
 
 impl Simplex for Revised {

@@ -272,6 +272,26 @@ impl Relaxation {
         0
     }
 
+    /// The range of each of the nodes `sums` over the relaxation below `ceiling`.
+    pub fn ranges_of(
+        &mut self,
+        tape: &Tape,
+        ceiling: Demand,
+        sums: &[usize],
+        halt: &dyn Fn() -> bool,
+    ) -> Vec<Demand> {
+        self.add(tape, &[(ceiling.node, Interval::ONE)], ceiling.range, Origin::Demand(ceiling.node));
+        let mut least = |node: usize, sign: f64| {
+            let (cost, constant) = self.expand(tape, &[(node, Interval::point(sign))]);
+            (Interval::new(self.program.resolve(cost, halt).value, f64::INFINITY) + constant) * sign
+        };
+        let lower: Vec<Interval> = sums.iter().map(|&node| least(node, 1.0)).collect();
+        sums.iter()
+            .zip(lower)
+            .map(|(&node, lower)| Demand::new(node, least(node, -1.0).intersect(lower)))
+            .collect()
+    }
+
     /// The nonlinear nodes whose column misses their true value.
     pub fn errors(&self, tape: &Tape, bound: &Bound) -> Vec<Gap> {
         let mut prices: Vec<f64> = bound.reduced_costs.iter().map(|cost| cost.magnitude()).collect();

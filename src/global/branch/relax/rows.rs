@@ -20,6 +20,9 @@ const LEAST_PLANE_DEPTH: f64 = 1e-7;
 /// The products of constraints that one round adds, for each variable.
 const PRODUCTS_PER_VARIABLE: usize = 2;
 
+/// With fewer curves, a few rounds of cuts close in on all of them.
+const MANY_CURVES: usize = 24;
+
 /// A curve that takes more cuts.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Bend {
@@ -149,6 +152,18 @@ impl Relaxation {
             }
         }
         self.effort += 4e-8 * self.nodes.len() as f64;
+    }
+
+    /// Adds the tangents at `x` of the convex curves, if those are many. At a minimizer they give the bound
+    /// that cuts at the relaxed solutions only creep towards.
+    pub fn touch(&mut self, tape: &Tape, x: &[f64]) {
+        if self.bends.len() >= MANY_CURVES {
+            let mut at = Vec::new();
+            tape.evaluate(x, &mut at);
+            for bend in self.bends.clone().into_iter().filter(|bend| bend.is_convex) {
+                self.add_support(tape, &bend, at[bend.argument], f64::NEG_INFINITY);
+            }
+        }
     }
 
     /// Cuts off the solution where it leaves a curve.
