@@ -21,8 +21,8 @@ const LEAST_DAMPING: f64 = 1e-9;
 /// The part of the predicted decrease that a step must achieve.
 const ARMIJO: f64 = 1e-4;
 
-/// The most Gauss-Newton steps. More rarely lead to a feasible point.
-const MOST_RESTORATIONS: usize = 12;
+/// There are up to three Gauss-Newton steps for each variable, within these limits. More rarely lead to a feasible point.
+const RESTORATIONS: [usize; 2] = [12, 60];
 
 struct Sqp<'a> {
     nlp: &'a Nlp,
@@ -94,7 +94,9 @@ impl Sqp<'_> {
             let g = self.here.dense_slopes(self.nlp.objective());
             let Some((step, factor)) = self.subproblem(&g, &rows) else {
                 restorations += 1;
-                if restorations > MOST_RESTORATIONS || !self.restore(&rows) {
+                if restorations > (3 * g.len()).clamp(RESTORATIONS[0], RESTORATIONS[1])
+                    || !self.restore(&rows)
+                {
                     return false;
                 }
                 continue;

@@ -8,7 +8,7 @@ use crate::algebra::linalg::{dot, max_norm};
 use crate::base::context::Context;
 use crate::engines::nlp::linearize::Linearization;
 use crate::engines::nlp::qp::Row;
-use crate::engines::nlp::{Candidate, Nlp};
+use crate::engines::nlp::{Candidate, Nlp, Solution};
 use crate::model::Relation;
 use crate::model::tape::Regularity;
 
@@ -166,11 +166,23 @@ impl Nlp {
             false => Some(self.solve(start, context)),
         };
         let Some(solution) = solution else { return (None, 1e-7 * self.tape.size as f64) };
-        let candidate = self.settle(&solution.x, tolerance);
+        let candidate =
+            self.settle(&solution.x, tolerance).or_else(|| self.at_the_ends(&solution, tolerance));
         (
             candidate.map(|found| Candidate { multipliers: solution.multipliers, ..found }),
             1.3 * solution.effort,
         )
+    }
+
+    /// The end of a local solve with the variables that nearly rest at an end put there, if it then passes.
+    /// An interior-point method leaves traces of flow in an idle pipe, which no small step may be able to balance.
+    fn at_the_ends(&self, solution: &Solution, tolerance: f64) -> Option<Candidate> {
+        (self.is_large() && solution.violation <= tolerance).then_some(())?;
+        let rested = |(&x, domain): (&f64, &crate::model::problem::Domain)| {
+            let ends = [domain.inner.lo, domain.inner.hi];
+            ends.into_iter().find(|end| (x - end).abs() <= 1e-8 * (1.0 + x.abs())).unwrap_or(x)
+        };
+        self.settle(&solution.x.iter().zip(&self.domains).map(rested).collect::<Vec<_>>(), tolerance)
     }
 
     /// A feasible point a hair from `x`, at which rounding leaves it open whether a function is defined.

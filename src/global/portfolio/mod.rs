@@ -62,7 +62,7 @@ pub(super) fn solve(state: State, frontier: &mut Option<Frontier>) -> Enclosure 
     };
     portfolio.state.enclosure.stopped_by = portfolio.run(frontier).err();
     let Portfolio { state: State { enclosure, nlp, .. }, search, lifted, spent, by_moments, .. } = portfolio;
-    if is_top_level || crate::base::tune("LOG", 0.0) > 0.0 {
+    if is_top_level {
         let [linear, with_moments, hierarchy, multistart] = spent.map(|seconds| 1e3 * seconds);
         let [boxes, rounds] =
             [&search, &lifted.flatten()].map(|search| search.as_ref().map_or(0, |search| search.regions));

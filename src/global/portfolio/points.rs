@@ -12,6 +12,9 @@ pub(super) const FIRST_STARTS: usize = 4;
 /// With more variables, a sample rarely holds a good choice of the integers or of a box's corners.
 const MOST_SAMPLED: usize = 16;
 
+/// The work on multistarts after which threads pay, in estimated seconds.
+const THREADS_AFTER: f64 = 0.02;
+
 /// The least work of an annealing, for each operation of the problem, in estimated seconds.
 const ANNEALING: f64 = 3e-6;
 
@@ -77,31 +80,47 @@ impl Portfolio<'_> {
         let is_combinatorial = nlp.domains.len() > MOST_SAMPLED && !nlp.analysis().is_convex();
         let seconds = (ANNEALING * nlp.tape.size as f64).max(0.3 * self.spent[Turn::Multistart as usize]);
         if is_combinatorial
-            && (nlp.plain > 0 || self.seed.is_multiple_of(2))
+            && (nlp.plain > 0 && self.seed < 4 || self.seed.is_multiple_of(2))
             && let Some(x) = state.anneal(None, seconds, self.seed)
         {
             state.polish(&x);
             return;
         }
-        let count = if nlp.is_large() { 1 } else { nlp.starts_needed(count) };
-        let starts = match state.enclosure.best().filter(|_| is_combinatorial && !self.seed.is_multiple_of(3))
-        {
-            Some(best) => {
-                (0..count as u64).map(|k| nlp.shaken(&best.x, &state.ranges, self.seed + (k << 32))).collect()
+        let is_long = state.query.top_level && self.spent[Turn::Multistart as usize] > THREADS_AFTER;
+        let lanes = if is_long { state.context.threads() } else { 1 };
+        let count = lanes * if nlp.is_large() { 1 } else { nlp.starts_needed(count) };
+        let known = &state.enclosure.points;
+        let starts = match known.first().filter(|_| is_combinatorial && !self.seed.is_multiple_of(3)) {
+            // Hops from the best point alone never leave its funnel.
+            Some(_) => {
+                let hop = |k: u64| {
+                    let seed = self.seed + (k << 32);
+                    let rank = fastrand::Rng::with_seed(!seed).f64().powi(3) * known.len() as f64;
+                    nlp.shaken(&known[rank as usize].x, &state.ranges, seed)
+                };
+                (0..count as u64).map(hop).collect()
             }
             None if nlp.is_large() && self.seed == 1 => {
                 vec![state.ranges.iter().map(|range| range.mid()).collect()]
             }
             None => nlp.promising_starts(&state.ranges, count, self.seed),
         };
-        for mut start in starts {
-            if is_combinatorial && nlp.analysis().integers > 0 && !state.is_done() {
-                let (rounded, effort) = nlp.dive(&state.ranges, &start, self.seed, state.context);
-                state.enclosure.effort += effort;
-                start = rounded.unwrap_or(start);
+        let (ranges, tolerance, context, seed) =
+            (state.ranges.clone(), state.query.feasibility, state.context, self.seed);
+        let descend = |start: Vec<f64>| {
+            let dives = is_combinatorial && nlp.analysis().integers > 0;
+            let (rounded, diving) =
+                if dives { nlp.dive(&ranges, &start, seed, context) } else { (None, 0.0) };
+            let (end, effort) = nlp.polish(&rounded.unwrap_or(start), tolerance, context);
+            (end, diving + effort)
+        };
+        for batch in starts.chunks(lanes) {
+            if state.is_done() || context.stop().is_some() {
+                break;
             }
-            if !state.is_done() && state.context.stop().is_none() {
-                state.polish(&start);
+            for (end, effort) in context.parallel(batch.to_vec(), descend) {
+                state.enclosure.effort += effort;
+                end.into_iter().for_each(|end| state.keep(end));
             }
         }
     }

@@ -21,7 +21,7 @@ const CLEARLY_BEHIND: f64 = 1.3;
 const CONSOLATION: f64 = 0.12;
 
 /// The work of multistarts, as a part of all other: in general; on a large problem, whose tree seldom ends;
-/// and while that has no point, or a relative gap that stays above this.
+/// and while that has no point, or a relative gap that stays above this. It grows with the root of the gap, up to threefold.
 const MULTISTART_SHARE: [f64; 3] = [0.05, 0.25, 1.0];
 const FAR_FROM_CLOSING: f64 = 0.1;
 
@@ -105,7 +105,10 @@ impl Portfolio<'_> {
         };
         let share = match points.first() {
             _ if self.state.is_choice => 0.0,
-            Some(best) if is_far(best.value) && self.state.query.top_level => MULTISTART_SHARE[2],
+            Some(best) if is_far(best.value) && self.state.query.top_level => {
+                MULTISTART_SHARE[2]
+                    * ((best.value - lower) / (FAR_FROM_CLOSING * best.value.abs())).sqrt().min(3.0)
+            }
             _ if !self.state.nlp.is_large() => MULTISTART_SHARE[0],
             Some(_) if self.state.nlp.analysis().is_convex() => 0.0,
             Some(_) => MULTISTART_SHARE[1],

@@ -37,8 +37,9 @@ const FEWEST_VARIABLES: usize = 5;
 pub(super) fn minimize(problem: &Problem, query: &Query, context: &Context) -> Enclosure {
     let (n, settings) = (problem.domains.len(), context.settings);
     let mut bodies = problem.constraints.iter().map(|row| &row.body).chain([&problem.objective]);
-    let is_sought =
-        n <= MOST_VARIABLES && (n <= MOST_CONFINED || bodies.any(|e| !matches!(e.degree(), Some(0 | 1))));
+    let mut is_hard =
+        || bodies.any(|e| !matches!(e.degree(), Some(0 | 1))) && !Nlp::new(problem).analysis().is_convex();
+    let is_sought = n <= MOST_VARIABLES && (n <= MOST_CONFINED || is_hard());
     let symmetry = is_sought.then(|| Symmetry::of(problem)).flatten();
     let changes = if n <= MOST_CONFINED { sign_changes(problem) } else { Vec::new() };
     // The hierarchy has its own use for changes of sign, which halving a range would spoil.

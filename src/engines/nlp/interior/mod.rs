@@ -16,7 +16,11 @@ use barrier::{Barrier, Iterate};
 use filter::Filter;
 use newton::{Aim, Newton};
 
-const MOST_ITERATIONS: usize = 400;
+const MOST_ITERATIONS: usize = 1000;
+
+/// A solve that misses no row by more may take so many times its budget, since it is about to yield a point.
+const NEARLY_FEASIBLE: f64 = 1e-2;
+const PATIENCE: f64 = 4.0;
 
 /// The first `μ` from a start that is far from feasible, and from one that is feasible.
 const FIRST_MU: [f64; 2] = [0.1, 1e-3];
@@ -64,7 +68,10 @@ impl Interior<'_> {
     }
 
     fn must_stop(&self) -> bool {
-        self.effort() > self.budget || self.context.stop().is_some() || !(max_norm(&self.here.x) < FAR)
+        let patience = if max_norm(&self.here.residuals) < NEARLY_FEASIBLE { PATIENCE } else { 1.0 };
+        self.effort() > patience * self.budget
+            || self.context.stop().is_some()
+            || !(max_norm(&self.here.x) < FAR)
     }
 
     /// Iterates to the end, and tells whether that is a KKT point.

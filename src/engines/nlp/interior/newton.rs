@@ -9,8 +9,13 @@ use crate::algebra::sparse::{Ldl, Symmetric, inner};
 /// What keeps the pivots from zero. Iterative refinement takes most of it back.
 const REGULARIZATION: f64 = 1e-8;
 
-/// What stays of it, for dependent rows and for variables that nothing holds.
+/// The same for an inequality and for an equation. It must be below the eigenvalues of `J J'`, which for second
+/// differences on some hundred points are near 1e-9.
+const ROW_REGULARIZATION: [f64; 2] = [1e-12, 1e-10];
+
+/// What stays of both, for variables that nothing holds and for dependent rows.
 const PROXIMITY: f64 = 1e-11;
+const ROW_PROXIMITY: f64 = 1e-13;
 
 /// The first shift of the Hessian, and the largest.
 const FIRST_SHIFT: f64 = 1e-4;
@@ -89,14 +94,20 @@ impl Newton {
         for (k, slopes) in barrier.jacobian.iter().enumerate() {
             slopes.iter().for_each(|&(j, a)| *matrix.at(n + k, j) = a);
             let room = if barrier.rows[k].is_equation { 0.0 } else { at.s[k] / at.y[k] };
-            matrix.diagonal[n + k] = -(room + aim.softness + PROXIMITY);
+            matrix.diagonal[n + k] = -(room + aim.softness + ROW_PROXIMITY);
         }
         self.assembly += 1.5e-8 * (barrier.nlp.tape.size + matrix.below.len()) as f64;
         // Steps in a large variable are long, so the same curvature would hold it back more.
         let units: Vec<f64> = at.x.iter().map(|x| 1.0 / (1.0 + 0.01 * x.abs()).powi(2)).collect();
         let mut shift = if self.was_shifted && self.shift > FIRST_SHIFT { self.shift / 4.0 } else { 0.0 };
         loop {
-            let total = |i: usize| if i < n { (shift + REGULARIZATION) * units[i] } else { -REGULARIZATION };
+            let total = |i: usize| {
+                if i < n {
+                    (shift + REGULARIZATION) * units[i]
+                } else {
+                    -ROW_REGULARIZATION[usize::from(barrier.rows[i - n].is_equation)]
+                }
+            };
             if self.factor.factor(matrix, total) == Some(at.y.len()) {
                 break;
             }
