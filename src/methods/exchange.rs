@@ -73,6 +73,7 @@ pub(crate) trait Cuts {
     /// The discretized problem; a relaxation if `margin` is zero.
     fn problem(&self, margin: f64) -> Problem {
         let mut problem = self.base();
+        problem.scale_large_equations();
         self.impose(&mut problem, &Expr::number(margin));
         problem
     }

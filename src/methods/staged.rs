@@ -38,26 +38,26 @@ pub(super) struct Staged<'c, C> {
     effort: f64,
     /// The points that were cut off so far.
     separated: usize,
-    /// By how much a point of a relaxation may violate it.
-    feasibility: f64,
 }
 
 impl<'c, C: Cuts> Staged<'c, C> {
-    pub fn new(cuts: &'c mut C, run: &Run) -> Self {
+    pub fn new(cuts: &'c mut C) -> Self {
         let effort = FIRST_EFFORT[usize::from(cuts.base().is_linear_with_choices())];
-        Self { cuts, effort, separated: 0, feasibility: run.query().feasibility }
+        Self { cuts, effort, separated: 0 }
     }
 
     fn budgeted(&self, query: Query, run: &Run) -> Query {
-        Query { cutoff: run.cutoff(), effort: self.effort, feasibility: self.feasibility, ..query }
+        Query { cutoff: run.cutoff(), effort: self.effort, ..query }
     }
 
     /// The best local solution of the problem with `margin`, if it could improve on the incumbent.
     fn solve_locally(&self, margin: f64, run: &Run) -> Option<Candidate> {
         let problem = self.cuts.problem(margin);
         let nlp = Nlp::new(&problem);
-        let ends =
-            problem.starts.iter().filter_map(|start| nlp.polish(start, self.feasibility, run.context).0);
+        let ends = problem
+            .starts
+            .iter()
+            .filter_map(|start| nlp.polish(start, run.query().feasibility, run.context).0);
         ends.min_by(|a, b| a.value.total_cmp(&b.value)).filter(|end| end.value < run.cutoff())
     }
 
@@ -140,13 +140,6 @@ impl<C: Cuts> Cuts for Staged<'_, C> {
         loop {
             let enclosure = self.cuts.solve(&relaxation, self.budgeted(query, run), run);
             run.answer.raise(enclosure.lower, enclosure.guarantee);
-            // Rounding alone may keep a large equation from the tighter tolerance.
-            let tolerance = run.context.settings.feasibility;
-            let is_lost = enclosure.best().is_none() && enclosure.stopped_by.is_some();
-            if is_lost && run.answer.incumbent.is_none() && self.feasibility < tolerance {
-                self.feasibility = tolerance;
-                continue;
-            }
             if enclosure.stopped_by != Some(Stop::Iterations) || run.is_decided() {
                 return enclosure;
             }

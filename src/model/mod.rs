@@ -102,6 +102,12 @@ pub(crate) struct Set {
     pub constraints: Vec<Constraint>,
 }
 
+/// The test whether a variable is one of `variables`, in constant time.
+pub(crate) fn among(variables: &[usize]) -> impl Fn(usize) -> bool + use<> {
+    let own: rustc_hash::FxHashSet<usize> = variables.iter().copied().collect();
+    move |i| own.contains(&i)
+}
+
 /// For every point of `set`, `body` and each of `exists` hold.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Forall {
@@ -216,7 +222,7 @@ impl Model {
 
     /// Whether `set` depends on a variable from outside.
     pub(crate) fn is_coupled(&self, set: &Set) -> bool {
-        let own: rustc_hash::FxHashSet<_> = set.variables.iter().collect();
-        self.rows(set).iter().any(|row| row.body.mentions(|i| !own.contains(&i)))
+        let is_own = among(&set.variables);
+        self.rows(set).iter().any(|row| row.body.mentions(|i| !is_own(i)))
     }
 }

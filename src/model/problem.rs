@@ -3,6 +3,9 @@
 use crate::algebra::interval::Interval;
 use crate::model::{Constraint, Expr, Model, Set};
 
+/// The size above which an equation of a subproblem is scaled down.
+const LARGEST_EQUATION: f64 = 1e4;
+
 /// With fewer disjunctions, local solves soon come upon the best alternatives.
 const FEWEST_CHOICES: usize = 12;
 
@@ -95,6 +98,20 @@ impl Problem {
         let mut bodies = self.all_constraints().map(|c| &c.body).chain([&self.objective]);
         bodies.all(|body| matches!(body.degree(), Some(0 | 1)))
             && !self.domains.iter().any(|domain| domain.integer)
+    }
+
+    /// Scales down each equation that rounding alone would violate by more than a tight tolerance. A free
+    /// variable counts as near the origin.
+    pub fn scale_large_equations(&mut self) {
+        let near = |range: Interval| Interval::point(range.clamp(0.0)) + Interval::UNIT;
+        let ranges: Vec<_> =
+            self.ranges().into_iter().map(|r| if r.is_bounded() { r } else { near(r) }).collect();
+        for row in self.constraints.iter_mut().filter(|row| row.relation == super::Relation::Zero) {
+            let size = row.body.range(&ranges).magnitude();
+            if size.is_finite() && size > LARGEST_EQUATION {
+                row.body = &row.body * Expr::number((LARGEST_EQUATION / size).log2().floor().exp2());
+            }
+        }
     }
 
     /// Whether every expression is a polynomial as written.

@@ -8,6 +8,7 @@ use num_traits::Signed;
 use super::rewrite::{expression, terms};
 use crate::algebra::interval::Interval;
 use crate::algebra::poly::{Polynomial, Rational};
+use crate::model::among;
 use crate::model::{Constraint, Expr, Function, Op, Relation};
 
 /// The exponents p that are recognized.
@@ -73,7 +74,7 @@ impl Ellipsoid {
     /// `row` as an ellipsoid in the variables `own`, if it is written as one.
     pub fn of(row: &Constraint, own: &[usize]) -> Option<Self> {
         (row.relation != Relation::Positive).then_some(())?;
-        let is_own = |i: usize| own.contains(&i);
+        let is_own = &among(own);
         let mut all = Vec::new();
         terms(&row.body, false, &mut all);
         let (varying, fixed): (Vec<_>, Vec<_>) = all.into_iter().partition(|(_, term)| term.mentions(is_own));

@@ -12,7 +12,8 @@ const MOST_PIECES: usize = 16;
 /// Smoother expressions whose minimum is `body`: `e - abs(r)` gives `e - r` and `e + r`.
 pub(crate) fn pieces(body: &Expr) -> Vec<Expr> {
     // For each node, expressions of which it is the minimum, and others of which it is the maximum.
-    let [least, _] = body.reduce(|e, args: &[[Vec<Expr>; 2]]| {
+    let whole = |e: &Expr| e.degree().map(|_| [vec![e.clone()], vec![e.clone()]]);
+    let [least, _] = body.fold(&mut Default::default(), &whole, &mut |e, args: &[[Vec<Expr>; 2]]| {
         let negated = |parts: &[Expr]| parts.iter().map(|p| -p).collect::<Vec<_>>();
         [0, 1].map(|side| {
             let parts = match e.op() {

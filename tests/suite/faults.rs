@@ -101,3 +101,18 @@ fn a_singular_quadratic_of_free_variables_gets_a_bound() {
         -0.25,
     );
 }
+
+/// Neither objective has a term `x^4` to spare, and the second is far from the origin in odd units.
+#[test]
+fn free_variables_are_bounded_within_the_newton_polytope() {
+    let rest = "x*y + x - y >= -1; y^2 + x >= -3";
+    let f = "x^2*y^2 + 2*x^2*y + 2*x^2 - 2*x*y + y^2 + 5";
+    by_auto(&format!("var x, y; minimize {f}; {rest}"), 5.0);
+    by_auto(&format!("var a, b; let x = a/1000 - 3; let y = b + 50; minimize {f}; {rest}"), 5.0);
+    by_auto(&format!("var x, y; minimize max u in [-1, 1] {{ {f} - (u - 1/2)^2 }}; {rest}"), 5.0);
+}
+
+#[test]
+fn a_follower_whose_cost_is_flat_at_its_minimum_has_one_reply() {
+    by_auto("var x in [0, 0]; argmin y in [0, 1] { (y - 1/2)^10 }; minimize x + y", 0.5);
+}

@@ -222,3 +222,41 @@ fn the_plant_keeps_its_promise_in_a_simulation() {
         assert!(x[2] >= 0.9 - 1e-6 && x[3].abs() <= 0.05 + 1e-6, "{x:?}");
     }
 }
+
+/// Each follower's variable is `min(x, 5)`, so the leader pays `|x - 5| - 5` for each.
+#[test]
+fn a_linear_follower_of_many_variables_is_solved_by_branching() {
+    let text = "param n = 24; var x[1..n] in [0, 10]
+        argmin y[1..n] in [0, 5] where y <= x, sum(y) <= 6*n { -sum(i in 1..n, i*y[i]) }
+        minimize sum(x) - 2*sum(y)";
+    assert_eq!(by_auto(text, -120.0).subproblems.moment, 0);
+}
+
+/// The cheaper plant serves all demand, and the coefficients of the rules have no ranges.
+#[test]
+fn affine_rules_with_free_coefficients_are_bounded_rigorously() {
+    let text = "param n = 5; var open[1..2] integer in [0, 1], a[1..2, 1..n, 0..n], cost; minimize cost
+        forall d[1..n] in [9, 11] {
+            let y[i in 1..2, j in 1..n] = a[i, j, 0] + sum(k in 1..n, a[i, j, k]*d[k])
+            for j in 1..n { y[1, j] >= 0; y[2, j] >= 0; y[1, j] + y[2, j] == d[j] }
+            for i in 1..2 { sum(j in 1..n, y[i, j]) <= 70*open[i] }
+            cost >= sum(i in 1..2, 30*open[i] + 1.1*i*sum(j in 1..n, y[i, j]))
+        }";
+    by_auto(text, 90.5);
+}
+
+/// The greatest sequence whose second differences are at most `1/n²` is a parabola.
+#[test]
+fn second_differences_on_a_fine_grid_get_a_point() {
+    let text = "param n = 400; var x[0..n] in [1, 2]; x[0] == 1; x[1] <= 1; maximize x[n]
+        for i in 1..n-1 { x[i]*(x[i+1] - 2*x[i] + x[i-1]) <= x[i]/n^2 }";
+    let mut brief = settings(Method::Auto, &[]);
+    brief.gap = 1.0;
+    let outcome = Model::parse(text).unwrap().solve(&brief).unwrap();
+    assert!((outcome.objective.unwrap() - (1.0 + 399.0 / 800.0)).abs() < 1e-4, "{outcome}");
+}
+
+#[test]
+fn the_control_tutorial_is_solved_at_a_long_horizon() {
+    by_auto(&file("examples/control.sip").replace("param N = 10 ", "param N = 30 "), 1.7909693);
+}

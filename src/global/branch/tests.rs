@@ -6,7 +6,7 @@ use super::Search;
 use crate::base::context::Context;
 use crate::base::settings::{Backend, Settings};
 use crate::engines::nlp::Nlp;
-use crate::global::{Enclosure, Query, State};
+use crate::global::{Query, State};
 use crate::testing::problem;
 
 /// A quadratic problem in ten variables with linear rows, and for some seeds an equation, a curved row
@@ -38,16 +38,7 @@ fn no_tree_passes_the_best_point_and_each_comes_close() {
         let (problem, context) = (problem(&quadratic(seed)), Context::new(&settings));
         let (nlp, query) = (Nlp::new(&problem), Query::new(&settings));
         let best = crate::global::minimize(&problem, &query, &context).upper();
-        let (ranges, enclosure) = (problem.ranges(), Enclosure::default());
-        let mut state = State {
-            problem: &problem,
-            nlp: &nlp,
-            query,
-            context: &context,
-            ranges,
-            is_whole: false,
-            enclosure,
-        };
+        let mut state = State { is_whole: false, ..State::new(&nlp, query, &context) };
         let mut search =
             if backend.is_some() { Search::with_moments(&state).unwrap() } else { Search::new(&state) };
         for _ in 0..if backend.is_some() { 40 } else { 2000 } {

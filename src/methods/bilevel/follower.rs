@@ -11,7 +11,6 @@ use crate::engines::nlp::{Candidate, Nlp};
 use crate::global::{self, Query};
 use crate::methods::Run;
 use crate::model::problem::Derivation;
-use crate::model::{Expr, Relation};
 
 /// Replies whose costs differ by more than this part of the cost's scale are never tied.
 const TIE: f64 = 1e-10;
@@ -21,9 +20,6 @@ const ROUNDING: f64 = 1e-13;
 
 /// The violation allowed to a reply. It is small, since a rival that lives off it would refute a true pair.
 pub(super) const OFF_THE_SET: f64 = 1e-9;
-
-/// A larger equation is scaled down, or rounding alone would violate it by more than that.
-const LARGEST_EQUATION: f64 = 1e4;
 
 /// The local solves that look for a better reply before the global one.
 const RIVAL_STARTS: usize = 3;
@@ -76,13 +72,7 @@ impl<'a> Bilevel<'a> {
     pub(super) fn lower_level(&self, point: &[f64]) -> Derivation<'a> {
         let mut level = self.tracker.section(point);
         level.problem.objective = level.expr(self.cost);
-        let ranges = level.problem.ranges();
-        for row in level.problem.constraints.iter_mut().filter(|row| row.relation == Relation::Zero) {
-            let size = row.body.range(&ranges).magnitude();
-            if size.is_finite() && size > LARGEST_EQUATION {
-                row.body = &row.body * Expr::number((LARGEST_EQUATION / size).log2().floor().exp2());
-            }
-        }
+        level.problem.scale_large_equations();
         level
     }
 

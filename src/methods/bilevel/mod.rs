@@ -99,7 +99,7 @@ pub(crate) fn solve(model: &Model, method: Method, context: &Context) -> Result<
     bilevel.lower.add(&vec![defined]);
     bilevel.forbid_endless_steps();
     let mut answer = match method {
-        Method::Auto => run.exchange(&mut Staged::new(&mut bilevel, &Run::new(context)), &mut ()),
+        Method::Auto => run.exchange(&mut Staged::new(&mut bilevel), &mut ()),
         _ => run.exchange(&mut bilevel, &mut ()),
     };
     let note =

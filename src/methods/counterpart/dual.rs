@@ -13,6 +13,7 @@ use super::set::{ConicSet, Round, is_nonnegative};
 use crate::algebra::interval::Interval;
 use crate::algebra::poly::{Monomial, Polynomial};
 use crate::model::affine::Affine;
+use crate::model::among;
 use crate::model::tape::Tape;
 use crate::model::{Constraint, Expr, Function, Model, Op, Relation, Variable};
 use crate::presolve::curvature::Curvatures;
@@ -112,7 +113,7 @@ impl Duals {
     /// The tangent plane of `g` at new variables in the ranges of `own`, if `g` is a convex quadratic in those
     /// with a constant Hessian. The plane lies below `g`, and at a minimizer it has the same minimum (Wolfe, 1961).
     pub fn tangent_plane(&mut self, g: &Expr, own: &[usize]) -> Option<Affine> {
-        let is_own = |i: usize| own.contains(&i);
+        let is_own = &among(own);
         let parts = g.polynomial::<Interval>()?.collect_in(is_own);
         let written = |p: &Polynomial<Interval>| Expr::of_polynomial(p, |&c| Expr::within(c));
         let curved =

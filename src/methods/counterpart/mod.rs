@@ -11,6 +11,7 @@ use std::rc::Rc;
 
 use crate::base::context::Context;
 use crate::methods::cuts::Program;
+use crate::model::among;
 use crate::model::answer::Answer;
 use crate::model::{Constraint, Expr, Forall, Memo, Model, Relation, Set};
 use crate::presolve::rewrite::{domain, pieces};
@@ -30,8 +31,7 @@ const MOST_CERTIFIED: usize = 12;
 fn is_candidate(model: &Model, row: &Constraint, set: &Set, certifies: bool) -> bool {
     let fewest = if certifies { MOST_CERTIFIED + 1 } else { FEWEST_PARAMETERS };
     let most = if set.variables.len() >= FEWEST_CURVED && !model.is_coupled(set) { 2 } else { 1 };
-    let fits =
-        |side: Expr| side.degree_in(|i| set.variables.contains(&i)).is_some_and(|degree| degree <= most);
+    let fits = |side: Expr| side.degree_in(among(&set.variables)).is_some_and(|degree| degree <= most);
     set.variables.len() >= fewest && row.sides().flat_map(|side| pieces(&side)).all(fits)
 }
 

@@ -6,6 +6,7 @@ use crate::algebra::interval::Interval;
 use crate::base::context::Context;
 use crate::engines::nlp::Nlp;
 use crate::model::affine::Affine;
+use crate::model::among;
 use crate::model::problem::{Derivation, Domain};
 use crate::model::{Constraint, Expr, Function, Memo, Model, Op, Relation, Set};
 use crate::presolve::components::weighted_terms;
@@ -147,8 +148,9 @@ impl Round {
         let found = Ellipsoid::of(&Constraint::new(squared, row.relation), own)?;
         (found.exponent == 2 && !found.surface && domain(&found.radius.root, ranges).is_empty())
             .then_some(())?;
+        let is_own = among(own);
         let axis = |power: &crate::presolve::ellipsoid::Power| {
-            let affine = power.root.affine_in(|i| own.contains(&i), &mut Memo::default())?;
+            let affine = power.root.affine_in(&is_own, &mut Memo::default())?;
             Some((&power.weight / &found.radius.weight, (*affine).clone()))
         };
         let root = &found.radius.root;
@@ -185,8 +187,8 @@ fn depth(model: &Model, set: &Set, ranges: &[Interval], context: &Context) -> f6
         at(&mut set.variables.iter().map(|&i| Interval::point(point(ranges[i]))), false)
     };
     let found = guess(Interval::mid).max(guess(|range| range.clamp(0.0)));
-    let is_round =
-        |row: &Constraint| row.body.degree_in(|i| set.variables.contains(&i)).is_none_or(|degree| degree > 1);
+    let is_own = among(&set.variables);
+    let is_round = |row: &Constraint| row.body.degree_in(&is_own).is_none_or(|degree| degree > 1);
     let needs_more =
         found < 0.0 || found == 0.0 && rows.iter().any(|row| row.relation == Relation::Zero || is_round(row));
     if !needs_more || model.is_coupled(set) {

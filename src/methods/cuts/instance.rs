@@ -5,6 +5,7 @@
 
 use super::isolate::cancel_roots;
 use super::{Program, Witness};
+use crate::model::among;
 use crate::model::answer::Cut;
 use crate::model::problem::Disjunction;
 use crate::model::{Constraint, Expr, Relation};
@@ -38,7 +39,8 @@ impl Program {
     pub fn coupled_rows(&self, block: usize) -> Vec<Constraint> {
         let set = self.set(block);
         let mut rows = self.model.rows(set);
-        rows.retain(|row| row.body.mentions(|i| !set.variables.contains(&i)));
+        let is_own = among(&set.variables);
+        rows.retain(|row| row.body.mentions(|i| !is_own(i)));
         rows
     }
 

@@ -38,6 +38,7 @@ mod worst;
 use crate::Result;
 use crate::base::context::Context;
 use crate::base::settings::{BranchSearch, Method};
+use crate::model::among;
 use crate::model::answer::Answer;
 use crate::model::{Class, Model};
 use face::Face;
@@ -85,11 +86,9 @@ pub(crate) fn solve(model: &Model, method: Method, context: &Context) -> Result<
 pub(crate) fn is_preferred(model: &Model) -> bool {
     let fits = |structure: Structure| check_premises(&structure, Strategy::Tree).is_ok();
     let is_linear = |set: &crate::model::Set| {
+        let is_own = among(&set.variables);
         set.constraints.len() <= MOST_PREFERRED_ROWS
-            && set
-                .constraints
-                .iter()
-                .all(|row| matches!(row.body.degree_in(|i| set.variables.contains(&i)), Some(0 | 1)))
+            && set.constraints.iter().all(|row| matches!(row.body.degree_in(&is_own), Some(0 | 1)))
     };
     model.class() == Class::Gsip
         && model.sets().all(is_linear)

@@ -39,7 +39,7 @@ pub(crate) fn solve(model: &Model, method: Method, context: &Context) -> Answer 
     let mut scenarios = Scenarios::new(&program, &run);
     let answer = match method {
         Method::Auto => {
-            let mut staged = Staged::new(&mut scenarios, &run);
+            let mut staged = Staged::new(&mut scenarios);
             run.exchange(&mut staged, &mut ())
         }
         Method::Hybrid => {
