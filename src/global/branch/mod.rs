@@ -17,6 +17,7 @@ mod split;
 mod taylor;
 #[cfg(test)]
 mod tests;
+mod tighten;
 mod worker;
 mod working;
 
