@@ -18,6 +18,7 @@ mod language;
 mod limits;
 mod manual;
 mod planted;
+mod prover;
 mod reduction;
 mod scale;
 mod toolkit;
