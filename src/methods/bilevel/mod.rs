@@ -47,6 +47,7 @@ struct Bilevel<'a> {
     terms: cost::Terms,
     /// By how much the follower may do better than the reported reply, where that is more than a tie.
     doubt: Option<f64>,
+    has_tried_favourite: bool,
     /// How much `h` can vary, up to 1. Its tolerances shrink with it.
     cost_scale: f64,
     /// The model without the follower's optimality, to check pairs with.
@@ -86,6 +87,7 @@ pub(crate) fn solve(model: &Model, method: Method, context: &Context) -> Result<
         cost: &follower.objective,
         terms: cost::Terms::new(&follower.objective, model.variables.iter().map(|v| !v.integer).collect()),
         doubt: None,
+        has_tried_favourite: false,
         cost_scale: if variation > 0.0 { variation.min(1.0) } else { 1.0 },
         upper: Nlp::new(&program.upper),
         lower: Relaxation::new(model, conditions, context),
@@ -115,8 +117,12 @@ impl Bilevel<'_> {
         self.replies.push(self.tracker.part(images));
     }
 
-    /// The leader's favourite decision with the follower's answer is a pair, however poor.
+    /// The leader's favourite decision with the follower's answer is a pair, however poor. It is tried once,
+    /// while there is no other.
     fn offer_favourite(&mut self, run: &mut Run) {
+        if run.answer.incumbent.is_some() || std::mem::replace(&mut self.has_tried_favourite, true) {
+            return;
+        }
         let point = self.program.point(&self.upper.solve(&[], self.context).x);
         let mut response = self.response(&point);
         self.polish(&mut response, &self.tracker.part(&point));
@@ -179,14 +185,11 @@ impl Cuts for Bilevel<'_> {
 
     /// A relaxation that does not close is tried in its other form too, and the better form stays.
     fn solve(&mut self, relaxation: &Problem, query: Query, run: &mut Run) -> Enclosure {
-        if query.effort > relaxation::LONGEST_TRIAL && run.answer.incumbent.is_none() {
+        if self.method == Method::Auto && query.effort > relaxation::LONGEST_TRIAL {
             self.offer_favourite(run);
         }
         let first = crate::global::minimize(relaxation, &query, self.context);
-        if first.best().is_none()
-            && first.stopped_by == Some(Stop::Iterations)
-            && run.answer.incumbent.is_none()
-        {
+        if first.best().is_none() && first.stopped_by == Some(Stop::Iterations) {
             self.offer_favourite(run);
         }
         if first.stopped_by != Some(Stop::Iterations) || !self.lower.switch(query.effort, self.context) {
