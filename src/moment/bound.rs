@@ -126,7 +126,8 @@ impl Identity {
                 && !cone.matrices.iter().any(|matrix| is_guarding(matrix, ranges) && holds(matrix))
         };
         // Variables that a symmetry exchanges share a column, so `p` may name it several times.
-        let coefficient = |column: usize| p.iter().filter(|term| term.0 == column).map(|term| term.1).sum::<Interval>();
+        let coefficient =
+            |column: usize| p.iter().filter(|term| term.0 == column).map(|term| term.1).sum::<Interval>();
         if let Some(&(column, _)) = p.iter().find(|term| is_loose(term.0))
             && let excess = self.residual[column] / coefficient(column)
             && excess.magnitude() < 0.5

@@ -31,7 +31,8 @@ const MOST_CERTIFIED: usize = 12;
 fn is_candidate(model: &Model, row: &Constraint, set: &Set, certifies: bool) -> bool {
     let fewest = if certifies { MOST_CERTIFIED + 1 } else { FEWEST_PARAMETERS };
     let most = if set.variables.len() >= FEWEST_CURVED && !model.is_coupled(set) { 2 } else { 1 };
-    let fits = |side: Expr| side.degree_in(among(&set.variables)).is_some_and(|degree| degree <= most);
+    let is_own = among(&set.variables);
+    let fits = |side: Expr| side.degree_in(&is_own).is_some_and(|degree| degree <= most);
     set.variables.len() >= fewest && row.sides().flat_map(|side| pieces(&side)).all(fits)
 }
 

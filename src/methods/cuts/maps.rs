@@ -33,8 +33,8 @@ struct Elimination<'p> {
     images: Vec<Expr>,
     /// The variables that may still be solved for.
     open: Vec<usize>,
+    /// Those that were, whose images alone can mention another.
     solved: Vec<usize>,
-    identity: Vec<Expr>,
 }
 
 impl<'p> Elimination<'p> {
@@ -51,8 +51,7 @@ impl<'p> Elimination<'p> {
             variable.integer || variable.low.iter().chain(&variable.high).any(reached)
         };
         let open = own.iter().copied().filter(|&i| !pinned(i)).collect();
-        let identity: Vec<Expr> = (0..at.len()).map(Expr::var).collect();
-        Self { program, block, images: identity.clone(), at, open, solved: Vec::new(), identity }
+        Self { program, block, images: (0..at.len()).map(Expr::var).collect(), at, open, solved: Vec::new() }
     }
 
     fn is_active(&self, row: &Constraint) -> bool {
@@ -76,11 +75,10 @@ impl<'p> Elimination<'p> {
         let Some((i, root)) = solved else { return false };
         self.open.retain(|&j| j != i);
         self.solved.push(i);
-        let (own, mut memo) = (std::mem::replace(&mut self.identity[i], root), Default::default());
+        let (step, mut memo) = ((0..i).map(Expr::var).chain([root]).collect_vec(), Default::default());
         for &j in &self.solved {
-            self.images[j] = self.images[j].substitute_with(&self.identity, &mut memo);
+            self.images[j] = self.images[j].substitute_with(&step, &mut memo);
         }
-        self.identity[i] = own;
         true
     }
 
