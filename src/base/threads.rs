@@ -37,3 +37,14 @@ pub(crate) fn scope<'s, R>(threads: usize, work: impl FnOnce(&rayon::Scope<'s>) 
         None => Some(pool(threads)?.in_place_scope(work)),
     }
 }
+
+/// Calls `own` on this thread, and `other` beside it on one of so many `threads`, or after it if there are none.
+pub(crate) fn join(threads: usize, own: impl FnOnce(), other: impl FnOnce() + Send) {
+    let (mut own, mut other) = (Some(own), Some(other));
+    scope(threads, |scope| {
+        other.take().into_iter().for_each(|other| scope.spawn(|_| other()));
+        own.take().into_iter().for_each(|own| own());
+    });
+    own.into_iter().for_each(|own| own());
+    other.into_iter().for_each(|other| other());
+}

@@ -52,7 +52,7 @@ Examples:
 `polysip options` lists the parameters of the methods.";
 
 #[derive(Parser)]
-#[command(name = "polysip", bin_name = "polysip", version, about, after_help = EXIT_CODES, max_term_width = 110)]
+#[command(name = "polysip", bin_name = "polysip", version, about, after_help = EXIT_CODES, max_term_width = 110, defer = true)]
 enum Command {
     /// Solve a model to global optimality
     #[command(after_help = SOLVE_EXAMPLES)]

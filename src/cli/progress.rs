@@ -3,10 +3,12 @@
 use std::io::IsTerminal;
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, LazyLock, Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use indicatif::ProgressBar;
+use signal_hook::consts::SIGINT;
+use signal_hook::flag;
 
 use super::output;
 use crate::base::context::{Event, Progress};
@@ -18,7 +20,14 @@ const QUIET_START: Duration = Duration::from_millis(300);
 /// What a shell reports for a process that Ctrl-C ended.
 const KILLED_BY_INTERRUPT: i32 = 130;
 
-static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+/// Set by a first Ctrl-C; a second ends the process. Where no handler can be set, Ctrl-C keeps its usual effect.
+static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| {
+    let interrupted = Arc::default();
+    flag::register_conditional_shutdown(SIGINT, KILLED_BY_INTERRUPT, Arc::clone(&interrupted))
+        .and_then(|_| flag::register(SIGINT, Arc::clone(&interrupted)))
+        .ok();
+    interrupted
+});
 
 /// Watches one solve on behalf of the person at the terminal.
 pub(super) struct Watcher {
@@ -32,13 +41,7 @@ pub(super) struct Watcher {
 impl Watcher {
     /// From now on, a first Ctrl-C ends the solve with its best result, and a second the process.
     pub fn new(verbose: bool, quiet: bool) -> Self {
-        // Where no handler can be set, Ctrl-C keeps its usual effect.
-        ctrlc::set_handler(|| {
-            if INTERRUPTED.swap(true, Relaxed) {
-                std::process::exit(KILLED_BY_INTERRUPT);
-            }
-        })
-        .ok();
+        LazyLock::force(&INTERRUPTED);
         let draws = !verbose && !quiet && std::io::stderr().is_terminal();
         Self { started: Instant::now(), verbose, draws, line: OnceLock::new(), last: Mutex::default() }
     }

@@ -265,20 +265,6 @@ pub(super) fn plain_demands(nlp: &Nlp, ceiling: f64) -> Vec<Demand> {
     (0..nlp.plain).map(|row| Demand::of_row(nlp, row)).chain([objective]).collect()
 }
 
-/// Propagation over the plain constraints of one problem.
-pub(super) struct Contractor(Nlp);
-
-impl Contractor {
-    pub fn new(problem: &Problem) -> Self {
-        Self(Nlp::new(problem))
-    }
-
-    /// See [`contract`].
-    pub fn contract(&self, ranges: &mut [Interval], ceiling: f64) -> Option<Interval> {
-        contract(&self.0, ranges, ceiling)
-    }
-}
-
 /// Shrinks `ranges` around the feasible points with an objective of at most `ceiling`, and returns
 /// the range of that objective; `None` if there is no such point.
 pub(super) fn contract(nlp: &Nlp, ranges: &mut [Interval], ceiling: f64) -> Option<Interval> {

@@ -16,6 +16,9 @@ use crate::presolve::defined::Definitions;
 /// Up to this many variables, looking for a reduction costs more than it saves.
 const MOST_UNREDUCED: usize = 8;
 
+/// With more variables, it is worth a look at whether the problem is convex as a whole.
+const MOST_SPLIT_UNSEEN: usize = 20_000;
+
 /// The first work for each part, in estimated seconds, and its growth from round to round.
 const FIRST_EFFORT: f64 = 2e-3;
 const GROWTH: f64 = 6.0;
@@ -23,14 +26,14 @@ const GROWTH: f64 = 6.0;
 /// The work on a problem in aligned coordinates, in estimated seconds.
 const ALIGNED_EFFORT: f64 = 0.1;
 
-/// The enclosure of `problem`, if it can be reduced.
-pub(super) fn solve(problem: &Problem, query: &Query, context: &Context) -> Option<Enclosure> {
+/// The enclosure of the problem of `nlp`, if it can be reduced.
+pub(super) fn solve(nlp: &Nlp, query: &Query, context: &Context) -> Option<Enclosure> {
+    let problem = &nlp.problem;
     let brief = |effort: f64| Query { effort: query.effort.min(effort), top_level: false, ..*query };
     let is_closed = |found: &Enclosure| found.stopped_by.is_none() && !found.unbounded;
     if let Some((turned, images)) = query.top_level.then(|| aligned(problem)).flatten()
         && context.settings.subsolver != Subsolver::Interval
-        && let Some(found) =
-            through(problem, &turned, &images, &brief(ALIGNED_EFFORT), context).filter(is_closed)
+        && let Some(found) = through(nlp, &turned, &images, &brief(ALIGNED_EFFORT), context).filter(is_closed)
     {
         return Some(found);
     }
@@ -40,13 +43,15 @@ pub(super) fn solve(problem: &Problem, query: &Query, context: &Context) -> Opti
     is_free_to.then_some(())?;
     if problem.domains.len() <= MOST_UNREDUCED {
         let quotient = query.top_level.then(|| Definitions::of_quotient(problem))??;
-        return substituted(problem, &quotient, &brief(FIRST_EFFORT), context).filter(is_closed);
+        return substituted(nlp, &quotient, &brief(FIRST_EFFORT), context).filter(is_closed);
     }
     match Definitions::of_names(problem) {
-        Some(definitions) => substituted(problem, &definitions, query, context),
+        Some(definitions) => substituted(nlp, &definitions, query, context),
         // The simplex method takes the parts of a linear program in its stride.
         None if problem.is_linear() => None,
-        None => Some(apart(problem, &components(problem)?, query, context)),
+        // So does a convex solve, and a problem for each of very many parts would multiply the memory.
+        None if problem.domains.len() > MOST_SPLIT_UNSEEN && nlp.analysis().is_convex() => None,
+        None => Some(apart(nlp, &components(problem)?, query, context)),
     }
 }
 
@@ -56,12 +61,8 @@ fn restored(nlp: &Nlp, x: &[f64], query: &Query, context: &Context) -> Option<Ca
 }
 
 /// `None` if rounding spoils the best point on the way back.
-fn substituted(
-    problem: &Problem,
-    definitions: &Definitions,
-    query: &Query,
-    context: &Context,
-) -> Option<Enclosure> {
+fn substituted(nlp: &Nlp, definitions: &Definitions, query: &Query, context: &Context) -> Option<Enclosure> {
+    let problem = &nlp.problem;
     let (objective, constraints) =
         (problem.objective.substitute(&definitions.images), definitions.remaining(&problem.constraints));
     let mut smaller = Problem { objective, constraints, ..problem.clone() };
@@ -75,12 +76,12 @@ fn substituted(
             }),
         );
     }
-    through(problem, &smaller, &definitions.images, query, context)
+    through(nlp, &smaller, &definitions.images, query, context)
 }
 
-/// The enclosure of `problem` from that of `restated`, in whose variables its own are `images`.
+/// The enclosure of `nlp` from that of `restated`, in whose variables its own are `images`.
 fn through(
-    problem: &Problem,
+    nlp: &Nlp,
     restated: &Problem,
     images: &[Expr],
     query: &Query,
@@ -88,10 +89,9 @@ fn through(
 ) -> Option<Enclosure> {
     let solve = || minimize(restated, query, context);
     let found = if query.top_level { context.through(|| Expr::evaluator(images), solve) } else { solve() };
-    let nlp = Nlp::new(problem);
     let whole = |x: &Vec<f64>| images.iter().map(|image| image.value(x)).collect::<Vec<_>>();
     let best = match found.best() {
-        Some(best) => Some(restored(&nlp, &whole(&best.x), query, context)?),
+        Some(best) => Some(restored(nlp, &whole(&best.x), query, context)?),
         None => None,
     };
     let minimizers = found.minimizers.iter().map(whole).collect();
@@ -106,8 +106,8 @@ fn through(
 }
 
 /// Solves each part in rounds of growing effort, to its share of the gap that the sum may have.
-fn apart(problem: &Problem, parts: &[Component], query: &Query, context: &Context) -> Enclosure {
-    let (nlp, count) = (Nlp::new(problem), parts.len() as f64);
+fn apart(nlp: &Nlp, parts: &[Component], query: &Query, context: &Context) -> Enclosure {
+    let count = parts.len() as f64;
     let (mut found, mut whole) = (vec![Enclosure::default(); parts.len()], Enclosure::default());
     let gaps = Query { cutoff: f64::INFINITY, target: f64::NEG_INFINITY, top_level: false, ..*query };
     let mut each = Query { absolute_gap: query.absolute_gap.max(1e-9) / count, effort: FIRST_EFFORT, ..gaps };
@@ -138,7 +138,7 @@ fn apart(problem: &Problem, parts: &[Component], query: &Query, context: &Contex
         whole.guarantee = found.iter().fold(whole.guarantee, |least, part| least.min(part.guarantee));
         let has_points = found.iter().all(|part| part.unbounded || part.best().is_some());
         whole.unbounded = has_points && found.iter().any(|part| part.unbounded);
-        let better = joined(parts, &found).and_then(|x| restored(&nlp, &x, query, context));
+        let better = joined(parts, &found).and_then(|x| restored(nlp, &x, query, context));
         whole.points.splice(
             0..0,
             better.filter(|better| better.value < whole.upper()).into_iter().collect::<Vec<_>>(),
@@ -164,7 +164,7 @@ fn apart(problem: &Problem, parts: &[Component], query: &Query, context: &Contex
 fn improve(part: &Component, known: &mut Enclosure, query: &Query, context: &Context) -> f64 {
     let mut problem = part.problem.clone();
     problem.starts.extend(known.best().map(|best| best.x.clone()));
-    let mut found = super::search(&problem, query, &mut None, context);
+    let mut found = super::search(&Nlp::new(&problem), query, &mut None, context);
     if known.lower > found.lower {
         (found.lower, found.guarantee) = (known.lower, known.guarantee);
     }

@@ -13,6 +13,9 @@ const MOST_POINTS: usize = 64;
 /// The part of the gap that a search uses. The rest absorbs rounding and a later, better point.
 const GAP_USED: f64 = 0.98;
 
+/// The work after which threads pay, in estimated seconds.
+pub(super) const THREADS_AFTER: f64 = 0.02;
+
 /// A minimization in progress.
 pub(super) struct State<'a> {
     pub problem: &'a Problem,
@@ -26,6 +29,8 @@ pub(super) struct State<'a> {
     /// See [`Problem::is_linear_with_choices`].
     pub is_choice: bool,
     pub enclosure: Enclosure,
+    /// Whether the other threads are at another search.
+    pub is_alone: bool,
 }
 
 impl<'a> State<'a> {
@@ -40,6 +45,37 @@ impl<'a> State<'a> {
             is_whole: nlp.has_whole_objective(),
             is_choice: problem.is_linear_with_choices(),
             enclosure: Enclosure::default(),
+            is_alone: false,
+        }
+    }
+
+    /// The threads that a search may use.
+    pub fn threads(&self) -> usize {
+        if self.is_alone { 1 } else { self.context.threads() }
+    }
+
+    /// A copy for a search on another thread.
+    pub fn fork(&self) -> Self {
+        let enclosure = Enclosure { effort: 0.0, ..self.enclosure.clone() };
+        Self { enclosure, ranges: self.ranges.clone(), is_alone: true, ..*self }
+    }
+
+    /// Takes in what a [`State::fork`] has found.
+    pub fn join(&mut self, fork: Self) {
+        fork.enclosure.points.into_iter().for_each(|point| self.keep(point));
+        self.enclosure.effort += fork.enclosure.effort;
+        self.raise(fork.enclosure.lower);
+        self.confine(&fork.ranges);
+    }
+
+    /// Takes a box that holds all feasible points below the ceiling.
+    pub fn confine(&mut self, ranges: &[Interval]) {
+        let both: Vec<Interval> =
+            self.ranges.iter().zip(ranges).map(|(own, &other)| own.intersect(other)).collect();
+        if both.iter().any(|range| range.is_empty()) {
+            self.raise(f64::INFINITY);
+        } else {
+            self.ranges = both;
         }
     }
 

@@ -129,3 +129,24 @@ fn two_threads_repeat_their_result() {
     let (first, second) = (run(), run());
     assert_eq!((first.lower, first.upper(), first.effort), (second.lower, second.upper(), second.effort));
 }
+
+#[test]
+fn terms_without_a_range_cancel_exactly() {
+    // The objective is the sum of the rows, whose coefficients are no doubles.
+    let text = "var x in [0, inf], y in [0, inf], s in [0, inf], t in [0, inf], p in [0, inf]
+        minimize 0.3*p - x*y\nx*y <= s + t\ns <= 0.1*p\nt <= 0.2*p";
+    let found = enclose(&problem(text), Subsolver::Interval, 0.05);
+    assert!(found.stopped_by.is_none() && found.lower.abs() < 1e-9, "{found:?}");
+}
+
+#[test]
+fn a_search_beside_another_repeats_its_result() {
+    let text = "param n = 45; var x[1..n] in [0, 1]
+        minimize sum(i in 1..n, sum(j in i..n, sin(i*j + j)*x[i]*x[j]))";
+    let settings = Settings { threads: 2, ..Settings::default() };
+    let query = Query { top_level: true, effort: 0.3, ..Query::new(&settings) };
+    let run = || minimize(&problem(text), &query, &Context::new(&settings));
+    let (first, second) = (run(), run());
+    assert_eq!((first.lower, first.upper(), first.effort), (second.lower, second.upper(), second.effort));
+    assert!(first.lower <= first.upper() && first.lower > first.upper() - 1.0, "{first:?}");
+}

@@ -5,20 +5,17 @@
 //! whole simplex: a feasible extension without any sign condition. Its cut bounds that cell, ever better as
 //! the cell shrinks. Points come from Newton steps on the worst-case value, whose slope is the Lagrangian's.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
-
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
 use super::Run;
 use super::cuts::{Program, Role};
 use crate::algebra::interval::Interval;
-use crate::algebra::linalg::{Matrix, distance, ordered};
+use crate::algebra::linalg::{Matrix, distance};
 use crate::base::context::Context;
 use crate::base::outcome::Stop;
 use crate::engines::nlp::Nlp;
-use crate::global::{self, Query};
+use crate::global::{self, Part, Query, Tree};
 use crate::model::answer::Answer;
 use crate::model::problem::{Domain, Problem};
 use crate::model::tape::{Gradients, Tape};
@@ -69,6 +66,22 @@ struct Vertex {
     worst: Vec<Option<Vec<Interval>>>,
 }
 
+/// A cell, by the numbers of its vertices.
+struct Simplex {
+    bound: f64,
+    corners: Vec<usize>,
+}
+
+impl Part for Simplex {
+    fn bound(&self) -> f64 {
+        self.bound
+    }
+
+    fn bytes(&self) -> usize {
+        size_of_val(&self.corners[..])
+    }
+}
+
 struct Cells<'a> {
     program: &'a Program,
     run: Run<'a>,
@@ -96,36 +109,34 @@ pub(super) fn solve(model: &Model, context: &Context) -> Answer {
 impl Cells<'_> {
     fn search(&mut self) -> Result<(), Stop> {
         let n = self.program.upper.domains.len();
-        let (mut cells, mut open) = (Vec::new(), BinaryHeap::new());
         // Kuhn's triangulation: a simplex for each order of the coordinates.
-        for order in (0..n).permutations(n) {
+        let simplex = |order: Vec<usize>| {
             let corner = |k: usize| (0..n).map(|i| f64::from(order[..k].contains(&i))).collect();
-            open.push((Reverse(ordered(f64::NEG_INFINITY)), cells.len()));
-            cells.push((f64::NEG_INFINITY, (0..=n).map(|k| self.vertex(corner(k))).collect_vec()));
-        }
-        let mut closed = f64::INFINITY;
+            Simplex { bound: f64::NEG_INFINITY, corners: (0..=n).map(|k| self.vertex(corner(k))).collect() }
+        };
+        let mut tree: Tree<Simplex> = (0..n).permutations(n).map(simplex).collect();
         for step in 1..MOST_CELLS {
-            let lowest = open.peek().map_or(closed, |next| cells[next.1].0.min(closed));
-            self.run.answer.raise(lowest.min(self.run.answer.upper()), crate::Guarantee::Rigorous);
+            self.run.answer.raise(tree.bound().min(self.run.answer.upper()), crate::Guarantee::Rigorous);
             if step.is_power_of_two() || self.run.is_decided() {
                 self.run.answer.iterations += 1;
                 self.run.show_bounds();
             }
-            let Some((_, index)) = open.pop().filter(|_| !self.run.is_decided()) else { return Ok(()) };
+            let Some(Simplex { bound: before, corners }) = tree.pop().filter(|_| !self.run.is_decided())
+            else {
+                return Ok(());
+            };
             self.run.poll()?;
-            let (before, corners) = std::mem::take(&mut cells[index]);
             let (bound, x) = self.bound(&corners);
             if let Some(x) = x.filter(|_| step.is_power_of_two() || step % 64 == 0) {
                 self.seek_point(x);
             }
             let bound = bound.max(before);
             if bound >= self.run.cutoff() {
-                closed = closed.min(bound);
-                continue;
-            }
-            for half in self.halves(&corners).ok_or(Stop::Numerical)? {
-                open.push((Reverse(ordered(bound)), cells.len()));
-                cells.push((bound, half));
+                tree.close(bound);
+            } else {
+                tree.extend(
+                    self.halves(&corners).ok_or(Stop::Numerical)?.map(|corners| Simplex { bound, corners }),
+                );
             }
         }
         Err(Stop::Iterations)

@@ -271,7 +271,7 @@ impl Listing<'_> {
             effort: (effort - *spent).max(0.25 * effort),
             ..query
         };
-        let found = global::resume(&problem, &query, &mut self.frontier, self.context);
+        let found = global::resume(&Nlp::new(&problem), &query, &mut self.frontier, self.context);
         *spent += found.effort;
         match found.best().filter(|point| point.value <= ceiling) {
             Some(point) => Ok(Some(point.clone())),

@@ -81,7 +81,7 @@ pub(super) fn solve(model: &Model, context: &Context) -> Result<Answer> {
         let duals = solution.constraints.iter().rev().take(conditions.len()).rev();
         for (k, (condition, dual)) in conditions.iter().zip(duals).enumerate() {
             let lower = program.lower_level(k, &origin);
-            let atoms = condition.atoms(&dual.moments, &lower.problem);
+            let atoms = condition.atoms(&dual.moments, &lower.nlp.problem);
             atoms.iter().for_each(|u| cut(&program, &lower.witness(u), &mut relaxed, &mut answer));
         }
         bound(&program, &mut relaxed, &mut answer, context);

@@ -79,7 +79,7 @@ impl Problem {
     }
 
     /// Every constraint, those inside disjunctions last.
-    pub fn all_constraints(&self) -> impl Iterator<Item = &Constraint> {
+    pub fn all_constraints(&self) -> impl Iterator<Item = &Constraint> + Clone {
         self.constraints.iter().chain(self.disjunctions.iter().flat_map(|d| d.0.iter().flatten()))
     }
 
@@ -112,6 +112,11 @@ impl Problem {
                 row.body = &row.body * Expr::number((LARGEST_EQUATION / size).log2().floor().exp2());
             }
         }
+    }
+
+    /// The objective, and then the bodies of [`Problem::all_constraints`].
+    pub fn bodies(&self) -> impl Iterator<Item = &Expr> + Clone {
+        std::iter::once(&self.objective).chain(self.all_constraints().map(|c| &c.body))
     }
 
     /// Whether every expression is a polynomial as written.

@@ -99,7 +99,8 @@ impl Expr {
     /// [`Expr::substitute`], keeping what several expressions share. A memo serves one `images`.
     pub(crate) fn substitute_with(&self, images: &[Expr], memo: &mut Memo<Expr>) -> Expr {
         self.fold(memo, &|e| e.is_constant().then(|| e.clone()), &mut |e, args| match e.op() {
-            Op::Var(i) => images.get(*i).unwrap_or(e).clone(),
+            // A variable that stands for itself keeps its node, and so does all that is above it.
+            Op::Var(i) => images.get(*i).filter(|image| image.op() != e.op()).unwrap_or(e).clone(),
             _ if args.iter().zip(e.args()).all(|(new, old)| new.is(old)) => e.clone(),
             op => Expr::apply(op, args),
         })

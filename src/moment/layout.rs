@@ -91,7 +91,8 @@ impl Plan<'_> {
         for (clique, &k) in
             self.cliques.iter().flat_map(|clique| clique.matrices.iter().map(move |k| (clique, k)))
         {
-            let rows = self.times_vector(basis(&clique.variables, self.half_degree_of_matrix(k)), 1);
+            let rows =
+                self.times_vector(basis(&clique.variables, self.half_degree_of_matrix(k, clique.order)), 1);
             let class = |m: &Monomial| self.symmetry.as_ref().map(|symmetry| symmetry.class(m));
             let classes = rows.into_iter().sorted_by_cached_key(class).chunk_by(class);
             blocks.extend(classes.into_iter().map(|(_, rows)| (k, rows.collect())));
@@ -122,7 +123,7 @@ impl Plan<'_> {
         let mut multiples = Vec::new();
         for clique in &self.cliques {
             for &j in &clique.equations {
-                let room = 2 * self.order - self.set.equations[j].degree();
+                let room = 2 * clique.order - self.set.equations[j].degree();
                 let monomials =
                     basis(&clique.variables, if self.structure.constant_multipliers { 0 } else { room });
                 multiples
@@ -144,11 +145,12 @@ impl Plan<'_> {
     }
 
     fn blocks_of(&self, clique: &Clique) -> Vec<Block> {
-        let all = basis(&clique.variables, self.order);
+        let all = basis(&clique.variables, clique.order);
         let up_to = |degree: u32| all.iter().take_while(|m| m.degree() <= degree).cloned().collect();
         let mut blocks = vec![self.block(vec![], all.clone())];
         for &i in &clique.inequalities {
-            blocks.push(self.block(vec![i], up_to(self.half_degree(&self.set.inequalities[i]))));
+            blocks
+                .push(self.block(vec![i], up_to(self.half_degree(&self.set.inequalities[i], clique.order))));
         }
         let pairs = self.linear_factors(clique).into_iter().tuple_combinations().take(MOST_PRODUCTS);
         blocks.extend(pairs.map(|(i, j)| self.block(vec![i, j], up_to(0))));

@@ -109,7 +109,7 @@ impl Size {
         1e-9 * (SETUP_NANOSECONDS
             + 1.5 * self.shape.work(backend)
             + ENTRY_NANOSECONDS * self.entries
-            + ASSEMBLY_NANOSECONDS * self.assembly)
+            + if backend == Backend::Admm { 0.0 } else { ASSEMBLY_NANOSECONDS * self.assembly })
     }
 
     /// The seconds and the bytes that it takes to build, split and check it, whatever its solve takes.
@@ -136,6 +136,7 @@ pub(crate) struct Plan<'a> {
     pub(super) set: &'a Set,
     pub(super) targets: &'a [&'a Enclosed],
     pub(super) order: u32,
+    raised: Raised<'a>,
     pub(super) structure: Structure,
     pub(super) symmetry: Option<SignSymmetry>,
     pub(super) cliques: Vec<Clique>,
@@ -147,10 +148,14 @@ pub(crate) struct Plan<'a> {
     pub permutations: &'a [Vec<usize>],
 }
 
+/// The variables whose cliques get the whole order, sorted; the others get one less. `None` stands for all.
+pub(crate) type Raised<'a> = Option<&'a [usize]>;
+
 /// Variables that share a moment matrix, and the constraints that involve no others.
 #[derive(Default)]
 pub(super) struct Clique {
     pub variables: Vec<usize>,
+    pub order: u32,
     pub inequalities: Vec<usize>,
     pub equations: Vec<usize>,
     pub matrices: Vec<usize>,
@@ -158,6 +163,17 @@ pub(super) struct Clique {
 
 impl<'a> Plan<'a> {
     pub fn new(set: &'a Set, targets: &'a [&'a Enclosed], order: u32, structure: Structure) -> Self {
+        Self::of_mixed_order(set, targets, order, structure, None)
+    }
+
+    /// The plan in which only some cliques have this order (Josz and Molzahn, 2018). One less must hold every term.
+    pub fn of_mixed_order(
+        set: &'a Set,
+        targets: &'a [&'a Enclosed],
+        order: u32,
+        structure: Structure,
+        raised: Raised<'a>,
+    ) -> Self {
         let polynomials = targets.iter().copied().chain(set.polynomials());
         let variables: Vec<usize> = polynomials
             .flat_map(Enclosed::variables)
@@ -172,6 +188,7 @@ impl<'a> Plan<'a> {
             set,
             targets,
             order,
+            raised,
             structure,
             symmetry,
             cliques: vec![],
@@ -211,18 +228,20 @@ impl<'a> Plan<'a> {
         limits::EXPANSION.check(self.size.entries as u64)
     }
 
-    /// The degree of the squares that multiply `g`.
-    pub(super) fn half_degree(&self, g: &Enclosed) -> u32 {
-        if self.structure.constant_multipliers {
-            0
-        } else {
-            self.order.saturating_sub(g.degree().div_ceil(2))
-        }
+    /// The order of a clique of these `variables`.
+    fn order_of(&self, variables: &[usize]) -> u32 {
+        let is_raised = |raised: &[usize]| variables.iter().any(|i| raised.binary_search(i).is_ok());
+        self.order - u32::from(!self.raised.is_none_or(is_raised))
     }
 
-    /// The degree of the squares that multiply the matrix number `k`.
-    pub(super) fn half_degree_of_matrix(&self, k: usize) -> u32 {
-        self.set.matrices[k].iter().map(|g| self.half_degree(g)).min().unwrap_or(0)
+    /// The degree of the squares that multiply `g` at this `order`.
+    pub(super) fn half_degree(&self, g: &Enclosed, order: u32) -> u32 {
+        if self.structure.constant_multipliers { 0 } else { order.saturating_sub(g.degree().div_ceil(2)) }
+    }
+
+    /// The degree of the squares that multiply the matrix number `k` at this `order`.
+    pub(super) fn half_degree_of_matrix(&self, k: usize, order: u32) -> u32 {
+        self.set.matrices[k].iter().map(|g| self.half_degree(g, order)).min().unwrap_or(0)
     }
 
     /// The inequalities of `clique` that are multiplied in pairs.
@@ -243,7 +262,8 @@ impl<'a> Plan<'a> {
         };
         let (whole, by_terms): (Vec<_>, Vec<_>) = self.set.inequalities.iter().partition(|g| {
             let is_factor = self.structure.products && g.degree() == 1;
-            self.half_degree(g) > 0 || is_factor && g.term_count() <= LONGEST_LINEAR_FACTOR
+            self.half_degree(g, self.raised.map_or(self.order, |_| self.order_of(&g.variables()))) > 0
+                || is_factor && g.term_count() <= LONGEST_LINEAR_FACTOR
         });
         whole.into_iter().chain(&self.set.equations).for_each(|g| join(g.variables()));
         self.set.matrices.iter().for_each(|matrix| join(variables_of(matrix)));
@@ -256,8 +276,12 @@ impl<'a> Plan<'a> {
     fn assign(&mut self, cliques: Vec<Vec<usize>>) {
         let homes = (0..).zip(&cliques).flat_map(|(c, clique)| clique.iter().map(move |&i| (i, c)));
         let homes = homes.into_group_map();
-        self.cliques =
-            cliques.into_iter().map(|variables| Clique { variables, ..Clique::default() }).collect();
+        let clique = |variables: Vec<usize>| Clique {
+            order: self.order_of(&variables),
+            variables,
+            ..Clique::default()
+        };
+        self.cliques = cliques.into_iter().map(clique).collect();
         self.loose.clear();
         for (index, g) in self.set.constraints().enumerate() {
             let variables = g.variables();
@@ -285,8 +309,8 @@ impl<'a> Plan<'a> {
 
     fn estimate(&self) -> Size {
         let mut size = Size::empty();
-        let order = self.order.min(limits::ORDER.most as u32 + 1);
         for clique in &self.cliques {
+            let order = clique.order.min(limits::ORDER.most as u32 + 1);
             let n = clique.variables.len();
             let symmetries =
                 self.symmetry.as_ref().map_or(0, |symmetry| symmetry.count_on(&clique.variables));
@@ -314,9 +338,9 @@ impl<'a> Plan<'a> {
             let matrices = clique.matrices.iter().map(|&k| {
                 let matrix = &self.set.matrices[k];
                 let terms = matrix.iter().map(Enclosed::term_count).sum::<usize>().div_ceil(matrix.len());
-                (self.half_degree_of_matrix(k), terms, Symmetric(matrix).side())
+                (self.half_degree_of_matrix(k, order), terms, Symmetric(matrix).side())
             });
-            let scalars = localizing.map(|g| (self.half_degree(g), g.term_count(), 1));
+            let scalars = localizing.map(|g| (self.half_degree(g, order), g.term_count(), 1));
             for (degree, terms, side) in scalars.chain([(order, 1, 1)]).chain(matrices) {
                 let rows = dimension[degree.min(order) as usize].saturating_mul(side * width);
                 let blocks = classes.min(rows).min(1 + n * degree as usize);
@@ -350,7 +374,9 @@ impl<'a> Plan<'a> {
             let sides = || blocks.iter().map(|block| block.rows.len());
             let products = blocks.iter().flat_map(|b| b.products().map(|(m, ..)| m)).collect_vec();
             let moments = products.iter().collect::<FxHashSet<_>>().len();
-            size.shape.add_part(moments, 0, sides());
+            // The factor of the Schur complement is dense on the largest block's moments, and little beyond.
+            let most = blocks.iter().map(|b| b.products().map(|(m, ..)| m).unique().count()).max();
+            size.shape.add_part(most.unwrap_or(0).max(moments / 3), 0, sides());
             (size.moments, size.largest_block) =
                 (size.moments + moments, sides().fold(size.largest_block, usize::max));
             size.entries += products.len() as f64;

@@ -183,3 +183,37 @@ fn sos_programs_tell_infeasible_from_unbounded() {
     assert_eq!(status(&-x(0).pow(2), 1.0), SosStatus::Infeasible);
     assert_eq!(status(&x(0).pow(2), -1.0), SosStatus::Unbounded);
 }
+
+#[test]
+fn a_higher_order_on_one_clique_closes_its_gap() {
+    // Order 1 is exact on the chain, and misses that not all pairs of a triangle can differ.
+    let chain: P = (3..30).map(|i| -(x(i - 1) * x(i))).sum();
+    let f = set::enclose(&(x(0) * x(1) + x(1) * x(2) + x(0) * x(2) + chain));
+    let set = (0..30).fold(cube(30), |set, i| set.zero(&(x(i).pow(2) - c(1.0))));
+    let (targets, structure) =
+        ([&f, &Enclosed::one()], Structure { correlative_sparsity: true, ..Structure::default() });
+    let [none, one, all] = [Some(&[][..]), Some(&[0][..]), None].map(|raised| {
+        let plan = Plan::of_mixed_order(&set, &targets, 2, structure, raised);
+        let objective = Objective { least_denominator: 1.0, margin: 0.0 };
+        (
+            Relaxation::build(&plan, objective, &|| false).unwrap().solve(&Options::default()),
+            plan.size.moments,
+        )
+    });
+    assert_bound(&none.0, -28.5, 1e-5);
+    assert_bound(&one.0, -28.0, 1e-5);
+    assert!(none.1 < one.1 && one.1 <= all.1);
+}
+
+#[test]
+fn the_first_order_method_converges_with_many_equations() {
+    let mut random = fastrand::Rng::with_seed(4);
+    let mut dense = |degree: u32| -> P {
+        basis(&[0, 1, 2, 3, 4], degree).into_iter().map(|m| P::term(m, random.f64() - 0.5)).sum()
+    };
+    let (f, h, g) = (dense(4), dense(2), dense(2));
+    let set = cube(5).zero(&(&h - c(h.constant_term()))).nonnegative(&(g + c(1.0)));
+    let options = Options { backend: crate::sdp::Backend::Admm, gap: 1e-5, ..Options::default() };
+    let rough = Relaxation::new(&f, &set, 2).unwrap().solve(&options);
+    assert_bound(&rough, solve(&f, &set, 2, Structure::default()).value + 1e-7, 1e-2);
+}

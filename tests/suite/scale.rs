@@ -41,7 +41,7 @@ fn independent_parts_are_solved_apart() {
 
 #[test]
 fn a_binary_quadratic_has_the_minimum_that_enumeration_finds() {
-    const N: usize = 18;
+    const N: usize = 21;
     for (seed, backend) in [(1, Backend::Auto), (2, Backend::Admm), (3, Backend::Schur)] {
         let mut random = Rng::with_seed(seed);
         let terms = (0..N).tuple_combinations().map(|(i, j)| (i, j, random.i32(-9..=9))).collect_vec();
@@ -259,4 +259,41 @@ fn second_differences_on_a_fine_grid_get_a_point() {
 #[test]
 fn the_control_tutorial_is_solved_at_a_long_horizon() {
     by_auto(&file("examples/control.sip").replace("param N = 10 ", "param N = 30 "), 1.7909693);
+}
+
+#[test]
+fn a_binary_chain_of_high_degree_is_solved_by_tables() {
+    // Each window of four spins wants the product -1, which the period `+ + + -` gives to all 197 of them.
+    let text = "param n = 200; var x[1..n] integer in [0, 1]
+        minimize sum(i in 1..n-3, (1 + i/1000)*prod(k in 0..3, 2*x[i+k] - 1))";
+    by_auto(text, -197.0 * 1.099);
+}
+
+#[test]
+fn discs_in_a_strip_are_packed_by_propagation() {
+    // In a strip of width 1.6, each unit disc lies 0.8 further along than the one before.
+    let text = "param n = 7; var x[1..n] in [0, 8], y[1..n] in [0, 0.6]; minimize x[n]
+        for i in 1..n-1 { x[i] <= x[i+1]; for j in i+1..n { (x[i] - x[j])^2 + (y[i] - y[j])^2 >= 1 } }";
+    by_auto(text, 4.8);
+}
+
+#[test]
+fn a_ring_of_many_equations_is_bounded_by_moments() {
+    // Neighbours on an odd ring of unit vectors are at best a half turn less `pi/n` apart.
+    let text = "param n = 81; var e[1..n] in [-1, 1], f[1..n] in [-1, 1], p[1..n] in [-1, 1]
+        minimize sum(i in 1..n, p[i]^2/1000 + p[i])
+        for i in 1..n { e[i]^2 + f[i]^2 == 1 }
+        for i in 1..n-1 { p[i] == e[i]*e[i+1] + f[i]*f[i+1] }
+        p[n] == e[n]*e[1] + f[n]*f[1]";
+    let p = -(std::f64::consts::PI / 81.0).cos();
+    by_auto(text, 81.0 * (p * p / 1000.0 + p));
+}
+
+#[test]
+fn a_quartic_on_many_balls_is_bounded_by_term_sparsity() {
+    // Each ball holds its variables at `1/sqrt(20)`, where the squares vanish.
+    let text = "param n = 100; var x[1..n]
+        minimize sum(i in 2..n, 10*(x[i]^2 - x[i-1]^2)^2) - sum(i in 1..n, x[i])
+        for k in 1..n/20 { sum(i in 20*k-19..20*k, x[i]^2) <= 1 }";
+    by_auto(text, -100.0 / 20.0_f64.sqrt());
 }

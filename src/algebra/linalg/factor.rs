@@ -19,6 +19,28 @@ pub(crate) struct Eigen {
     pub vectors: Matrix,
 }
 
+impl Eigen {
+    /// The nearest positive semidefinite matrix to `a`, all of whose positive eigenpairs these are.
+    pub(super) fn positive_part(&self, a: &Matrix) -> Matrix {
+        let (n, count) = (a.rows(), self.values.len());
+        // It is put together from the fewer of the positive and the negative eigenvalues.
+        let negative = self.values.partition_point(|&value| value <= 0.0);
+        let (mut part, used) = match count == n && 2 * negative < n {
+            true => (a.clone(), 0..negative),
+            false => (Matrix::zeros(n, n), negative..count),
+        };
+        let mut factor = self.vectors.columns_in(used.clone());
+        for (k, root) in self.values[used].iter().map(|value| value.abs().sqrt()).enumerate() {
+            factor.column_mut(k).iter_mut().for_each(|entry| *entry *= root);
+        }
+        product(part.view_mut(), Accum::Add, factor.view(), factor.view().transpose(), 1.0);
+        part
+    }
+}
+
+/// From this side on, divide and conquer beats the QR algorithm on a tridiagonal matrix.
+const LEAST_DIVIDED: usize = 48;
+
 /// The thin singular value decomposition `A = U diag(values) V'`.
 #[derive(Clone, Debug)]
 pub(crate) struct Svd {
@@ -85,35 +107,20 @@ impl Matrix {
             return Some(Eigen { values: self.as_slice().to_vec(), vectors: Matrix::identity(n) });
         }
         let (mut values, mut vectors) = (vec![0.0; n], Matrix::zeros(n, n));
-        let scratch = evd::self_adjoint_evd_scratch::<f64>(
-            n,
-            evd::ComputeEigenvectors::Yes,
-            Par::Seq,
-            Default::default(),
-        );
+        let mut params: faer::Spec<evd::SelfAdjointEvdParams, f64> = Default::default();
+        params.recursion_threshold = LEAST_DIVIDED;
+        let scratch =
+            evd::self_adjoint_evd_scratch::<f64>(n, evd::ComputeEigenvectors::Yes, Par::Seq, params);
         evd::self_adjoint_evd(
             self.view(),
             ColMut::from_slice_mut(&mut values).as_diagonal_mut(),
             with_vectors.then(|| vectors.view_mut()),
             Par::Seq,
             MemStack::new(&mut MemBuffer::new(scratch)),
-            Default::default(),
+            params,
         )
         .ok()?;
         Some(Eigen { values, vectors })
-    }
-
-    /// The nearest positive semidefinite matrix to a symmetric one.
-    pub(crate) fn positive_part(&self) -> Option<Matrix> {
-        let (n, Eigen { values, vectors }) = (self.rows(), self.symmetric_eigen()?);
-        // It is put together from the fewer of the positive and the negative eigenvalues.
-        let negative = values.partition_point(|&value| value <= 0.0);
-        let (mut part, used) =
-            if 2 * negative < n { (self.clone(), 0..negative) } else { (Matrix::zeros(n, n), negative..n) };
-        let roots: Vec<f64> = values[used.clone()].iter().map(|value| value.abs().sqrt()).collect();
-        let factor = Matrix::from_fn(n, used.len(), |i, k| roots[k] * vectors[(i, used.start + k)]);
-        product(part.view_mut(), Accum::Add, factor.view(), factor.view().transpose(), 1.0);
-        Some(part)
     }
 
     /// The thin singular value decomposition.

@@ -78,6 +78,18 @@ impl Matrix {
         product
     }
 
+    /// The product `A'B`.
+    pub(super) fn transposed_times(&self, other: &Matrix) -> Matrix {
+        let mut result = Matrix::zeros(self.columns, other.columns);
+        product(result.view_mut(), Accum::Replace, self.view().transpose(), other.view(), 1.0);
+        result
+    }
+
+    pub(super) fn columns_in(&self, range: std::ops::Range<usize>) -> Matrix {
+        let data = self.data[range.start * self.rows..range.end * self.rows].to_vec();
+        Self { rows: self.rows, columns: range.len(), data }
+    }
+
     pub(super) fn view(&self) -> MatRef<'_, f64> {
         MatRef::from_column_major_slice(&self.data, self.rows, self.columns)
     }

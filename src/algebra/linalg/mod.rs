@@ -12,6 +12,7 @@ mod pattern;
 mod real;
 mod supernodal;
 mod team;
+mod tracker;
 mod triangle;
 
 pub(crate) use kernels::{Product, add_multiple, inner, vectorized};
@@ -20,6 +21,7 @@ pub(crate) use pattern::{Panel, Pattern};
 pub(crate) use real::{DoubleDouble, Real};
 pub(crate) use supernodal::Supernodal;
 pub(crate) use team::{Interrupted, Team};
+pub(crate) use tracker::{Tracker, eigen_seconds};
 pub(crate) use triangle::Triangle;
 
 /// The inner product of two vectors.

@@ -7,6 +7,7 @@ use crate::model::tape::Tape;
 use crate::presolve::kinks;
 
 /// A problem whose added variables and rows follow the original variables and plain rows.
+#[derive(Clone)]
 pub(super) struct Lifted {
     nlp: Nlp,
     /// What each added variable stands for.

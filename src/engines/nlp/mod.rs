@@ -8,13 +8,13 @@ pub(crate) mod qp;
 mod sqp;
 
 use std::ops::Range;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use crate::algebra::interval::Interval;
 use crate::base::context::Context;
 use crate::model::Relation;
 use crate::model::problem::{Domain, Problem};
-use crate::model::tape::{Curve, Node, Tape};
+use crate::model::tape::{Appender, Curve, Node, Tape};
 use crate::presolve::analysis::Analysis;
 
 /// Above this many variables, dense steps cost more than sparse ones.
@@ -70,9 +70,10 @@ pub(crate) struct Start<'a> {
 }
 
 /// A finite problem, compiled for evaluation. Its rows are [`Problem::all_constraints`].
+#[derive(Clone)]
 pub(crate) struct Nlp {
     /// The objective, then the rows.
-    pub tape: Tape,
+    pub tape: Arc<Tape>,
     pub domains: Vec<Domain>,
     pub relations: Vec<Relation>,
     /// The rows before this one belong to no disjunction.
@@ -86,14 +87,23 @@ pub(crate) struct Nlp {
 
 impl Nlp {
     pub fn new(problem: &Problem) -> Self {
-        let bodies = std::iter::once(&problem.objective).chain(problem.all_constraints().map(|c| &c.body));
+        Self::with_tape(problem, Tape::new(problem.bodies(), problem.domains.len()))
+    }
+
+    /// [`Nlp::new`] for a problem that is much like the last one of `appender`.
+    pub fn appended(problem: &Problem, appender: &mut Appender) -> Self {
+        Self::with_tape(problem, appender.tape(problem.bodies(), problem.domains.len()))
+    }
+
+    /// `problem`, whose [`Problem::bodies`] are the outputs of `tape`.
+    pub fn with_tape(problem: &Problem, tape: Tape) -> Self {
         let mut next = problem.constraints.len();
         let mut rows_of = |count: usize| {
             next += count;
             next - count..next
         };
         Self {
-            tape: Tape::new(bodies, problem.domains.len()),
+            tape: Arc::new(tape),
             domains: problem.domains.clone(),
             relations: problem.all_constraints().map(|c| c.relation).collect(),
             plain: problem.constraints.len(),

@@ -3,7 +3,7 @@
 
 use std::collections::BTreeMap;
 
-use super::admm::Admm;
+use super::admm::{Admm, PERIOD};
 use super::spectrahedron::{Pair, Spectrahedron, Square};
 use super::{Iterate, Monitor, Options, Sdp, Status};
 use crate::algebra::interval::Interval;
@@ -11,10 +11,10 @@ use crate::algebra::linalg::{Matrix, max_norm};
 use crate::algebra::sparse::merge;
 
 /// It takes so many steps for each that an interior-point method may take.
-pub(super) const STEPS_FOR_ONE: usize = 300;
+const STEPS_FOR_ONE: usize = 300;
 
-/// The steps between two looks at the iterate.
-const LOOK_EVERY: usize = 25;
+/// The sum of the dual residuals, as a multiple of the primal one, at which both fall fastest.
+const BALANCE: f64 = 6.0;
 
 /// The coefficients of one entry; `None` stands for the constant.
 type Form = Vec<(Option<usize>, f64)>;
@@ -82,8 +82,7 @@ pub(super) fn solve(
     let size = constants.fold(1.0, |most, entry| entry.value.abs().max(most));
     let mut admm = Admm::new(&program, start, None);
     loop {
-        let is_stopped =
-            (0..LOOK_EVERY).try_for_each(|_| admm.step(&mut || monitor.is_interrupted())).is_none();
+        let is_stopped = (0..PERIOD).try_for_each(|_| admm.step(&mut || monitor.is_interrupted())).is_none();
         let Pair { z, y, grams } = admm.pair();
         let mut grams = grams.into_iter();
         for ((block, x), &first) in sdp.blocks.iter().zip(&mut iterate.x).zip(&first_rows) {
@@ -102,6 +101,9 @@ pub(super) fn solve(
         let misses: Vec<f64> = program.set.rows.iter().zip(&program.set.sides).map(miss).collect();
         iterate.primal_residual = (2.0 * admm.residual + max_norm(&misses)) / size;
         iterate.iterations = admm.steps;
+        // Moment relaxations want a far larger `ρ` than the sizes of the matrices suggest.
+        let imbalance = BALANCE * iterate.primal_residual * size / iterate.dual_residual_sum;
+        admm.bias *= if imbalance.is_finite() { imbalance.powf(0.25).clamp(0.8, 1.25) } else { 1.0 };
         if max_norm(&[iterate.primal_residual, iterate.dual_residual, iterate.gap()]) <= options.gap {
             return Status::Optimal;
         } else if monitor.is_interrupted() || monitor.is_enough(iterate) {

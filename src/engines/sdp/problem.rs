@@ -136,9 +136,7 @@ impl Shape {
         let ([m2, m3], [s1, s2, s3, s4, _, s6]) = (self.schur, self.sides);
         match backend {
             super::Backend::Clarabel => 1e5 + 8e3 * s2 + 2e3 * s3 + 50.0 * s4 + 0.11 * s6 + 50.0 * m2,
-            super::Backend::Admm => {
-                super::first_order::STEPS_FOR_ONE as f64 * 3.0 * (300.0 * s1 + 90.0 * s2 + 0.3 * s3)
-            }
+            super::Backend::Admm => 1e3 * (300.0 * s1 + 50.0 * s2 + 0.1 * s3),
             _ => 1e4 + 1.5e3 * s1 + 700.0 * s2 + 40.0 * s3 + 2.0 * s4 + 40.0 * m2 + 0.1 * m3,
         }
     }

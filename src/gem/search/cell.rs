@@ -2,8 +2,6 @@
 //!
 //! Rows are added where the program's own gem sticks out, and the binding ones pass to the children.
 
-use std::cmp::Ordering;
-
 use smallvec::smallvec;
 
 use super::climb::{Placement, lowest, turned};
@@ -17,6 +15,7 @@ use crate::algebra::interval::Interval;
 use crate::engines::lp::{Bound, Program};
 use crate::gem::Point;
 use crate::gem::shape::{NOISE, Pose};
+use crate::global::Part;
 
 /// A cell in which no point moves farther than this is not split.
 const SMALLEST: f64 = 1e-9;
@@ -71,10 +70,6 @@ impl Cell {
     pub fn root(cut: usize, centres: [Interval; 3], turns: Turns) -> Self {
         let (bound, volume) = (LARGEST, f64::INFINITY);
         Self { cut, bound, volume, centres, turns, rows: Vec::new(), top: 0.0 }
-    }
-
-    pub fn bytes(&self) -> usize {
-        2 * size_of::<Self>() + size_of_val(&self.rows[..])
     }
 
     /// Bounds the cell and splits it; `None` if it holds no gem of the scale `floor`.
@@ -259,23 +254,12 @@ impl<'a> Relaxation<'a> {
     }
 }
 
-/// The greatest cell is the next to take: that with the largest volume.
-impl Ord for Cell {
-    fn cmp(&self, other: &Self) -> Ordering {
-        self.volume.total_cmp(&other.volume)
+impl Part for Cell {
+    fn bound(&self) -> f64 {
+        -self.volume
+    }
+
+    fn bytes(&self) -> usize {
+        size_of_val(&self.rows[..])
     }
 }
-
-impl PartialOrd for Cell {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl PartialEq for Cell {
-    fn eq(&self, other: &Self) -> bool {
-        self.cmp(other) == Ordering::Equal
-    }
-}
-
-impl Eq for Cell {}

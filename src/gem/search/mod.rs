@@ -14,14 +14,13 @@ mod starts;
 mod tests;
 mod turns;
 
-use std::collections::BinaryHeap;
-
 use super::cut::symmetry::Symmetry;
 use super::{Point, Settings, Turn};
 use crate::algebra::interval::Interval;
 use crate::base::context::Context;
 use crate::base::outcome::Stop;
 use crate::engines::lp::Program;
+use crate::global::Tree;
 use cell::Cell;
 pub(super) use climb::Placement;
 use climb::{Climber, Effort};
@@ -147,8 +146,7 @@ pub(super) struct Search<'a> {
     /// A box that holds the stone.
     extent: [Interval; 3],
     gap: f64,
-    open: BinaryHeap<Cell>,
-    bytes: usize,
+    tree: Tree<Cell>,
     /// The cells that were bounded.
     pub cells: usize,
     /// Since the last climb, the most promising gem of a cell, with its volume and its cut.
@@ -172,9 +170,7 @@ impl<'a> Search<'a> {
         let roots = entrants.iter().enumerate().flat_map(|(cut, entrant)| {
             entrant.atlas.cover().map(move |turns| Cell::root(cut, extent, turns))
         });
-        let open: BinaryHeap<Cell> = roots.collect();
-        let bytes = open.iter().map(Cell::bytes).sum();
-        Self { entrants, extent, gap: gap.max(LEAST_GAP), open, bytes, cells: 0, guess: None }
+        Self { tree: roots.collect(), entrants, extent, gap: gap.max(LEAST_GAP), cells: 0, guess: None }
     }
 
     /// The volume of the best gem.
@@ -185,7 +181,7 @@ impl<'a> Search<'a> {
     /// For each cut, a volume that none of its gems exceeds.
     pub fn bounds(&self) -> Vec<f64> {
         let mut bounds: Vec<f64> = self.entrants.iter().map(|own| own.closed.max(own.volume())).collect();
-        self.open.iter().for_each(|cell| bounds[cell.cut] = bounds[cell.cut].max(cell.volume));
+        self.tree.parts().for_each(|cell| bounds[cell.cut] = bounds[cell.cut].max(cell.volume));
         bounds
     }
 
@@ -197,18 +193,9 @@ impl<'a> Search<'a> {
         }
         let mut settled = 0.0;
         for round in 1.. {
-            let closed = self.entrants.iter().fold(0.0, |most, own| own.closed.max(most));
-            report(
-                self.cells,
-                self.open.peek().map_or(closed, |cell| cell.volume.max(closed)),
-                self.volume(),
-            );
-            if self.open.is_empty() {
-                break;
-            }
-            if let Some(stop) =
-                context.stop().or((self.bytes as f64 > context.memory()).then_some(Stop::Memory))
-            {
+            report(self.cells, (-self.tree.bound()).max(0.0), self.volume());
+            self.tree.next()?;
+            if let Some(stop) = context.stop().or(self.tree.check_memory(context).err()) {
                 return Some(stop);
             }
             if round < START_ROUNDS {
@@ -233,8 +220,7 @@ impl<'a> Search<'a> {
                 entrant.room = Room::new(&entrant.scene, self.extent, floor, &|| context.stop().is_some());
             }
         }
-        let cells: Vec<Cell> = std::iter::from_fn(|| self.open.pop()).take(DIVES).collect();
-        self.bytes -= cells.iter().map(Cell::bytes).sum::<usize>();
+        let cells: Vec<Cell> = std::iter::from_fn(|| self.tree.pop()).take(DIVES).collect();
         let before = self.cells;
         let dive = |cell: Cell| (cell.cut, self.dive(cell, target, context));
         for (cut, dive) in context.parallel(cells, dive) {
@@ -242,8 +228,8 @@ impl<'a> Search<'a> {
             entrant.closed = entrant.closed.max(target).max(dive.stuck);
             dive.found.into_iter().for_each(|found| entrant.offer(found));
             self.cells += dive.cells;
-            self.bytes += dive.open.iter().map(Cell::bytes).sum::<usize>();
-            self.open.extend(dive.open);
+            self.tree.close(-entrant.closed);
+            self.tree.extend(dive.open);
             let guess = dive.guess.map(|guess| (entrant.weight * guess.scale.powi(3), cut, guess));
             self.guess = self.guess.into_iter().chain(guess).max_by(|a, b| a.0.total_cmp(&b.0));
         }
@@ -259,7 +245,7 @@ impl<'a> Search<'a> {
     fn dive(&self, cell: Cell, target: f64, context: &Context) -> Dive {
         let entrant = &self.entrants[cell.cut];
         let floor = entrant.floor(target);
-        let (mut dive, mut open) = (Dive::default(), BinaryHeap::from([cell]));
+        let (mut dive, mut open) = (Dive::default(), Tree::from_iter([cell]));
         let (mut program, mut guess) = (Program::default(), None::<Placement>);
         while dive.cells < DIVE_CELLS && context.stop().is_none() {
             let Some(cell) = open.pop() else { break };
@@ -278,6 +264,6 @@ impl<'a> Search<'a> {
         }
         let found =
             guess.take_if(|guess| guess.scale > floor).and_then(|guess| entrant.improve(&guess, context));
-        Dive { open: open.into_vec(), found, guess, ..dive }
+        Dive { open: open.into_parts().collect(), found, guess, ..dive }
     }
 }

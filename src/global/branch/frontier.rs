@@ -37,9 +37,9 @@ impl Search {
                 region.demands.extend(old.demands.iter().filter(|demand| demand.node < shared));
                 region
             };
-            search.open = cover.regions.into_iter().map(renewed).collect();
+            search.tree = cover.regions.into_iter().map(renewed).collect();
             (search.root, search.root_rounds) = (cover.root, None);
-            search.closed = cover.closed;
+            search.tree.close(cover.closed);
             state.raise(search.bound());
         }
         search
@@ -47,8 +47,8 @@ impl Search {
 
     /// What is left of a search that [`Search::resume`] began.
     pub fn into_frontier(self, tape: &Tape) -> Frontier {
-        let Self { open, root, closed, .. } = self;
-        let mut regions = open.into_vec();
+        let Self { tree, root, .. } = self;
+        let (closed, mut regions) = (tree.closed, tree.into_parts().collect::<Vec<_>>());
         regions.iter_mut().for_each(|region| region.demands.retain(|demand| demand.row.is_none()));
         Frontier(self.root_rounds.is_none().then(|| Cover {
             regions,

@@ -6,12 +6,14 @@
 mod envelope;
 mod frontier;
 mod history;
+mod lagrangian;
 mod limits;
 mod products;
 mod quadratic;
 mod quadric;
 mod region;
 mod relax;
+mod rule;
 mod shor;
 mod split;
 mod taylor;
@@ -21,23 +23,26 @@ mod tighten;
 mod worker;
 mod working;
 
-use std::collections::BinaryHeap;
 use std::sync::OnceLock;
 
-use super::State;
+use super::Tree;
+use super::state::{State, THREADS_AFTER};
 use crate::algebra::interval::Interval;
 use crate::base::outcome::Stop;
+use crate::engines::nlp::Nlp;
 use crate::model::tape::Node;
 pub(crate) use frontier::Frontier;
 use history::History;
 use quadric::Quadrics;
-use region::Region;
+pub(super) use region::Region;
+pub(super) use rule::MomentRule;
+use rule::Rules;
 use shor::Shor;
-use split::Evidence;
-use worker::{Shared, Verdict, Worker};
+pub(super) use split::{Evidence, Splits};
+pub(super) use worker::Shared;
+use worker::{Verdict, Worker};
 
-/// The work after which threads pay, and the work of one thread in a batch, in estimated seconds.
-const THREADS_AFTER: f64 = 0.02;
+/// The work of one thread in a batch, in estimated seconds.
 const BATCH: f64 = 1e-3;
 
 /// A batch may also be this part of the work so far.
@@ -61,7 +66,7 @@ const PLUNGING_SHARE: f64 = 0.3;
 
 /// A search in progress.
 pub(super) struct Search {
-    open: BinaryHeap<Region>,
+    tree: Tree<Region>,
     /// The child that is taken next whatever its bound, since points of integers lie deep in the tree.
     plunge: Option<Region>,
     /// The regions that were taken so.
@@ -69,8 +74,6 @@ pub(super) struct Search {
     root: Vec<Interval>,
     /// The rounds that the root has had; `None` once it is split.
     root_rounds: Option<usize>,
-    /// A bound on all that is no longer open.
-    closed: f64,
     workers: Vec<Worker>,
     /// The regions taken so far.
     pub regions: usize,
@@ -84,22 +87,23 @@ pub(super) struct Search {
     /// Whether every point below the ceiling stays, and not just one minimizer.
     keeps_all: bool,
     quadrics: OnceLock<Quadrics>,
-    /// The semidefinite rule, in a tree that uses it.
-    shor: Option<Shor>,
+    rules: Rules,
+    /// The problem that it works on, if that is not the state's but a relaxation with more variables.
+    lifted: Option<Box<Nlp>>,
     history: History,
 }
 
 impl Search {
+    /// A search with linear relaxations.
     pub fn new(state: &State) -> Self {
         let columns =
             state.nlp.tape.nodes.iter().filter(|node| !matches!(node, Node::Linear(_))).count() as f64;
         Self {
-            open: BinaryHeap::from([Region::root(state.nlp, state.ranges.clone())]),
+            tree: Tree::from_iter([Region::root(state.nlp, state.ranges.clone())]),
             plunge: None,
             plunged: 0,
             root: Vec::new(),
             root_rounds: Some(0),
-            closed: f64::INFINITY,
             workers: vec![Worker::default()],
             regions: 0,
             on_regions: 0.0,
@@ -108,22 +112,47 @@ impl Search {
             keeps_all: false,
             round_cost: 1e-5 + 3e-8 * columns.powi(2),
             quadrics: OnceLock::new(),
-            shor: None,
+            rules: Rules { linear: true, moments: None },
+            lifted: None,
             history: History::default(),
         }
     }
 
-    /// A search that bounds its regions by moments; `None` unless the problem is quadratic.
+    /// A search without any relaxation. Its regions cost so little that it wins where none is of use, as in packing.
+    pub fn of_boxes(state: &State) -> Self {
+        Self { rules: Rules::default(), root: state.ranges.clone(), root_rounds: None, ..Self::new(state) }
+    }
+
+    /// A search that bounds its regions by moments of order 1; `None` unless the problem is quadratic.
     pub fn with_moments(state: &State) -> Option<Self> {
-        let search = Self::new(state);
+        let search = Self::of_boxes(state);
         let shor = Shor::new(state.nlp, &search.quadrics, &state.ranges, state.context)?;
-        Some(Self { shor: Some(shor), root: state.ranges.clone(), root_rounds: None, ..search })
+        Some(Self { rules: Rules { linear: false, moments: Some(Box::new(shor)) }, ..search })
+    }
+
+    /// A search by `rule` on `lifted`, to which each point of the state's problem extends within `ranges`.
+    pub fn on_lifted(
+        state: &State,
+        lifted: Nlp,
+        ranges: Vec<Interval>,
+        bound: f64,
+        rule: Box<dyn MomentRule>,
+    ) -> Self {
+        Self {
+            tree: Tree::from_iter([Region { bound, ..Region::root(&lifted, ranges.clone()) }]),
+            root: ranges,
+            rules: Rules { linear: false, moments: Some(rule) },
+            lifted: Some(Box::new(lifted)),
+            // A minimizer of the relaxation need not lie in the ranges that other searches find.
+            keeps_all: true,
+            ..Self::of_boxes(state)
+        }
     }
 
     /// Lets a search with moments solve the linear relaxation too, if that has proved cheap in `linear`.
     pub fn compare(&mut self, linear: &Self) {
-        if let Some(shor) = &mut self.shor {
-            shor.keeps_linear = linear.regions > 0 && linear.tree_cost() < CHEAP * shor.round_cost;
+        if let Some(moments) = &self.rules.moments {
+            self.rules.linear = linear.regions > 0 && linear.tree_cost() < CHEAP * moments.round_cost();
         }
     }
 
@@ -132,9 +161,14 @@ impl Search {
         self.heads().all(|next| next.depth > 0)
     }
 
-    /// Whether a search with moments has had the work after which its bound can be judged.
+    /// Whether its next step has work for one thread only.
+    pub fn is_serial(&self) -> bool {
+        self.tree.parts().len() + usize::from(self.plunge.is_some()) < 2
+    }
+
+    /// Whether it has had the work after which its bound can be judged.
     pub fn has_had_its_chance(&self) -> bool {
-        self.is_split() || self.shor.as_ref().is_some_and(|shor| self.on_regions > shor.root_cost())
+        self.is_split() || self.rules.moments.as_ref().is_none_or(|rule| self.on_regions > rule.root_cost())
     }
 
     /// Starts over if it has split unbounded ranges that are now known to be bounded.
@@ -152,12 +186,16 @@ impl Search {
 
     /// The estimated seconds of the next step, or why there can be none.
     pub fn next_cost(&self, state: &State) -> Result<f64, Stop> {
-        let next = self.heads().next().filter(|_| self.stuck <= MOST_STUCK).ok_or(Stop::Numerical)?;
-        let bytes = (next.bytes() * self.open.len()) as f64;
-        if bytes > 1e6 && 2.0 * bytes > state.context.memory() {
-            return Err(Stop::Memory);
-        }
-        Ok(self.shor.as_ref().filter(|_| self.regions == 0).map_or_else(|| self.tree_cost(), Shor::root_cost))
+        // A tree with a rule of the hierarchy ends once its own parts are done, as the hierarchy can go on.
+        let is_open = |next: &Region| self.lifted.is_none() || next.bound < state.goal();
+        (self.stuck <= MOST_STUCK && self.heads().any(is_open)).then_some(()).ok_or(Stop::Numerical)?;
+        self.tree.check_memory(state.context)?;
+        Ok(self
+            .rules
+            .moments
+            .as_ref()
+            .filter(|_| self.on_regions == 0.0 || self.lifted.is_some() && self.regions == 1)
+            .map_or_else(|| self.tree_cost(), |rule| rule.root_cost()))
     }
 
     /// The estimated seconds of a round at the root, or of a region.
@@ -189,12 +227,17 @@ impl Search {
         }
         let may_plunge = !self.keeps_all && state.ranges.len() > FEWEST_PLUNGED;
         let is_due = was_plunging || (self.plunged as f64) < PLUNGING_SHARE * self.regions as f64;
-        for (k, Verdict { mut children, bound, hint, lesson }) in verdicts.into_iter().enumerate() {
+        for (k, Verdict { mut children, bound, hint, points, lesson }) in verdicts.into_iter().enumerate() {
             lesson.into_iter().for_each(|(made, bound)| self.history.record(made, bound));
+            points.into_iter().for_each(|point| state.keep(point));
             self.stuck += usize::from(children.is_empty() && bound < state.goal());
-            self.closed = self.closed.min(bound);
+            self.tree.close(bound);
             if let Some(hint) = hint {
-                self.try_point(state, &hint, !children.is_empty() || bound < state.goal());
+                self.try_point(
+                    state,
+                    &hint[..state.ranges.len()],
+                    !children.is_empty() || bound < state.goal(),
+                );
             }
             let is_discrete = children
                 .first()
@@ -202,36 +245,35 @@ impl Search {
             if k == 0 && may_plunge && is_due && is_discrete {
                 self.plunge = Some(children.swap_remove(0));
             }
-            self.open.extend(children);
+            self.tree.extend(children);
         }
         state.raise(self.bound());
     }
 
     /// The bound that this search has reached by itself.
     pub fn bound(&self) -> f64 {
-        self.heads().fold(self.closed, |least, next| next.bound.min(least))
+        self.plunge.iter().fold(self.tree.bound(), |least, next| next.bound.min(least))
     }
 
     /// The regions that are next in turn.
     fn heads(&self) -> impl Iterator<Item = &Region> {
-        self.open.peek().into_iter().chain(&self.plunge)
+        self.tree.next().into_iter().chain(&self.plunge)
     }
 
     /// One round on the root that keeps every point below the ceiling, so that others gain by it too.
     fn tighten_root(&mut self, state: &mut State, rounds: usize) -> Option<Verdict> {
-        let mut root = self.open.pop()?.within(&state.ranges);
+        let mut root = self.tree.pop()?.within(&state.ranges);
         self.root = root.ranges.clone();
-        let shared = shared(state, &self.root, state.ceiling(), &self.quadrics, &self.history);
-        let mut evidence = Evidence::default();
-        let worker = &mut self.workers[0];
+        let (mut worker, mut evidence) = (std::mem::take(&mut self.workers[0]), Evidence::default());
+        let shared = self.shared(state, state.ceiling());
         let mut alive = worker.bound(&mut root, &shared, &mut evidence, false).is_some();
         if alive && evidence.is_relaxed && rounds > 0 && !root.is_unconstrained() {
             worker.tighten(&mut root, &shared, LONGEST_TIGHTENING);
             alive = root.ranges.iter().all(|range| !range.is_empty());
         }
         let again = rounds == 0 || rounds < MOST_TIGHTENINGS && worker::has_shrunk(&self.root, &root.ranges);
-        self.root_rounds = again.then_some(rounds + 1);
         let bound = if alive { shared.ceiling } else { shared.finished(&root) };
+        (self.root_rounds, self.workers[0]) = (again.then_some(rounds + 1), worker);
         if alive {
             self.root = root.ranges.clone();
             state.ranges = root.ranges.clone();
@@ -240,15 +282,12 @@ impl Search {
             children: alive.then_some(root).into_iter().collect(),
             bound,
             hint: evidence.point,
-            lesson: None,
+            ..Verdict::default()
         })
     }
 
     fn batch(&mut self, state: &State) -> Vec<Verdict> {
-        let shor = self.shor.as_ref();
-        let shared =
-            Shared { shor, ..shared(state, &self.root, state.goal(), &self.quadrics, &self.history) };
-        let threads = if self.effort() > THREADS_AFTER { state.context.threads() } else { 1 };
+        let threads = if self.effort() > THREADS_AFTER { state.threads() } else { 1 };
         // A longer batch evens out the regions' costs, and a longer search can afford it.
         let length = BATCH.max(BATCH_SHARE * self.on_regions);
         let each = if threads > 1 && self.regions > 0 {
@@ -262,8 +301,8 @@ impl Search {
         lots[0].extend(self.plunge.take().map(|region| region.within(&state.ranges)));
         self.regions += lots[0].len();
         for lot in (0..threads).cycle().take(threads * each).skip(lots[0].len()) {
-            if self.open.peek().is_some_and(|next| next.bound < shared.goal) {
-                lots[lot].extend(self.open.pop().map(|region| region.within(&state.ranges)));
+            if self.tree.next().is_some_and(|next| next.bound < state.goal()) {
+                lots[lot].extend(self.tree.pop().map(|region| region.within(&state.ranges)));
                 self.regions += 1;
             }
         }
@@ -271,16 +310,29 @@ impl Search {
             // Only stuck regions keep the gap open.
             self.stuck = usize::MAX / 2;
         }
-        let any_minimizer = !self.keeps_all;
+        let mut workers = std::mem::take(&mut self.workers);
+        let (shared, any_minimizer) = (self.shared(state, state.goal()), !self.keeps_all);
         let work = |(worker, lot): (&mut Worker, Vec<Region>)| -> Vec<Verdict> {
             lot.into_iter().map(|region| worker.process(region, &shared, any_minimizer)).collect()
         };
-        state
-            .context
-            .parallel(self.workers.iter_mut().zip(lots).collect(), work)
-            .into_iter()
-            .flatten()
-            .collect()
+        let verdicts = state.context.parallel(workers.iter_mut().zip(lots).collect(), work);
+        self.workers = workers;
+        verdicts.into_iter().flatten().collect()
+    }
+
+    fn shared<'a>(&'a self, state: &'a State<'a>, ceiling: f64) -> Shared<'a> {
+        Shared {
+            state,
+            nlp: self.lifted.as_deref().unwrap_or(state.nlp),
+            context: state.context,
+            goal: state.goal(),
+            ceiling,
+            incumbent: state.enclosure.best().filter(|_| self.lifted.is_none()),
+            root: &self.root,
+            quadrics: &self.quadrics,
+            rules: &self.rules,
+            history: &self.history,
+        }
     }
 
     /// Polishes `hint` if it is plainly better than the incumbent, or if it comes from an open
@@ -297,37 +349,16 @@ impl Search {
             state.offer(&x);
         }
         if has_credit
-            && (is_better || is_open && !state.is_choice && (violation > 0.0 || self.shor.is_some()))
+            && (is_better || is_open && !state.is_choice && (violation > 0.0 || self.rules.moments.is_some()))
         {
             let before = state.enclosure.effort;
-            let walked = self
-                .shor
-                .as_ref()
-                .and_then(|shor| state.anneal(Some(&x), 0.1 * shor.round_cost, self.regions as u64));
+            let rule = self.rules.moments.as_ref().filter(|_| self.lifted.is_none());
+            let walked =
+                rule.and_then(|rule| state.anneal(Some(&x), 0.1 * rule.round_cost(), self.regions as u64));
             state.polish(&walked.unwrap_or(x));
             if !(state.enclosure.upper() < upper - margin) {
                 self.fruitless += state.enclosure.effort - before;
             }
         }
-    }
-}
-
-fn shared<'a>(
-    state: &'a State,
-    root: &'a [Interval],
-    ceiling: f64,
-    quadrics: &'a OnceLock<Quadrics>,
-    history: &'a History,
-) -> Shared<'a> {
-    Shared {
-        nlp: state.nlp,
-        context: state.context,
-        goal: state.goal(),
-        ceiling,
-        incumbent: state.enclosure.best(),
-        root,
-        quadrics,
-        shor: None,
-        history,
     }
 }

@@ -1,6 +1,5 @@
 //! A node of the search tree: a box, and what is demanded in it.
 
-use std::cmp::Ordering;
 use std::sync::Arc;
 
 use super::history::Move;
@@ -8,17 +7,18 @@ use super::relax::Basis;
 use super::shor::Warm;
 use crate::algebra::interval::Interval;
 use crate::engines::nlp::Nlp;
+use crate::global::Part;
 use crate::global::propagate::Demand;
 use crate::model::tape::Regularity;
 
 /// A part of the feasible set.
 #[derive(Clone, Debug)]
-pub(super) struct Region {
+pub(crate) struct Region {
     /// No point of it has a lower objective.
     pub bound: f64,
     pub ranges: Vec<Interval>,
     /// The constraints that can still fail here.
-    pub demands: Vec<Demand>,
+    pub(in crate::global) demands: Vec<Demand>,
     /// The disjunctions that are neither decided nor sure to hold.
     pub disjunctions: Vec<usize>,
     /// Whether every constraint that was dropped also holds a little outside the box.
@@ -27,10 +27,10 @@ pub(super) struct Region {
     /// The nodes of those demands that are worth relaxing, where there are too many.
     pub working: Vec<usize>,
     /// Where the linear and the semidefinite relaxation last ended, here or in the parent.
-    pub basis: Option<Arc<Basis>>,
-    pub warm: Option<Arc<Warm>>,
+    pub(super) basis: Option<Arc<Basis>>,
+    pub(super) warm: Option<Arc<Warm>>,
     /// The split that made it, until its gain is on record.
-    pub made_by: Option<Move>,
+    pub(super) made_by: Option<Move>,
 }
 
 impl Region {
@@ -63,22 +63,12 @@ impl Region {
         self.demands.push(Demand::new(node, range));
     }
 
-    pub fn bytes(&self) -> usize {
-        2 * size_of::<Self>()
-            + size_of_val(&self.ranges[..])
-            + size_of_val(&self.demands[..])
-            + 8 * (self.disjunctions.len() + self.working.len())
-            + self.basis.as_ref().map_or(0, |basis| basis.bytes())
-            + self.warm.as_ref().map_or(0, |warm| warm.bytes())
-            + 64
-    }
-
     pub fn is_unconstrained(&self) -> bool {
         self.demands.is_empty() && self.disjunctions.is_empty()
     }
 
     /// The alternatives of `disjunction` that `values` do not refute.
-    pub fn alternatives(nlp: &Nlp, disjunction: usize, values: &[Interval]) -> Vec<Vec<Demand>> {
+    pub(super) fn alternatives(nlp: &Nlp, disjunction: usize, values: &[Interval]) -> Vec<Vec<Demand>> {
         let possible = |rows: &&std::ops::Range<usize>| {
             (*rows).clone().all(|row| !Demand::of_row(nlp, row).is_refuted(values[nlp.node(row)]))
         };
@@ -125,24 +115,21 @@ impl Region {
     }
 }
 
-/// The greatest region is the next to take: the lowest bound, and among equals the shallowest, so
-/// that no endless dive starves the rest.
-impl Ord for Region {
-    fn cmp(&self, other: &Self) -> Ordering {
-        other.bound.total_cmp(&self.bound).then(other.depth.cmp(&self.depth))
+impl Part for Region {
+    fn bound(&self) -> f64 {
+        self.bound
+    }
+
+    fn depth(&self) -> usize {
+        self.depth
+    }
+
+    fn bytes(&self) -> usize {
+        size_of_val(&self.ranges[..])
+            + size_of_val(&self.demands[..])
+            + 8 * (self.disjunctions.len() + self.working.len())
+            + self.basis.as_ref().map_or(0, |basis| basis.bytes())
+            + self.warm.as_ref().map_or(0, |warm| warm.bytes())
+            + 64
     }
 }
-
-impl PartialOrd for Region {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl PartialEq for Region {
-    fn eq(&self, other: &Self) -> bool {
-        self.cmp(other) == Ordering::Equal
-    }
-}
-
-impl Eq for Region {}

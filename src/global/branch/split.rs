@@ -9,6 +9,7 @@ use super::relax::Gap;
 use super::taylor::Slopes;
 use super::worker::Shared;
 use crate::algebra::interval::Interval;
+use crate::engines::nlp::Candidate;
 use crate::global::propagate::Demand;
 use crate::model::tape::{Node, Regularity};
 
@@ -24,17 +25,31 @@ const VIOLATED: f64 = 1e-7;
 /// A sum of so many variables, such as a state that all earlier inputs move, is narrowed only by its own splits.
 const LONG: usize = 8;
 
+/// Which splits a rule wants.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Splits {
+    #[default]
+    Any,
+    /// Every disjunction first, violated or not: cuts need not exhaust an unbounded region.
+    CasesFirst,
+    /// None of a continuous range.
+    Discrete,
+}
+
 /// What bounding a region has shown.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Evidence {
+pub(crate) struct Evidence {
     /// The minimizer of a relaxation, or the centre.
     pub point: Option<Vec<f64>>,
     /// A better start for a local search, where moments give one.
     pub guess: Option<Vec<f64>>,
+    /// Checked points of the state's problem.
+    pub points: Vec<Candidate>,
+    pub splits: Splits,
     /// Whether a relaxation was solved.
     pub is_relaxed: bool,
     /// The nodes that it misses.
-    pub gaps: Vec<Gap>,
+    pub(super) gaps: Vec<Gap>,
     /// By variable, what the semidefinite relaxation loses on it.
     pub blame: Vec<f64>,
     /// Whether another round of that relaxation is worth more than a split.
@@ -136,7 +151,7 @@ pub(super) fn split(
         children.rotate_left(nearest);
         Some(children)
     };
-    if let Some(children) = logical(false) {
+    if let Some(children) = logical(evidence.splits != Splits::Any) {
         return Some(children);
     }
     let Some(i) = culprit(region, shared, evidence, slopes, values) else { return logical(true) };
@@ -281,6 +296,7 @@ fn culprit(
         range.lo < at
             && at < range.hi
             && range.width() > 1e-100
+            && (nlp.domains[i].integer || evidence.splits != Splits::Discrete)
             && at.abs() < if nlp.domains[i].integer { 1e15 } else { FARTHEST }
     };
     let widths: Vec<f64> = (0..n)

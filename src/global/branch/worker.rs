@@ -1,14 +1,15 @@
-//! Bounds one region: propagation, monotonicity, the Taylor form, the linear relaxation and the
-//! semidefinite one, in the order of their cost.
+//! Bounds one region: propagation, monotonicity, the Taylor form, the linear relaxation and
+//! moments, in the order of their cost.
 
 use std::sync::{Arc, OnceLock};
 
 use super::history::{History, Move};
+use super::lagrangian::exact_bound;
 use super::limits::limits;
 use super::quadric::Quadrics;
 use super::region::Region;
 use super::relax::{Relaxation, Rounds};
-use super::shor::Shor;
+use super::rule::Rules;
 use super::split::{self, Evidence};
 use super::taylor::{Slopes, Taylor};
 use super::working;
@@ -16,6 +17,7 @@ use crate::algebra::interval::Interval;
 use crate::base::context::Context;
 use crate::engines::nlp::{Candidate, Nlp};
 use crate::global::propagate::{Demand, Propagator};
+use crate::global::state::State;
 use crate::model::tape::Regularity;
 
 /// With fewer variables, a split gains more than products of constraints do.
@@ -30,8 +32,13 @@ const SHRUNK: f64 = 0.3;
 /// The weight of an error in a row that holds at the relaxed solution all the same.
 const HARMLESS: f64 = 1e-3;
 
+/// A linear program without a bound has lost that to rounding if its value is smaller than this in size.
+const MODERATE: f64 = 1e7;
+
 /// What the search knows while a batch of regions is worked on.
-pub(super) struct Shared<'a> {
+pub(crate) struct Shared<'a> {
+    pub(in crate::global) state: &'a State<'a>,
+    /// The problem that the regions belong to.
     pub nlp: &'a Nlp,
     pub context: &'a Context<'a>,
     /// A region whose bound reaches this is finished.
@@ -41,14 +48,13 @@ pub(super) struct Shared<'a> {
     pub incumbent: Option<&'a Candidate>,
     /// The box that the search began with.
     pub root: &'a [Interval],
-    pub quadrics: &'a OnceLock<Quadrics>,
-    /// The semidefinite rule, if it is in use.
-    pub shor: Option<&'a Shor>,
-    pub history: &'a History,
+    pub(super) quadrics: &'a OnceLock<Quadrics>,
+    pub(super) rules: &'a Rules,
+    pub(super) history: &'a History,
 }
 
 impl Shared<'_> {
-    pub fn quadrics(&self) -> &Quadrics {
+    pub(super) fn quadrics(&self) -> &Quadrics {
         self.quadrics.get_or_init(|| Quadrics::new(self.nlp))
     }
 
@@ -59,12 +65,14 @@ impl Shared<'_> {
 }
 
 /// What came of a region.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(super) struct Verdict {
     /// What is left of it.
     pub children: Vec<Region>,
     /// A bound on the rest.
     pub bound: f64,
+    /// The checked points that a rule has come upon.
+    pub points: Vec<Candidate>,
     /// A start for a local solve.
     pub hint: Option<Vec<f64>>,
     /// The split that made the region, and the bound that it led to.
@@ -121,7 +129,7 @@ impl Worker {
         let mut evidence = Evidence::default();
         let mut alive = true;
         for pass in 0.. {
-            evidence = Evidence { point: evidence.point, ..Evidence::default() };
+            evidence = Evidence { point: evidence.point, points: evidence.points, ..Evidence::default() };
             let shrunk = self.bound(&mut region, shared, &mut evidence, any_minimizer);
             alive = shrunk.is_some();
             // A box that has just become a point cannot be split, and must be judged as it is now.
@@ -134,6 +142,7 @@ impl Worker {
         let lesson = region.made_by.take().map(|made| (made, bound));
         let verdict = Verdict {
             bound,
+            points: std::mem::take(&mut evidence.points),
             hint: evidence.guess.take().or(evidence.point.clone()),
             lesson,
             children: Vec::new(),
@@ -186,7 +195,7 @@ impl Worker {
                 region.demands.drain(limited);
             }
         }
-        if any_minimizer && self.descend(region, shared, &regularity)? && shared.shor.is_none() {
+        if any_minimizer && self.descend(region, shared, &regularity)? && shared.rules.moments.is_none() {
             evidence.point = Some(region.ranges.iter().map(|range| range.mid()).collect());
             return Some(true);
         }
@@ -203,12 +212,14 @@ impl Worker {
         let is_promising =
             region.depth == 0 || !nlp.is_large() && (incumbent.is_some() || region.is_unconstrained());
         if smooth
-            && (is_promising || shared.shor.is_some() && region.is_unconstrained() || self.expanding.is_due())
+            && (is_promising
+                || shared.rules.moments.is_some() && region.is_unconstrained()
+                || self.expanding.is_due())
         {
             self.expand(region, shared, &centre, &regularity, evidence)?;
         }
         let kinked = regularity[nlp.objective()] < Regularity::Smooth;
-        let wanted = shared.shor.is_none_or(|shor| shor.keeps_linear)
+        let wanted = shared.rules.linear
             && (!region.is_unconstrained() || (kinked || centre.len() > 2) && self.relaxing.is_due());
         if wanted && !any_minimizer && region.depth > 0 && region.has_rows_to_spare(tape) {
             self.relax_lazily(region, shared, &centre, evidence)?;
@@ -216,8 +227,8 @@ impl Worker {
             self.relax(region, &region.demands.clone(), shared, &centre, evidence)?;
         }
         region.ranges.iter().all(|range| !range.is_empty()).then_some(())?;
-        if let Some(shor) = shared.shor {
-            self.effort += shor.round(region, shared, evidence);
+        if let Some(rule) = &shared.rules.moments {
+            self.effort += rule.round(region, shared, evidence);
             Self::raise(region, f64::NEG_INFINITY, shared)?;
         }
         Some(has_shrunk(&before, &region.ranges))
@@ -409,6 +420,16 @@ impl Worker {
             evidence.gaps.iter_mut().filter(|gap| !matters[gap.node]).for_each(|gap| gap.error *= HARMLESS);
         }
         Self::raise(region, bound.value, shared)?;
+        let is_lost =
+            bound.value == f64::NEG_INFINITY && self.relaxation.value(tape, nlp.objective()).abs() < MODERATE;
+        if region.depth == 0 && is_lost {
+            let multipliers = self.relaxation.row_multipliers(&bound, demands);
+            Self::raise(
+                region,
+                exact_bound(nlp, &multipliers, &region.ranges).unwrap_or(bound.value),
+                shared,
+            )?;
+        }
         self.relaxation.reduce(&bound, shared.ceiling, &mut region.ranges);
         self.narrow_sums(region, shared, evidence)
     }

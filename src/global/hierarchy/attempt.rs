@@ -7,7 +7,8 @@
 use super::chart::Chart;
 use crate::algebra::interval::Interval;
 use crate::algebra::poly::Monomial;
-use crate::moment::{Basis, Enclosed, Plan, Set, Structure};
+use crate::engines::sdp::Backend;
+use crate::moment::{Basis, Enclosed, Plan, Set, Size, Structure};
 
 /// The degree from which moment matrices in monomials are too ill-conditioned.
 const CHEBYSHEV_DEGREE: u32 = 12;
@@ -19,11 +20,18 @@ const MOST_SIDES: usize = 30;
 /// Up to this many variables, a whole moment matrix of order 1 costs little, and may show a flat truncation.
 const MOST_IN_ONE_BLOCK: usize = 8;
 
+/// A relaxation goes to the first-order method if the Schur back end needs more estimated seconds than this, and
+/// so many times as long.
+const LONGEST_INTERIOR: f64 = 5.0;
+const LEAST_GAIN_FROM_FIRST_ORDER: f64 = 3.0;
+
 /// The kinds of relaxation, in the order in which a region tries those that apply to it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Kind {
     /// With so many further steps of term sparsity, where the full one is expensive.
     TermSparse(u32),
+    /// With one order less on the cliques whose moments were nearly those of a point, where that is expensive.
+    Local,
     /// Without the constraints on free variables, where the objective has none.
     BoundedPart,
     /// All of it. With free variables, a small margin makes the bound rigorous.
@@ -51,6 +59,8 @@ pub(super) struct Program {
     pub set: Set,
     pub structure: Structure,
     pub order: u32,
+    /// The variables whose cliques get that order, unless all do.
+    pub raised: Option<Vec<usize>>,
 }
 
 impl Program {
@@ -113,12 +123,14 @@ impl Program {
             set,
             structure,
             order,
+            raised: None,
         }
     }
 
     /// Calls `then` with the plan of the relaxation.
     pub fn planned<T>(&self, then: impl FnOnce(&Plan) -> T) -> T {
-        then(&Plan::new(&self.set, &[&self.numerator, &self.denominator], self.order, self.structure))
+        let targets = [&self.numerator, &self.denominator];
+        then(&Plan::of_mixed_order(&self.set, &targets, self.order, self.structure, self.raised.as_deref()))
     }
 }
 
@@ -138,6 +150,14 @@ fn on_spheres(chart: &Chart, set: &Set) -> Vec<bool> {
 }
 
 impl Chart {
+    /// The back end for a relaxation of this `size`. A first-order method is too rough for a margin.
+    pub fn backend(&self, size: &Size, asked: Backend) -> Backend {
+        let is_dear = asked == Backend::Auto
+            && size.seconds(Backend::Schur)
+                > LONGEST_INTERIOR.max(LEAST_GAIN_FROM_FIRST_ORDER * size.seconds(Backend::Admm));
+        if is_dear && !self.is_unbounded() && self.least_denominator > 0.0 { Backend::Admm } else { asked }
+    }
+
     /// The lowest order that holds the objective.
     pub fn objective_order(&self) -> u32 {
         self.numerator.degree().max(self.denominator.degree()).div_ceil(2).max(1)
@@ -159,6 +179,7 @@ impl Chart {
     pub fn suits(&self, Attempt { order, kind }: Attempt) -> bool {
         match kind {
             Kind::TermSparse(_) => order > 1 && !self.is_unbounded(),
+            Kind::Local => order > self.lowest_order() && !self.is_unbounded(),
             Kind::BoundedPart => {
                 self.is_unbounded()
                     && !self.is_free_in(&self.numerator)

@@ -32,7 +32,7 @@ pub(super) fn list(lifted: &Lifted, state: &mut State, effort: f64) -> Option<()
     let (best, before) = (state.enclosure.best()?.clone(), state.enclosure.effort);
     let mut limit = before + effort;
     // The best point may be slightly infeasible, so the ranges that its value gave could miss a minimizer.
-    let mut region = Region::new(lifted.problem.clone(), lifted.problem.ranges());
+    let mut region = Region::whole(lifted.problem.clone(), state.nlp);
     let ceiling = best.value + state.query.gap_at(best.value);
     region.tighten(ceiling)?;
     let mut chart = Chart::new(lifted, &region, Some(&best.x))?;

@@ -1,33 +1,35 @@
 //! The Moment-SOS subsolver: Lasserre's hierarchy, and branching where a higher order costs more.
 //!
 //! Two things can close a gap, and neither is always cheaper. The *trunk* is the whole region at a
-//! rising order; the *tree* splits it at a fixed order, lowest bound first. The trunk moves up
+//! rising order; the *tree* is branch and bound with a fixed order as its rule. The trunk moves up
 //! whenever that costs about as much as all work so far. If it then does clearly better than the
 //! tree, the tree starts afresh at the new order.
 
 mod attempt;
 mod balance;
+mod blame;
 mod chart;
 mod curve;
 mod minimizers;
 mod node;
 mod region;
 mod relax;
-mod split;
+mod rule;
 
 pub(crate) use curve::curves;
 
-use std::collections::BinaryHeap;
-
+use super::branch::Search;
 use super::state::State;
 use crate::base::outcome::Stop;
+use crate::engines::nlp::Nlp;
 use crate::model::problem::Problem;
 use crate::presolve::elimination::Presolved;
 use crate::presolve::lift::{self, Ratio};
-use chart::Chart;
+use blame::Blame;
 use node::{Node, Progress};
 use region::Region;
-use relax::{Finding, Wish};
+use relax::Wish;
+use rule::Lasserre;
 
 /// The estimated seconds of the first step, before anything is known: at least, and for each operation.
 const FIRST_STEP_SECONDS: f64 = 1e-4;
@@ -44,9 +46,6 @@ const EXTRA_ORDERS: u32 = 5;
 /// The local solves after a relaxation of the trunk.
 const TRUNK_POINTS: usize = 4;
 
-/// In the tree, a local solve follows every so many relaxations once a point is known.
-const POLISH_PERIOD: usize = 4;
-
 /// The most variables, and estimated seconds, for a search that only seeks ranges.
 const MOST_CONFINED: usize = 12;
 const LONGEST_CONFINING: f64 = 0.02;
@@ -56,11 +55,10 @@ const FAIR_STEPS: usize = 10;
 const FAIR_SECONDS: f64 = 0.05;
 
 /// The polynomial form of the problem.
+#[derive(Clone)]
 struct Lifted {
     problem: Problem,
     objective: Ratio,
-    /// By variable, the width against which the widths of parts are measured.
-    widths: Vec<f64>,
 }
 
 /// Whether Moment-SOS can take `problem`, if need be with new variables for roots and kinks.
@@ -83,11 +81,9 @@ pub(super) struct Hierarchy {
     /// The whole region, until no higher order is worth trying.
     trunk: Option<Node>,
     eagerness: f64,
-    /// The open parts; `None` before the first split.
-    tree: Option<BinaryHeap<Node>>,
-    /// The least bound of the parts that have left the tree.
-    finished: f64,
-    /// Why some part could not be finished.
+    /// `None` before the first split.
+    tree: Option<Search>,
+    /// Why the trunk could not go on.
     stuck: Option<Stop>,
     has_sought_curve: bool,
 }
@@ -109,7 +105,7 @@ impl Hierarchy {
         let (problem, objective) = lift::lift(state.problem, &state.problem.ranges(), is_loose)?;
         Some(Self {
             is_loose,
-            lifted: Lifted { problem, objective, widths: Vec::new() },
+            lifted: Lifted { problem, objective },
             least_order: 1,
             steps: 0,
             expansion: node::expansion_seconds(&state.nlp.tape),
@@ -117,7 +113,6 @@ impl Hierarchy {
             trunk: None,
             eagerness: EAGER,
             tree: None,
-            finished: f64::INFINITY,
             stuck: None,
             has_sought_curve: false,
         })
@@ -125,19 +120,28 @@ impl Hierarchy {
 
     /// The estimated seconds of the next step, or why there can be none.
     pub fn next_cost(&self, state: &State) -> Result<f64, Stop> {
-        let next = if self.is_trunk_due(state) { self.trunk.as_ref() } else { self.lowest_part(state) };
+        let next = match (self.trunk.as_ref().filter(|_| self.is_trunk_due(state)), self.open_tree(state)) {
+            (Some(trunk), _) => Some(trunk.cost),
+            (None, tree) => tree.and_then(|tree| tree.next_cost(state).ok()),
+        };
         match next {
             _ if self.is_loose && (self.spent > LONGEST_CONFINING || state.is_bounded()) => Err(Stop::Order),
             _ if self.steps == 0 => {
                 Ok(FIRST_STEP_SECONDS.max(FIRST_STEP_GROWTH * state.nlp.tape.size as f64) + self.expansion)
             }
-            Some(node) if node.cost == f64::INFINITY => Err(Stop::Memory),
-            Some(node) => Ok(node.cost + self.expansion),
+            Some(f64::INFINITY) => Err(Stop::Memory),
+            Some(cost) => Ok(cost + self.expansion),
             None => Err(self.stuck.unwrap_or(Stop::Numerical)),
         }
     }
 
-    /// Solves at most one relaxation.
+    /// Whether its next step has work for one thread only. A Schur complement is shared if it is large and dense.
+    pub fn is_serial(&self, state: &State) -> bool {
+        let trunk = self.trunk.as_ref().filter(|_| self.is_trunk_due(state));
+        trunk.map_or_else(|| self.tree.as_ref().is_none_or(Search::is_serial), |trunk| !trunk.is_shared)
+    }
+
+    /// Solves one relaxation of the trunk, or works on one batch of the tree.
     pub fn step(&mut self, state: &mut State) {
         let before = state.enclosure.effort;
         if self.steps == 0 {
@@ -145,12 +149,8 @@ impl Hierarchy {
         }
         if self.is_trunk_due(state) {
             self.step_trunk(state);
-        } else {
-            self.step_tree(state);
-        }
-        if let Some(tree) = &self.tree {
-            let lowest = tree.peek().map_or(f64::INFINITY, |lowest| lowest.bound);
-            state.raise(lowest.min(self.finished));
+        } else if let Some(tree) = &mut self.tree {
+            tree.step(state);
         }
         self.steps += 1;
         self.spent += state.enclosure.effort - before;
@@ -163,7 +163,10 @@ impl Hierarchy {
     /// Its own bound, once it has had the steps after which that can be judged.
     pub fn judged_bound(&self, state: &State) -> Option<f64> {
         let is_fair = !self.is_trunk_due(state) || self.steps >= FAIR_STEPS && self.spent > FAIR_SECONDS;
-        self.lowest_part(state).or(self.trunk.as_ref()).filter(|_| is_fair).map(|lowest| lowest.bound)
+        self.open_tree(state)
+            .map(Search::bound)
+            .or(self.trunk.as_ref().map(|trunk| trunk.bound))
+            .filter(|_| is_fair)
     }
 
     /// Once the gap is closed, lists all minimizers if that takes at most `effort` estimated seconds.
@@ -172,14 +175,15 @@ impl Hierarchy {
     }
 
     fn start(&mut self, state: &mut State) {
-        let mut problem = self.lifted.problem.clone();
-        problem.disjunctions.extend(region::complementarities(&problem));
+        let problem = self.with_cases();
         self.eagerness = if problem.disjunctions.is_empty() { EAGER } else { RELUCTANT };
-        let mut region = Region::new(problem, self.lifted.problem.ranges());
-        region.ranges[..state.ranges.len()].copy_from_slice(&state.ranges);
-        let is_empty = region.tighten(state.ceiling()).is_none();
-        self.lifted.widths =
-            region.ranges.iter().map(|r| if r.is_bounded() { r.width() } else { 1.0 }).collect();
+        let mut region = Region::whole(problem, state.nlp);
+        // What the ceiling takes off a large problem is weighed in each step.
+        let is_large = state.nlp.is_large();
+        if !is_large {
+            region.ranges[..state.ranges.len()].copy_from_slice(&state.ranges);
+        }
+        let is_empty = region.tighten(if is_large { f64::INFINITY } else { state.ceiling() }).is_none();
         if is_empty || region.presolved().is_infeasible {
             state.raise(f64::INFINITY);
         } else {
@@ -187,13 +191,21 @@ impl Hierarchy {
         }
     }
 
-    fn lowest_part(&self, state: &State) -> Option<&Node> {
-        self.tree.as_ref()?.peek().filter(|node| node.bound < state.goal())
+    /// The polynomial problem, with a disjunction for each product that must vanish.
+    fn with_cases(&self) -> Problem {
+        let mut problem = self.lifted.problem.clone();
+        problem.disjunctions.extend(region::complementarities(&problem));
+        problem
+    }
+
+    /// The tree, if it can go on.
+    fn open_tree(&self, state: &State) -> Option<&Search> {
+        self.tree.as_ref().filter(|tree| tree.next_cost(state).is_ok())
     }
 
     fn is_trunk_due(&self, state: &State) -> bool {
         let is_due =
-            |trunk: &Node| trunk.cost <= self.eagerness * self.spent || self.lowest_part(state).is_none();
+            |trunk: &Node| trunk.cost <= self.eagerness * self.spent || self.open_tree(state).is_none();
         self.trunk.as_ref().is_some_and(is_due)
     }
 
@@ -205,8 +217,7 @@ impl Hierarchy {
         let progress = trunk.step(&self.lifted, state, wish);
         state.raise(trunk.bound);
         if !matches!(progress, Progress::Closed) {
-            let shared = state.ranges.len();
-            state.ranges.copy_from_slice(&trunk.region.ranges[..shared]);
+            state.confine(&trunk.region.ranges);
         }
         let is_bottomless =
             trunk.bound == f64::NEG_INFINITY && (trunk.has_tried() || matches!(progress, Progress::Stuck(_)));
@@ -225,8 +236,7 @@ impl Hierarchy {
                 let (chart, finding) = *result;
                 let is_better = trunk.bound > before && trunk.bound >= 0.5 * before + 0.5 * state.goal();
                 if self.tree.is_none() || is_better {
-                    (self.tree, self.finished) = (Some(BinaryHeap::new()), f64::INFINITY);
-                    self.split(&trunk, &chart, finding.as_ref(), state);
+                    self.plant(&trunk, Blame::of(&trunk.region, &chart, finding.as_ref(), state), state);
                 } else if !chart.is_unbounded() {
                     self.eagerness = RELUCTANT;
                 }
@@ -244,46 +254,11 @@ impl Hierarchy {
         }
     }
 
-    fn step_tree(&mut self, state: &mut State) {
-        let Some(mut node) = self.tree.as_mut().and_then(BinaryHeap::pop) else { return };
-        let points =
-            usize::from(state.enclosure.best().is_none() || self.steps.is_multiple_of(POLISH_PERIOD));
-        match node.step(&self.lifted, state, Wish::Points(points)) {
-            Progress::Closed => self.finish(&node, None),
-            Progress::Open => self.tree.get_or_insert_default().push(node),
-            Progress::Stuck(stop) => self.finish(&node, Some(stop)),
-            // No splitting of ranges makes up for a constraint that is left out for its degree.
-            Progress::Exhausted(result)
-                if state.prefers_moments()
-                    && node.order < result.0.lowest_order()
-                    && node.region.problem().disjunctions.is_empty()
-                    && state.context.settings.order.is_none() =>
-            {
-                node.raise_order(&result.0, state);
-                self.tree.get_or_insert_default().push(node);
-            }
-            Progress::Exhausted(result) => self.split(&node, &result.0, result.1.as_ref(), state),
-        }
-    }
-
-    fn split(&mut self, node: &Node, chart: &Chart, finding: Option<&Finding>, state: &State) {
-        let may_cut = state.context.settings.order.is_none();
-        match split::split(
-            &self.lifted,
-            &node.region,
-            chart,
-            finding.and_then(|f| f.moments.as_ref()),
-            may_cut,
-        ) {
-            Some(parts) => {
-                self.tree.get_or_insert_default().extend(parts.into_iter().map(|part| node.part(part)))
-            }
-            None => self.finish(node, Some(if may_cut { Stop::Numerical } else { Stop::Order })),
-        }
-    }
-
-    fn finish(&mut self, node: &Node, stuck: Option<Stop>) {
-        self.finished = self.finished.min(node.bound);
-        self.stuck = self.stuck.or(stuck);
+    /// Starts the tree afresh, at the order of `trunk`.
+    fn plant(&mut self, trunk: &Node, blame: Blame, state: &State) {
+        let rule =
+            Lasserre { lifted: self.lifted.clone(), trunk: trunk.clone(), blame, cases: Default::default() };
+        let (nlp, ranges) = (Nlp::new(&self.with_cases()), trunk.region.ranges.clone());
+        self.tree = Some(Search::on_lifted(state, nlp, ranges, trunk.bound, Box::new(rule)));
     }
 }

@@ -1,7 +1,5 @@
 //! A region with its bound, and the relaxations that it tries at one order.
 
-use std::cmp::Ordering;
-
 use super::Lifted;
 use super::attempt::{Attempt, Kind, Program};
 use super::chart::Chart;
@@ -10,6 +8,7 @@ use super::relax::{Finding, Wish, relax};
 use crate::algebra::interval::Interval;
 use crate::algebra::poly::basis_size;
 use crate::base::outcome::Stop;
+use crate::engines::sdp::Backend;
 use crate::global::query::Belief;
 use crate::global::state::State;
 use crate::model::tape::{self, Curve, Tape};
@@ -17,21 +16,25 @@ use crate::model::tape::{self, Curve, Tape};
 /// Up to this cost, in estimated seconds, no constraint is left out for its degree.
 const CHEAP_SECONDS: f64 = 0.005;
 
-/// From this cost on, term sparsity is tried first, if it is so many times cheaper.
+/// From this cost on, term sparsity and a mixed order are tried first, if they are so many times cheaper.
 const EXPENSIVE_SECONDS: f64 = 0.05;
 const LEAST_GAIN_FROM_TERMS: f64 = 8.0;
 
-/// It is not tried if merely laying it out takes longer than this.
+/// Term sparsity is not tried if merely laying it out takes longer than this.
 const LONGEST_LAYOUT: f64 = 1.0;
+
+/// The part of the gap that raising the order of some cliques must close, for more of them to follow.
+const LOCAL_PROGRESS: f64 = 0.1;
 
 /// The work on a node apart from its SDP, in estimated seconds: once, for each term, and for each product of terms.
 const NODE_SECONDS: f64 = 2e-5;
 const TERM_SECONDS: f64 = 1e-6;
 const PRODUCT_SECONDS: f64 = 6e-8;
 
-const KINDS: [Kind; 7] = [
+const KINDS: [Kind; 8] = [
     Kind::TermSparse(0),
     Kind::TermSparse(1),
+    Kind::Local,
     Kind::BoundedPart,
     Kind::Full,
     Kind::Coercive,
@@ -51,6 +54,10 @@ pub(super) struct Node {
     tried: usize,
     /// The estimated seconds of its next relaxation.
     pub cost: f64,
+    /// Whether that has work for several threads.
+    pub is_shared: bool,
+    /// The variables that are most to blame for its last bound, and for those before at the same order; sorted.
+    blamed: Vec<usize>,
 }
 
 /// How a step on a node ended.
@@ -96,14 +103,30 @@ pub(super) fn expansion_seconds(tape: &Tape) -> f64 {
     product_seconds(products)
 }
 
+/// Whether the relaxation of `program`, which has this `cost`, has work for several threads.
+fn is_shared(chart: &Chart, program: &Program, cost: f64) -> bool {
+    cost > EXPENSIVE_SECONDS
+        && !program.structure.term_sparsity
+        && program.planned(|plan| chart.backend(&plan.size, Backend::Auto) != Backend::Admm)
+}
+
 impl Node {
     pub fn new(region: Region, order: u32) -> Self {
-        Self { region, bound: f64::NEG_INFINITY, believed: None, order, tried: 0, cost: 0.0 }
+        Self {
+            region,
+            bound: f64::NEG_INFINITY,
+            believed: None,
+            order,
+            tried: 0,
+            cost: 0.0,
+            is_shared: false,
+            blamed: Vec::new(),
+        }
     }
 
     /// The node of a part of this one's region.
-    pub fn part(&self, region: Region) -> Self {
-        Self { region, tried: 0, believed: None, ..*self }
+    pub fn part(&self, region: Region, bound: f64) -> Self {
+        Self { region, bound, tried: 0, believed: None, blamed: Vec::new(), ..*self }
     }
 
     /// Whether a relaxation of the whole problem has been solved at this order.
@@ -114,18 +137,29 @@ impl Node {
     /// Moves on to the next order, and estimates its cost on `chart`.
     pub fn raise_order(&mut self, chart: &Chart, state: &mut State) {
         (self.order, self.tried) = (self.order + 1, 0);
-        self.cost = self.next_attempt(chart, state, 0.0).map_or(f64::INFINITY, |(.., cost)| cost);
+        let next = self.next_attempt(chart, state, 0.0);
+        self.is_shared = next.as_ref().is_some_and(|(_, program, cost)| is_shared(chart, program, *cost));
+        self.cost = next.map_or(f64::INFINITY, |(.., cost)| cost);
     }
 
     /// Tightens the region and solves its next relaxation, of which `wish` is asked.
     /// If that turns out far dearer than `cost` said, only `cost` is corrected.
     pub fn step(&mut self, lifted: &Lifted, state: &mut State, wish: Wish) -> Progress {
+        let before = self.region.ranges.clone();
         self.region
             .ranges
             .iter_mut()
             .zip(&state.ranges)
             .for_each(|(own, &shared)| *own = own.intersect(shared));
         self.bound = self.bound.max(self.region.tighten(state.ceiling()).unwrap_or(f64::INFINITY));
+        if state.nlp.is_large() {
+            // A range off centre fills in the terms whose absence makes a large relaxation small.
+            let is_kept = |old: Interval, new: Interval| {
+                old.is_bounded() && old.lo == -old.hi && new.width() > 0.1 * old.width()
+            };
+            let ranges = self.region.ranges.iter_mut().zip(before);
+            ranges.filter(|(new, old)| is_kept(*old, **new)).for_each(|(new, old)| *new = old);
+        }
         state.enclosure.effort += NODE_SECONDS;
         if self.bound >= state.goal() {
             return Progress::Closed;
@@ -166,6 +200,7 @@ impl Node {
                 Stop::Memory
             });
         } else if cost > 2.0 * std::mem::replace(&mut self.cost, cost) + CHEAP_SECONDS / 10.0 {
+            self.is_shared = is_shared(&chart, &program, cost);
             return Progress::Open;
         }
         let finding = program.planned(|plan| relax(state, &chart, plan, KINDS[index], wish));
@@ -175,6 +210,14 @@ impl Node {
             state.enclosure.mean = Some(chart.point(&mean)[..state.ranges.len()].to_vec());
         }
         (self.order, self.tried) = (program.order, index + 1);
+        if let Some(moments) = finding.moments.as_ref().filter(|moments| moments.cliques().len() > 1) {
+            let known =
+                if KINDS[index] == Kind::Local { std::mem::take(&mut self.blamed) } else { Vec::new() };
+            self.blamed = super::blame::most_blamed(&chart, moments, &known);
+            // More cliques are raised for as long as that pays.
+            let has_gained = finding.bound - self.bound > LOCAL_PROGRESS * (state.goal() - self.bound);
+            self.tried -= usize::from(!known.is_empty() && self.blamed.len() > known.len() && has_gained);
+        }
         self.bound = self.bound.max(finding.bound);
         self.believed = finding.believed.clone().or(self.believed.take());
         if self.bound >= state.goal() {
@@ -193,10 +236,12 @@ impl Node {
     /// is infinite if it does not fit. Term sparsity is priced by laying it out; where even that takes more than
     /// `allowed` estimated seconds, its price stands in for the cost.
     fn next_attempt(&self, chart: &Chart, state: &mut State, allowed: f64) -> Option<(usize, Program, f64)> {
-        let (backend, layout) = (state.context.settings.sdp, std::cell::Cell::new(0.0));
+        let (asked, layout) = (state.context.settings.sdp, std::cell::Cell::new(0.0));
         let priced = |order, kind| {
-            let program = Program::new(chart, Attempt { order, kind });
+            let raised = (kind == Kind::Local).then(|| self.blamed.clone());
+            let program = Program { raised, ..Program::new(chart, Attempt { order, kind }) };
             let cost = program.planned(|plan| {
+                let backend = chart.backend(&plan.size, asked);
                 let seconds = plan.size.seconds(backend);
                 layout.set(plan.size.layout_seconds());
                 let fits = seconds < CHEAP_SECONDS || plan.size.bytes(backend) < state.context.memory();
@@ -214,43 +259,31 @@ impl Node {
         {
             order = lowest;
         }
-        let mut kinds =
-            (self.tried..KINDS.len()).filter(|&index| chart.suits(Attempt { order, kind: KINDS[index] }));
-        let is_sparse = |&index: &usize| matches!(KINDS[index], Kind::TermSparse(_));
-        let first = kinds.clone().next()?;
-        let (is_sparse, index) = (is_sparse(&first), kinds.find(|index| !is_sparse(index))?);
+        let suits = |&index: &usize| chart.suits(Attempt { order, kind: KINDS[index] });
+        let is_cheaper = |&index: &usize| matches!(KINDS[index], Kind::TermSparse(_) | Kind::Local);
+        let kinds = (self.tried..KINDS.len()).filter(suits);
+        let index = kinds.clone().find(|index| !is_cheaper(index))?;
         let (program, cost) = priced(order, KINDS[index]);
-        let is_sparse = is_sparse && cost > EXPENSIVE_SECONDS && layout.get() < LONGEST_LAYOUT;
-        if is_sparse && layout.get() > allowed + CHEAP_SECONDS {
-            return Some((index, program, cost.min(layout.get() + allowed + CHEAP_SECONDS)));
+        let (layout, mut effort) = (layout.get(), 0.0);
+        let mut chosen = (index, program, cost);
+        for first in kinds.filter(is_cheaper).filter(|_| cost > EXPENSIVE_SECONDS) {
+            match KINDS[first] {
+                Kind::Local if self.blamed.is_empty() => continue,
+                Kind::Local => {}
+                // A further step is dearer than a first one that did not pay.
+                _ if layout >= LONGEST_LAYOUT || effort > 0.0 => continue,
+                _ if layout > allowed + CHEAP_SECONDS => {
+                    return Some((index, chosen.1, cost.min(layout + allowed + CHEAP_SECONDS)));
+                }
+                _ => effort = layout,
+            }
+            let (program, less) = priced(order, KINDS[first]);
+            if LEAST_GAIN_FROM_TERMS * less < cost {
+                chosen = (first, program, less);
+                break;
+            }
         }
-        let effort = layout.get() * f64::from(is_sparse);
-        let sparse = is_sparse.then(|| priced(order, KINDS[first]));
         state.enclosure.effort += effort;
-        Some(match sparse.filter(|(_, less)| LEAST_GAIN_FROM_TERMS * less < cost) {
-            Some((program, cost)) => (first, program, cost),
-            None => (index, program, cost),
-        })
+        Some(chosen)
     }
 }
-
-/// The node with the lowest bound is the greatest, and leaves a heap first.
-impl Ord for Node {
-    fn cmp(&self, other: &Self) -> Ordering {
-        other.bound.total_cmp(&self.bound).then(self.tried.cmp(&other.tried))
-    }
-}
-
-impl PartialOrd for Node {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl PartialEq for Node {
-    fn eq(&self, other: &Self) -> bool {
-        self.cmp(other).is_eq()
-    }
-}
-
-impl Eq for Node {}

@@ -1,32 +1,43 @@
 //! A part of the feasible set: a box, and a chosen alternative for some disjunctions.
 
-use std::cell::OnceCell;
-use std::rc::Rc;
-
-use crate::presolve::elimination::Presolved;
+use std::sync::{Arc, OnceLock};
 
 use crate::algebra::interval::Interval;
-use crate::global::propagate::Contractor;
+use crate::engines::nlp::Nlp;
+use crate::global::propagate::contract;
 use crate::model::problem::{Disjunction, Problem};
 use crate::model::{Constraint, Expr, Op, Relation};
+use crate::presolve::elimination::Presolved;
 
 #[derive(Clone)]
 pub(super) struct Region {
-    case: Rc<Case>,
+    case: Arc<Case>,
     pub ranges: Vec<Interval>,
 }
 
 /// The problem, with the chosen alternatives appended to its constraints.
 struct Case {
     problem: Problem,
-    contractor: Contractor,
-    presolved: OnceCell<Presolved>,
+    /// Its plain constraints, compiled.
+    nlp: Nlp,
+    presolved: OnceLock<Presolved>,
+}
+
+impl Case {
+    fn new(nlp: Nlp, problem: Problem) -> Arc<Self> {
+        Arc::new(Self { problem, nlp, presolved: OnceLock::new() })
+    }
 }
 
 impl Region {
     pub fn new(problem: Problem, ranges: Vec<Interval>) -> Self {
-        let contractor = Contractor::new(&problem);
-        Self { case: Rc::new(Case { problem, contractor, presolved: OnceCell::new() }), ranges }
+        Self { case: Case::new(Nlp::new(&problem), problem), ranges }
+    }
+
+    /// The whole of `problem`, which is that of `original` in polynomial form.
+    pub fn whole(problem: Problem, original: &Nlp) -> Self {
+        let nlp = if original.problem.is_polynomial() { original.clone() } else { Nlp::new(&problem) };
+        Self { ranges: problem.ranges(), case: Case::new(nlp, problem) }
     }
 
     pub fn problem(&self) -> &Problem {
@@ -45,44 +56,36 @@ impl Region {
             if self.ranges.iter().any(|range| range.is_empty()) {
                 return None;
             }
-            let objective = self.case.contractor.contract(&mut self.ranges, ceiling)?;
-            let is_possible = |alternative: &&Vec<Constraint>| alternative.iter().all(|c| self.may_hold(c));
-            let mut possible =
-                self.problem().disjunctions.iter().map(|d| d.0.iter().filter(is_possible).count());
-            match possible.position(|count| count <= 1) {
-                Some(decided) => *self = self.alternatives(decided).pop()?,
-                None => return Some(objective.lo),
-            }
+            let objective = contract(&self.case.nlp, &mut self.ranges, ceiling)?;
+            let possible = |Disjunction(all): &Disjunction| {
+                (0..all.len()).filter(|&a| all[a].iter().all(|c| self.may_hold(c))).collect::<Vec<_>>()
+            };
+            let Some((d, left)) = self
+                .problem()
+                .disjunctions
+                .iter()
+                .map(possible)
+                .enumerate()
+                .find(|(_, left)| left.len() <= 1)
+            else {
+                return Some(objective.lo);
+            };
+            let mut rest = self.problem().clone();
+            let alternative = rest.disjunctions.remove(d).0.swap_remove(*left.first()?);
+            choose(&mut rest, alternative);
+            *self = Self::new(rest, self.ranges.clone());
         }
     }
 
-    /// The part where variable `i` lies in `range`.
-    pub fn within(&self, i: usize, range: Interval) -> Self {
-        let mut part = self.clone();
-        part.ranges[i] = part.ranges[i].intersect(range);
-        part
+    /// `problem` without its disjunctions, but with these alternatives of some. Its box is yet to be given.
+    pub fn of_case(problem: &Problem, choices: &[(usize, usize)]) -> Self {
+        let mut case = Problem { disjunctions: Vec::new(), ..problem.clone() };
+        choices.iter().for_each(|&(d, a)| choose(&mut case, problem.disjunctions[d].0[a].clone()));
+        Self::new(case, problem.ranges())
     }
 
-    /// A part for each alternative of a disjunction that may hold on the box.
-    pub fn alternatives(&self, disjunction: usize) -> Vec<Self> {
-        let mut rest = self.problem().clone();
-        let alternatives = rest.disjunctions.remove(disjunction).0;
-        let part = |alternative: Vec<Constraint>| {
-            let mut problem = rest.clone();
-            // A product that vanishes says no more once one of its factors does.
-            let is_factor =
-                |factor: &Expr| alternative.iter().any(|c| c.relation == Relation::Zero && c.body.is(factor));
-            problem
-                .constraints
-                .retain(|c| c.relation != Relation::Zero || !factors(&c.body).iter().any(is_factor));
-            problem.constraints.extend(alternative);
-            Self::new(problem, self.ranges.clone())
-        };
-        alternatives
-            .into_iter()
-            .filter(|alternative| alternative.iter().all(|c| self.may_hold(c)))
-            .map(part)
-            .collect()
+    pub fn with_ranges(&self, ranges: Vec<Interval>) -> Self {
+        Self { case: Arc::clone(&self.case), ranges }
     }
 
     fn may_hold(&self, constraint: &Constraint) -> bool {
@@ -93,6 +96,14 @@ impl Region {
             Relation::Zero => range.contains(0.0),
         }
     }
+}
+
+/// Adds an `alternative` to the constraints. A product that vanishes says no more once one of its factors does.
+fn choose(problem: &mut Problem, alternative: Vec<Constraint>) {
+    let is_factor =
+        |factor: &Expr| alternative.iter().any(|c| c.relation == Relation::Zero && c.body.is(factor));
+    problem.constraints.retain(|c| c.relation != Relation::Zero || !factors(&c.body).iter().any(is_factor));
+    problem.constraints.extend(alternative);
 }
 
 /// The factors of `e` that vary, without constants that are known not to be zero.

@@ -3,7 +3,7 @@
 use super::attempt::Kind;
 use super::chart::Chart;
 use crate::algebra::interval::Interval;
-use crate::engines::sdp::{self, Iterate, Monitor, Status};
+use crate::engines::sdp::{self, Backend, Iterate, Monitor, Status};
 use crate::global::query::Belief;
 use crate::global::state::State;
 use crate::moment::{Moments, Objective, Plan, Relaxation};
@@ -34,8 +34,11 @@ const DOUBLE_DOUBLE_SECONDS: f64 = 0.005;
 /// The most atoms of a flat truncation that get a local solve.
 const MOST_ATOMS: usize = 32;
 
-/// The steps of a typical solve, for which sizes are estimated.
-const TYPICAL_ITERATIONS: f64 = 15.0;
+/// The steps of a typical solve, for which sizes are estimated: by an interior-point and by the first-order method.
+const TYPICAL_ITERATIONS: [f64; 2] = [15.0, 1000.0];
+
+/// The limit of a first-order method that the user did not ask for, in the unit of `max_iterations`.
+const MOST_FIRST_ORDER_STEPS: usize = 12;
 
 /// What a relaxation showed about its region.
 pub(super) struct Finding {
@@ -87,15 +90,18 @@ pub(super) fn relax(
     if relaxation.needs_margin() {
         relaxation.set_margin(margin);
     }
-    let seconds = relaxation.seconds(context.settings.sdp);
+    let backend = chart.backend(&plan.size, context.settings.sdp);
+    let (seconds, typical) =
+        (relaxation.seconds(backend), TYPICAL_ITERATIONS[usize::from(backend == Backend::Admm)]);
     let mut options = sdp::Options {
-        backend: context.settings.sdp,
+        backend,
+        max_iterations: if backend == context.settings.sdp { 100 } else { MOST_FIRST_ORDER_STEPS },
         gap: if relaxation.needs_margin() {
             FINEST_GAP
         } else {
             (0.01 * gap / relaxation.weight()).clamp(FINEST_GAP, COARSEST_GAP)
         },
-        threads: if seconds > DOUBLE_DOUBLE_SECONDS { context.threads() } else { 1 },
+        threads: if seconds > DOUBLE_DOUBLE_SECONDS { state.threads() } else { 1 },
         double_double: relaxation.needs_margin() && seconds < DOUBLE_DOUBLE_SECONDS,
         ..sdp::Options::default()
     };
@@ -113,10 +119,10 @@ pub(super) fn relax(
     }
     let solution = relaxation.solve_watched(&options, &mut watch);
     if !relaxation.is_contradictory() {
-        context.count_sdp();
+        context.count_sdp_of(backend);
     }
     watch.conclude(solution.status, &solution.iterate);
-    watch.state.enclosure.effort += seconds * (0.2 + solution.iterate.iterations as f64 / TYPICAL_ITERATIONS);
+    watch.state.enclosure.effort += seconds * (0.2 + solution.iterate.iterations as f64 / typical);
     if watch.state.query.top_level {
         let (order, size, bound) = (relaxation.order(), &plan.size, watch.finding.bound);
         let (moments, side, steps) =

@@ -1,7 +1,10 @@
 //! The first steps on a problem, and the searches for points.
 
-use super::{Portfolio, Turn};
+use super::Portfolio;
+use super::searcher::Searcher;
 use crate::algebra::linalg::ordered;
+use crate::engines::nlp::Nlp;
+use crate::global::state::{State, THREADS_AFTER};
 use crate::global::{convex, propagate};
 use crate::presolve::analysis::{Analysis, Shape};
 use crate::presolve::lattice;
@@ -12,11 +15,14 @@ pub(super) const FIRST_STARTS: usize = 4;
 /// With more variables, a sample rarely holds a good choice of the integers or of a box's corners.
 const MOST_SAMPLED: usize = 16;
 
-/// The work on multistarts after which threads pay, in estimated seconds.
-const THREADS_AFTER: f64 = 0.02;
-
 /// The least work of an annealing, for each operation of the problem, in estimated seconds.
 const ANNEALING: f64 = 3e-6;
+
+/// With constraints, so many steps anneal before local solves take every other.
+const FIRST_ANNEALINGS: u64 = 3;
+
+/// It is stale after so many estimated seconds, and this multiple of the work that led to its last better point.
+const STALE: (f64, f64) = (0.2, 8.0);
 
 impl Portfolio<'_> {
     /// Narrows the ranges, finds a first point, and narrows them again below its value.
@@ -50,8 +56,12 @@ impl Portfolio<'_> {
         }
         // Moments yield their own points. Only a free variable needs one first, to get a range.
         let is_pointless = starts.is_empty() && state.enclosure.best().is_none() && !state.is_done();
-        if is_pointless && !state.is_choice && !(self.by_moments && state.is_bounded()) {
-            self.multistart(1);
+        if is_pointless
+            && !state.is_choice
+            && !(self.by_moments && state.is_bounded())
+            && let [.., Searcher::Multistart(multistart)] = &mut self.searchers
+        {
+            multistart.step(state, 1, f64::INFINITY);
         }
         if self.state.enclosure.best().is_some() && !self.state.is_done() && self.narrow() && is_analysed {
             convex::bound_by_tangents(&mut self.state);
@@ -71,23 +81,62 @@ impl Portfolio<'_> {
         }
         !state.is_done()
     }
+}
 
-    pub(super) fn multistart(&mut self, count: usize) {
-        let state = &mut self.state;
+/// The search for points by local solves and annealing.
+#[derive(Default)]
+pub(super) struct Multistart {
+    /// The steps so far.
+    seed: u64,
+    /// The work so far, and that until its last better point.
+    spent: f64,
+    fruitful: f64,
+    /// The work of its last step with local solves.
+    pub last: f64,
+}
+
+fn is_combinatorial(nlp: &Nlp) -> bool {
+    nlp.domains.len() > MOST_SAMPLED && !nlp.analysis().is_convex()
+}
+
+impl Multistart {
+    /// Whether it has found nothing better for most of its work.
+    pub fn is_stale(&self) -> bool {
+        self.spent > STALE.0 + STALE.1 * self.fruitful
+    }
+
+    /// About `count` local solves, or one annealing of at most so many estimated `seconds`.
+    pub fn step(&mut self, state: &mut State, count: usize, seconds: f64) {
+        let (effort, upper) = (state.enclosure.effort, state.enclosure.upper());
         self.seed += 1;
-        let nlp = state.nlp;
-        state.enclosure.effort += 1e-7 * (count * (30 + nlp.tape.size)) as f64;
-        let is_combinatorial = nlp.domains.len() > MOST_SAMPLED && !nlp.analysis().is_convex();
-        let seconds = (ANNEALING * nlp.tape.size as f64).max(0.3 * self.spent[Turn::Multistart as usize]);
-        if is_combinatorial
-            && (nlp.plain > 0 && self.seed < 4 || self.seed.is_multiple_of(2))
-            && let Some(x) = state.anneal(None, seconds, self.seed)
-        {
-            state.polish(&x);
-            return;
+        if !self.anneal(state, seconds) {
+            let is_long = state.query.top_level && self.spent > THREADS_AFTER;
+            let lanes = if is_long { state.threads() } else { 1 };
+            self.descend(state, count, lanes);
+            self.last = (state.enclosure.effort - effort) / lanes as f64;
         }
-        let is_long = state.query.top_level && self.spent[Turn::Multistart as usize] > THREADS_AFTER;
-        let lanes = if is_long { state.context.threads() } else { 1 };
+        self.spent += state.enclosure.effort - effort;
+        if !(state.enclosure.upper() + state.query.gap_at(state.enclosure.upper()) >= upper) {
+            self.fruitful = self.spent;
+        }
+    }
+
+    /// Tells whether an annealing was due, and found a point.
+    fn anneal(&self, state: &mut State, most: f64) -> bool {
+        let nlp = state.nlp;
+        let is_pure = || nlp.plain == 0 && nlp.domains.iter().all(|domain| domain.integer);
+        let is_due =
+            nlp.plain > 0 && self.seed <= FIRST_ANNEALINGS || self.seed.is_multiple_of(2) || is_pure();
+        let seconds = (ANNEALING * nlp.tape.size as f64).max(0.3 * self.spent).min(most);
+        let found =
+            (is_due && is_combinatorial(nlp)).then(|| state.anneal(None, seconds, self.seed)).flatten();
+        found.map(|x| state.polish(&x)).is_some()
+    }
+
+    /// Local solves from samples, or from hops off the best points, on so many threads.
+    fn descend(&self, state: &mut State, count: usize, lanes: usize) {
+        let (nlp, is_combinatorial) = (state.nlp, is_combinatorial(state.nlp));
+        state.enclosure.effort += 1e-7 * (count * (30 + nlp.tape.size)) as f64;
         let count = lanes * if nlp.is_large() { 1 } else { nlp.starts_needed(count) };
         let known = &state.enclosure.points;
         let starts = match known.first().filter(|_| is_combinatorial && !self.seed.is_multiple_of(3)) {

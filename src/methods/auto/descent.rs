@@ -200,7 +200,7 @@ impl Auto<'_> {
             };
             member.impose(&mut problem, ways, margin);
         }
-        let nlp = Nlp::new(&problem);
+        let nlp = Nlp::appended(&problem, &mut self.appender.borrow_mut());
         let solution = nlp.solve(x, run.context);
         if !(solution.violation <= LOCALLY_FEASIBLE * (1.0 + max_norm(&solution.x))
             && solution.value.is_finite())

@@ -20,6 +20,7 @@ use crate::methods::cuts::{Program, Witness};
 use crate::model::Expr;
 use crate::model::answer::{Answer, Cut};
 use crate::model::problem::Problem;
+use crate::model::tape::Appender;
 use linear::Linear;
 
 /// A point of the relaxation this share of the gap below the incumbent is worth cutting off. It is
@@ -44,6 +45,8 @@ pub(super) struct Auto<'p> {
     pool: Pool<'p>,
     /// What takes the local steps while everything is linear.
     linear: Option<RefCell<Linear>>,
+    /// Compiles the relaxation, which keeps its cuts from one iteration to the next.
+    appender: RefCell<Appender>,
     /// Exact cuts that are too nonlinear for a global solve, but take a local one straight to its end.
     guides: Vec<Member>,
     /// The conditions for which a guide was sought.
@@ -78,6 +81,7 @@ impl<'p> Auto<'p> {
             program,
             pool: Pool::new(program),
             linear: Linear::new(&program.upper).map(RefCell::new),
+            appender: RefCell::default(),
             guides: Vec::new(),
             guided: Vec::new(),
             recent: Vec::new(),

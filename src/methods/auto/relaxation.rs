@@ -57,7 +57,8 @@ impl Auto<'_> {
         // The open boxes do not record which alternative of a disjunction they stand for.
         let is_resumable = relaxation.disjunctions.is_empty() && query.target.is_finite();
         self.frontier.take_if(|_| !is_resumable);
-        let mut enclosure = global::resume(&relaxation, &query, &mut self.frontier, run.context);
+        let nlp = Nlp::appended(&relaxation, self.appender.get_mut());
+        let mut enclosure = global::resume(&nlp, &query, &mut self.frontier, run.context);
         if is_resumable && enclosure.effort > COSTLY {
             self.frontier.get_or_insert_default();
         }
@@ -78,7 +79,8 @@ impl Auto<'_> {
     /// from neighbourhoods of the incumbent in turn.
     fn scout(&mut self, relaxation: &Problem, tolerance: f64, run: &Run) -> Option<Candidate> {
         let problem = confined(relaxation, self.radius);
-        let (nlp, whole, target) = (Nlp::new(&problem), problem.ranges(), refuting(run));
+        let (nlp, whole, target) =
+            (Nlp::appended(&problem, self.appender.get_mut()), problem.ranges(), refuting(run));
         let best = run.answer.incumbent.as_ref().map(|best| self.program.decision(&best.point));
         let mut given = problem.starts.iter().filter(|_| run.answer.iterations == 1).cloned();
         let mut spent = 0.0;

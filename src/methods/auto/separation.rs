@@ -44,7 +44,7 @@ pub(super) struct Finding {
 /// A violator of moderate size in an unbounded set. One from far out cuts too steeply to be of use.
 fn moderate_violator(lower: &LowerLevel, run: &Run) -> Option<Witness> {
     MODERATE.into_iter().find_map(|radius| {
-        let nlp = Nlp::new(&confined(&lower.problem, radius));
+        let nlp = Nlp::new(&confined(&lower.nlp.problem, radius));
         let best = nlp.multistart(2, lower.seed, run.query().feasibility, run.context).into_iter().next()?;
         (best.value < -CLEAR).then(|| lower.witness(&best.x))
     })
@@ -58,13 +58,15 @@ impl Auto<'_> {
         let mut found = Vec::new();
         for k in 0..self.program.conditions.len() {
             let mut lower = self.program.lower_level(k, &point);
-            if lower.problem.domains.len() > 1 && (lower.problem.domains.len() > 2 || self.linear.is_none()) {
+            if lower.nlp.problem.domains.len() > 1
+                && (lower.nlp.problem.domains.len() > 2 || self.linear.is_none())
+            {
                 let recent = self.recent.iter().filter(|w| w.condition == k).take(x.len());
-                lower.problem.starts = recent.map(|w| w.u.clone()).collect();
+                lower.nlp.problem.starts = recent.map(|w| w.u.clone()).collect();
             }
             lower.seed = self.seed;
             let mut witnesses = lower.search(run.context);
-            let is_open = lower.problem.domains.iter().any(|domain| !domain.range.is_bounded());
+            let is_open = lower.nlp.problem.domains.iter().any(|domain| !domain.range.is_bounded());
             let runs_away = |w: &Witness| is_open && w.value < 0.0 && max_norm(&w.u).max(-w.value) > RUNAWAY;
             if let Some(far) = witnesses.iter().find(|w| runs_away(w)) {
                 let moderate = moderate_violator(&lower, run);

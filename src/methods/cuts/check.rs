@@ -56,9 +56,10 @@ impl Program {
         let mut found = Vec::new();
         for k in 0..self.conditions.len() {
             let mut lower = self.lower_level(k, &point);
-            lower.problem.starts = likely.iter().filter(|w| w.condition == k).map(|w| w.u.clone()).collect();
+            lower.nlp.problem.starts =
+                likely.iter().filter(|w| w.condition == k).map(|w| w.u.clone()).collect();
             let mut own = lower.search(context);
-            lower.problem.starts = own.iter().map(|w| w.u.clone()).collect();
+            lower.nlp.problem.starts = own.iter().map(|w| w.u.clone()).collect();
             let is_tight = |w: &&Witness| w.value.abs() <= context.settings.feasibility;
             let contacts =
                 own.iter().filter(is_tight).filter(|_| self.conditions[k].role == Role::Constraint);
@@ -149,7 +150,7 @@ impl Program {
             };
             let mut enclosure = lower.known.get().cloned().unwrap_or_default();
             if condition.role == Role::Constraint && !(enclosure.lower >= query.cutoff) {
-                let known = lower.problem.starts.first().map_or(1.0, |u| lower.nlp.measure(u).0);
+                let known = lower.nlp.problem.starts.first().map_or(1.0, |u| lower.nlp.measure(u).0);
                 let noise = -ROUNDING * query.cutoff / context.settings.feasibility.max(ROUNDING);
                 let cutoff =
                     if known > noise { 0.0 } else { (2.0 * known.min(0.0) - noise).max(query.cutoff) };
@@ -186,9 +187,9 @@ impl Program {
     fn size(&self, lower: &LowerLevel, point: &[f64]) -> f64 {
         let condition = &self.conditions[lower.condition];
         let (body, own) = (&condition.body.body, &self.set(condition.block).variables);
-        let centre: Vec<_> = lower.problem.domains.iter().map(|d| d.inner.mid()).collect();
+        let centre: Vec<_> = lower.nlp.problem.domains.iter().map(|d| d.inner.mid()).collect();
         let mut size = 0.0_f64;
-        for u in lower.problem.starts.iter().chain([&centre]) {
+        for u in lower.nlp.problem.starts.iter().chain([&centre]) {
             let mut at = point.to_vec();
             own.iter().zip(u).for_each(|(&i, &value)| at[i] = value);
             let (value, variables) = (body.value(&at), body.variables());

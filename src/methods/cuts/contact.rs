@@ -31,7 +31,7 @@ impl Program {
         };
         (effect(&contact.u) < FAINT).then_some(())?;
         let reach: Vec<f64> =
-            lower.problem.domains.iter().map(|domain| domain.inner.width().min(4.0)).collect();
+            lower.nlp.problem.domains.iter().map(|domain| domain.inner.width().min(4.0)).collect();
         let along = |axis: usize| (0..reach.len()).map(|i| reach[i] * f64::from(i == axis)).collect();
         let directions: Vec<Vec<f64>> =
             (0..reach.len().min(MOST_AXES)).map(along).chain([reach.clone()]).collect();

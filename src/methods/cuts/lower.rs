@@ -11,8 +11,8 @@ use crate::base::context::Context;
 use crate::engines::nlp::{Candidate, Nlp};
 use crate::global::{self, Enclosure, Query};
 use crate::model::problem::{Derivation, Domain, Problem};
-use crate::model::tape::{Gradients, Regularity};
-use crate::model::{Constraint, Expr, Relation};
+use crate::model::tape::{Gradients, Regularity, Tape};
+use crate::model::{Constraint, Expr, Relation, among};
 
 /// How far off its set a parameter may be found. It is moved onto the set before it proves anything.
 pub(super) const OFF_THE_SET: f64 = 1e-9;
@@ -47,7 +47,6 @@ pub(crate) struct Witness {
 /// A lower-level problem, in the variables of its set.
 pub(crate) struct LowerLevel {
     pub condition: usize,
-    pub problem: Problem,
     pub nlp: Nlp,
     /// Decides the sample of a search.
     pub seed: u64,
@@ -56,6 +55,13 @@ pub(crate) struct LowerLevel {
     decisions: usize,
     /// The bound that the search of a convex or monotone problem gave on the way.
     pub(super) known: OnceCell<Enclosure>,
+}
+
+/// A lower level compiled once, in the variables of its set and then the `parameters` of the model.
+#[derive(Debug)]
+pub(super) struct Parametric {
+    tape: Tape,
+    parameters: Vec<usize>,
 }
 
 impl Program {
@@ -69,15 +75,33 @@ impl Program {
         let mut lower = Derivation { model: &self.model, problem: Problem::default(), images };
         lower.enter(self.set(self.conditions[condition].block));
         lower.problem.objective = lower.expr(&self.conditions[condition].body.body);
+        let parametric = self.parametric[condition].get_or_init(|| self.parametric(condition));
+        let values: Vec<Interval> =
+            parametric.parameters.iter().map(|&i| lower.images[i].range(&[])).collect();
+        // An end of a range that is not known well enough adds a row.
+        let fits = parametric.tape.outputs.len() == 1 + lower.problem.constraints.len();
+        let tape = fits.then(|| parametric.tape.at(&values)).flatten();
         LowerLevel {
             condition,
-            nlp: Nlp::new(&lower.problem),
-            problem: lower.problem,
+            nlp: tape.map_or_else(|| Nlp::new(&lower.problem), |tape| Nlp::with_tape(&lower.problem, tape)),
             seed: 0,
             is_convex: false,
             decisions: self.upper.domains.len(),
             known: OnceCell::new(),
         }
+    }
+
+    fn parametric(&self, condition: usize) -> Parametric {
+        let set = self.set(self.conditions[condition].block);
+        let bodies =
+            || std::iter::once(&self.conditions[condition].body).chain(&set.constraints).map(|row| &row.body);
+        let is_own = among(&set.variables);
+        let parameters = bodies().flat_map(Expr::variables).filter(|&i| !is_own(i)).unique().collect_vec();
+        let mut lower = Derivation::new(&self.model);
+        let variables = [&set.variables[..], &parameters].concat();
+        lower.assign(&variables, (0..).map(Expr::var));
+        let bodies = bodies().map(|body| lower.expr(body)).collect_vec();
+        Parametric { tape: Tape::new(&bodies, variables.len()), parameters }
     }
 
     /// Maximizes how deep a parameter lies in the moving rows of its set, as the last variable. The
@@ -109,7 +133,7 @@ impl LowerLevel {
         Witness {
             condition: self.condition,
             u: u.to_vec(),
-            value: self.problem.objective.value(u),
+            value: self.nlp.problem.objective.value(u),
             enclosure,
         }
     }
@@ -125,13 +149,13 @@ impl LowerLevel {
         {
             return vec![self.witness(&best.x)];
         }
-        let ranges = self.problem.ranges();
+        let ranges = self.nlp.problem.ranges();
         let sampled = if self.is_convex { Some(vec![self.nlp.project(&[])]) } else { self.valleys() };
         let sampled = sampled.filter(|valleys| !valleys.is_empty());
         let sampled =
             sampled.unwrap_or_else(|| self.nlp.promising_starts(&ranges, 2 + ranges.len().min(6), self.seed));
         let mut found: Vec<Candidate> = Vec::new();
-        for start in self.problem.starts.iter().chain(&sampled).take_while(|_| context.stop().is_none()) {
+        for start in self.nlp.problem.starts.iter().chain(&sampled).take_while(|_| context.stop().is_none()) {
             let polished = self.nlp.polish(start, OFF_THE_SET, context).0;
             // A local solve can leave a narrow valley, or fail at a kink.
             let given = self.nlp.check(&self.nlp.project(start), OFF_THE_SET);
@@ -144,7 +168,7 @@ impl LowerLevel {
 
     /// The minimum on a box, if every slope keeps its sign there: it lies at a corner.
     fn by_monotony(&self) -> Option<Enclosure> {
-        let (tape, objective, mut ranges) = (&self.nlp.tape, self.nlp.objective(), self.problem.ranges());
+        let (tape, objective, mut ranges) = (&self.nlp.tape, self.nlp.objective(), self.nlp.problem.ranges());
         self.nlp.relations.is_empty().then_some(())?;
         let (mut values, mut gradients) = (Vec::new(), Gradients::default());
         tape.evaluate(&ranges, &mut values);
@@ -164,7 +188,7 @@ impl LowerLevel {
     /// The lowest points of a grid that lie below their neighbours, for a bounded set in one or two
     /// dimensions. The grid is denser at the ends, where the errors of an approximation oscillate fastest.
     fn valleys(&self) -> Option<Vec<Vec<f64>>> {
-        let domains = &self.problem.domains;
+        let domains = &self.nlp.problem.domains;
         let points = (GRID_POINTS.get(domains.len().checked_sub(1)?)? * self.decisions) as f64;
         let side = GRID_SIDES[domains.len() - 1].max(points.powf(1.0 / domains.len() as f64) as usize);
         if !domains.iter().all(|domain| domain.inner.is_bounded()) || self.has_equations() {
@@ -205,13 +229,13 @@ impl LowerLevel {
     }
 
     fn has_equations(&self) -> bool {
-        self.problem.constraints.iter().any(|row| row.relation == Relation::Zero)
+        self.nlp.problem.constraints.iter().any(|row| row.relation == Relation::Zero)
     }
 
     /// The global solve. Only points that satisfy the set's inequalities outright count, since a
     /// nearly empty set may be empty.
     pub fn minimize(&self, query: Query, context: &Context) -> Enclosure {
         let feasibility = if self.has_equations() { OFF_THE_SET } else { 0.0 };
-        global::minimize(&self.problem, &Query { feasibility, ..query }, context)
+        global::resume(&self.nlp, &Query { feasibility, ..query }, &mut None, context)
     }
 }

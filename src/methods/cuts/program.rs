@@ -4,6 +4,7 @@ use std::sync::OnceLock;
 
 use itertools::Itertools;
 
+use super::lower::Parametric;
 use crate::algebra::interval::Interval;
 use crate::algebra::poly::{Polynomial, Rational};
 use crate::model::answer::Block;
@@ -53,6 +54,8 @@ pub(crate) struct Program {
     pub ranges: Vec<Interval>,
     /// By condition, its body in the form that suits instances at fixed parameters.
     pub(super) separated: Vec<Constraint>,
+    /// By condition.
+    pub(super) parametric: Vec<OnceLock<Parametric>>,
     plain: OnceLock<Vec<Polynomial<Rational>>>,
 }
 
@@ -125,7 +128,18 @@ impl Program {
             Constraint::new(separate_angles(&body.body, &model.foralls[*block].set.variables), body.relation)
         };
         let separated = conditions.iter().map(separate).collect();
-        Self { model, level, conditions, upper, images, ranges, separated, plain: OnceLock::new() }
+        let parametric = conditions.iter().map(|_| OnceLock::new()).collect();
+        Self {
+            model,
+            level,
+            conditions,
+            upper,
+            images,
+            ranges,
+            separated,
+            parametric,
+            plain: OnceLock::new(),
+        }
     }
 
     /// The set of the `block`-th forall.

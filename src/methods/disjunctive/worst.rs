@@ -76,7 +76,7 @@ impl Structure {
         let only = self.has_one_valley(k).then(|| lower.nlp.polish(&[], NOISE, context).0).flatten();
         let witness = |u| Witness {
             condition: k,
-            value: lower.problem.objective.value(u),
+            value: lower.nlp.problem.objective.value(u),
             u: u.to_vec(),
             enclosure: None,
         };

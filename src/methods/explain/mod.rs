@@ -8,6 +8,7 @@ use itertools::Itertools;
 
 use crate::base::context::Context;
 use crate::base::outcome::{Class, Outcome, Ray, Status};
+use crate::engines::nlp::Nlp;
 use crate::global::{self, Frontier, Query};
 use crate::model::Model;
 use crate::model::problem::Derivation;
@@ -56,7 +57,7 @@ fn ray(model: &Model, context: &Context) -> Option<Ray> {
         Class::Pop | Class::Nlp => context.aside(context.settings.clone(), f64::INFINITY, |context| {
             let query = Query { effort: RAY_EFFORT, ..Query::new(context.settings) };
             global::resume(
-                &Derivation::upper_level(model).problem,
+                &Nlp::new(&Derivation::upper_level(model).problem),
                 &query,
                 &mut Some(Frontier::default()),
                 context,

@@ -12,26 +12,28 @@ use crate::model::{Expr, Function, Memo, Op};
 /// A product of powers of nodes, sorted by node.
 type Factors = SmallVec<[(usize, i32); 4]>;
 
-struct Compiler {
-    variables: usize,
-    nodes: Vec<Node>,
+/// A tape in the making.
+pub(super) struct Compiler {
+    pub variables: usize,
+    pub nodes: Vec<Node>,
     /// Whether each node is defined everywhere. Only such a node may cancel.
     total: Vec<bool>,
     known: FxHashMap<SmallVec<[u64; 6]>, usize>,
+    memo: Memo<Affine>,
     /// The origin of the latest constant exponent.
-    exponent_origin: u64,
+    pub exponent_origin: u64,
 }
 
 impl Affine {
-    fn constant(constant: Interval) -> Self {
+    pub(super) fn constant(constant: Interval) -> Self {
         Self { constant, terms: Vec::new(), origin: 0 }
     }
 
-    fn of(node: usize, factor: Interval) -> Self {
+    pub(super) fn of(node: usize, factor: Interval) -> Self {
         Self { constant: Interval::ZERO, terms: vec![(node, factor)], origin: 0 }
     }
 
-    fn times(&self, factor: Interval) -> Self {
+    pub(super) fn times(&self, factor: Interval) -> Self {
         let terms = self.terms.iter().map(|&(k, c)| (k, c * factor)).collect();
         Self { constant: self.constant * factor, terms, origin: self.origin }
     }
@@ -40,25 +42,15 @@ impl Affine {
 impl Tape {
     /// The tape of `expressions` in so many `variables`.
     pub fn new<'e>(expressions: impl IntoIterator<Item = &'e Expr>, variables: usize) -> Self {
-        let mut compiler = Compiler {
-            variables,
-            nodes: vec![Node::Variable; variables],
-            total: vec![true; variables],
-            known: Default::default(),
-            exponent_origin: 0,
-        };
-        let mut memo = Memo::default();
-        let mut outputs = Vec::new();
-        for expr in expressions {
-            let form = expr.fold(&mut memo, &|_| None, &mut |e, args| Affine {
-                origin: origin(e, args),
-                ..compiler.combine(e, args)
-            });
-            outputs.push(compiler.node_of(&form));
-        }
+        let mut compiler = Compiler::new(variables);
+        let outputs = expressions.into_iter().map(|expr| compiler.output(expr)).collect();
+        Self::of_nodes(variables, compiler.nodes, outputs)
+    }
+
+    pub(super) fn of_nodes(variables: usize, nodes: Vec<Node>, outputs: Vec<usize>) -> Self {
         let mut size = variables;
-        compiler.nodes.iter().for_each(|node| node.for_arguments(|_| size += 1));
-        Self { variables, nodes: compiler.nodes, outputs, size, supports: Default::default() }
+        nodes.iter().for_each(|node| node.for_arguments(|_| size += 1));
+        Self { variables, nodes, outputs, size, supports: Default::default() }
     }
 }
 
@@ -80,6 +72,41 @@ fn origin(e: &Expr, args: &[Affine]) -> u64 {
 }
 
 impl Compiler {
+    pub fn new(variables: usize) -> Self {
+        Self {
+            variables,
+            nodes: vec![Node::Variable; variables],
+            total: vec![true; variables],
+            known: Default::default(),
+            memo: Memo::default(),
+            exponent_origin: 0,
+        }
+    }
+
+    /// Compiles `expr`, and returns its node.
+    pub fn output(&mut self, expr: &Expr) -> usize {
+        let mut memo = std::mem::take(&mut self.memo);
+        let form = expr.fold(&mut memo, &|_| None, &mut |e, args| Affine {
+            origin: origin(e, args),
+            ..self.combine(e, args)
+        });
+        self.memo = memo;
+        self.node_of(&form)
+    }
+
+    /// Forgets all nodes but the first `count`.
+    pub fn truncate(&mut self, count: usize) {
+        self.nodes.truncate(count);
+        self.total.truncate(count);
+        self.known.retain(|_, node| *node < count);
+        self.memo = Memo::default();
+    }
+
+    pub fn larger(&mut self, a: &Affine, b: &Affine) -> usize {
+        let node = Node::Max(self.node_of(a), self.node_of(b));
+        self.intern(node)
+    }
+
     fn combine(&mut self, e: &Expr, args: &[Affine]) -> Affine {
         match *e.op() {
             Op::Var(i) => Affine::of(i, Interval::ONE),
@@ -115,13 +142,12 @@ impl Compiler {
             Op::Call(f) => self.unary(Curve::Call(f), &args[0]),
             _ => {
                 let sign = if *e.op() == Op::Min { -Interval::ONE } else { Interval::ONE };
-                let node = Node::Max(self.node_of(&args[0].times(sign)), self.node_of(&args[1].times(sign)));
-                Affine::of(self.intern(node), sign)
+                Affine::of(self.larger(&args[0].times(sign), &args[1].times(sign)), sign)
             }
         }
     }
 
-    fn sum(&self, args: &[Affine]) -> Affine {
+    pub(super) fn sum(&self, args: &[Affine]) -> Affine {
         let mut terms: Vec<_> = args.iter().flat_map(|a| &a.terms).copied().collect();
         terms.sort_by_key(|term| term.0);
         terms.dedup_by(|later, earlier| {
@@ -134,12 +160,12 @@ impl Compiler {
         Affine { constant: args.iter().map(|a| a.constant).sum(), terms, origin: 0 }
     }
 
-    fn unary(&mut self, curve: Curve, argument: &Affine) -> Affine {
+    pub(super) fn unary(&mut self, curve: Curve, argument: &Affine) -> Affine {
         let node = Node::Unary(curve, self.node_of(argument));
         Affine::of(self.intern(node), Interval::ONE)
     }
 
-    fn powi(&mut self, base: &Affine, n: i32) -> Affine {
+    pub(super) fn powi(&mut self, base: &Affine, n: i32) -> Affine {
         let (factor, node) = self.split(base);
         if n < 0 && matches!(self.nodes[node], Node::Product(..)) {
             let mut factors = Factors::new();
@@ -158,7 +184,7 @@ impl Compiler {
     }
 
     /// Products are sorted and equal factors joined, so that `x*y*x` and `y*x^2` are one node.
-    fn product(&mut self, a: &Affine, b: &Affine) -> Affine {
+    pub(super) fn product(&mut self, a: &Affine, b: &Affine) -> Affine {
         if a.terms.is_empty() {
             return b.times(a.constant);
         }
@@ -216,7 +242,7 @@ impl Compiler {
         }
     }
 
-    fn node_of(&mut self, form: &Affine) -> usize {
+    pub(super) fn node_of(&mut self, form: &Affine) -> usize {
         match form.terms[..] {
             [(node, Interval::ONE)] if form.constant == Interval::ZERO => node,
             _ => self.intern(Node::Linear(form.clone())),

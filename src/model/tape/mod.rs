@@ -7,6 +7,7 @@ mod compile;
 mod curve;
 mod derivatives;
 mod real;
+mod reuse;
 #[cfg(test)]
 mod tests;
 
@@ -15,6 +16,7 @@ use std::sync::OnceLock;
 pub(crate) use curve::Curve;
 pub(crate) use derivatives::Gradients;
 pub(crate) use real::Real;
+pub(crate) use reuse::Appender;
 
 use crate::algebra::interval::Interval;
 

@@ -3,12 +3,33 @@
 use approx::assert_relative_eq;
 use proptest::prelude::*;
 
-use super::{Gradients, Regularity, Tape};
+use super::{Appender, Gradients, Regularity, Tape};
 use crate::algebra::interval::Interval;
 use crate::testing::{expression, problem, seeded};
 
 proptest! {
     #![proptest_config(seeded(1500))]
+
+    #[test]
+    fn fixing_a_parameter_changes_no_value(seed: u64, x in [-2.0..2.0f64, -2.0..2.0], parameter in -8..8) {
+        let (e, parameter) = (expression(&mut fastrand::Rng::with_seed(seed), 3, 3), f64::from(parameter) / 4.0);
+        let whole = Tape::new([&e], 3);
+        if let Some(fixed) = whole.at(&[Interval::point(parameter)]) {
+            let [a, b] = [(&whole, &[x[0], x[1], parameter][..]), (&fixed, &x[..])].map(|(tape, x)| tape.enclose(x)[tape.outputs[0]]);
+            prop_assert!(a.is_empty() && b.is_empty() || !a.intersect(b).is_empty(), "{a:?} and {b:?}");
+        }
+    }
+
+    #[test]
+    fn appended_rows_give_the_tape_of_a_fresh_start(seed: u64) {
+        let (mut random, mut appender, mut rows) = (fastrand::Rng::with_seed(seed), Appender::default(), Vec::new());
+        for _ in 0..4 {
+            rows.truncate(random.usize(..=rows.len() + 2));
+            rows.extend([(); 2].map(|()| expression(&mut random, 2, 2)));
+            let (grown, fresh) = (appender.tape(rows.iter(), 2), Tape::new(&rows, 2));
+            prop_assert_eq!(format!("{grown:?}"), format!("{fresh:?}"));
+        }
+    }
 
     #[test]
     fn derivatives_agree_with_symbolic_ones(seed: u64, x in [0.1..2.0f64, -2.0..2.0]) {

@@ -3,12 +3,13 @@
 //! A moment relaxation of order 1 has this form, and the first-order method needs it. Whatever a back
 //! end returns, [`Spectrahedron::bound`] makes a rigorous bound of it.
 
-mod conic;
-
-use super::{Backend, Block, Entry, Equation, Monitor, Options, Sdp, Shape, Status};
+use super::{Block, Entry, Equation, Monitor, Options, Sdp, Shape, Status};
 use crate::algebra::interval::{Interval, gram};
 use crate::algebra::linalg::Matrix;
 use crate::engines::lp::Polyhedron;
+
+/// The most equations that are eliminated where there are several squares.
+const MOST_ELIMINATED: usize = 150;
 
 /// A symmetric matrix whose entries are columns.
 #[derive(Clone, Debug)]
@@ -88,6 +89,11 @@ impl Spectrahedron {
 
     /// Each end of a row or a range. The ranges of columns in squares follow from the upper ends on the diagonals.
     fn ends(&self) -> Vec<End> {
+        // Eliminating the equations of a network would join every column to every other. As two inequalities
+        // each they leave no interior, which the homogeneous embedding does not need.
+        let is_narrow = |side: &Interval| side.width() <= 1e-12 * (1.0 + side.mignitude());
+        let equations = self.set.sides.iter().filter(|side| is_narrow(side)).count();
+        let eliminates = self.squares.len() == 1 || equations <= MOST_ELIMINATED;
         let mut needed = self.set.ranges.clone();
         for (i, j, column) in self.squares.iter().flat_map(Square::entries) {
             let hi = if i == j { self.set.ranges[column].hi } else { f64::INFINITY };
@@ -101,7 +107,7 @@ impl Spectrahedron {
             .map(|j| (None, vec![(j, 1.0)], needed[j]));
         let mut ends = Vec::new();
         for (row, terms, side) in rows.chain(units) {
-            let is_equation = side.width() <= 1e-12 * (1.0 + side.mignitude());
+            let is_equation = eliminates && is_narrow(&side);
             let sides = [(side.lo, 1.0), (side.hi, -1.0)].into_iter().take(2 - usize::from(is_equation));
             ends.extend(sides.filter(|end| end.0.is_finite()).map(|(at, sign)| End {
                 terms: terms.iter().map(|&(j, a): &(usize, f64)| (j, sign * a)).collect(),
@@ -125,9 +131,6 @@ impl Spectrahedron {
 
     /// Solves it by an interior-point back end, and counts the steps.
     pub fn solve(&self, options: &Options, monitor: &mut dyn Monitor) -> Option<(Pair, usize)> {
-        if options.backend == Backend::Clarabel {
-            return self.solve_by_clarabel(options.cutoff, monitor);
-        }
         let ranges = &self.set.ranges;
         let split = |&(j, a): &(usize, f64)| {
             if ranges[j].is_point() { (None, a * ranges[j].lo) } else { (Some(j), a) }

@@ -292,6 +292,22 @@ impl Relaxation {
             .collect()
     }
 
+    /// The multipliers of `bound` that belong to rows of the problem among `demands`.
+    pub fn row_multipliers(&self, bound: &Bound, demands: &[Demand]) -> Vec<(usize, f64)> {
+        let of_row = |&(r, y): &(usize, f64)| {
+            let is_own = |demand: &&Demand| self.origins[r] == Origin::Demand(demand.node);
+            Some((
+                demands
+                    .iter()
+                    .filter(is_own)
+                    .filter(|demand| (demand.range * y).lo == 0.0)
+                    .find_map(|demand| demand.row)?,
+                y,
+            ))
+        };
+        bound.multipliers.iter().filter_map(of_row).collect()
+    }
+
     /// The nonlinear nodes whose column misses their true value.
     pub fn errors(&self, tape: &Tape, bound: &Bound) -> Vec<Gap> {
         let mut prices: Vec<f64> = bound.reduced_costs.iter().map(|cost| cost.magnitude()).collect();

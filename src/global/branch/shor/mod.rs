@@ -13,11 +13,12 @@ use rustc_hash::FxHashSet;
 use super::products::Cut;
 use super::quadric::{Frame, ONE, Quadrics};
 use super::region::Region;
+use super::rule::MomentRule;
 use super::split::Evidence;
 use super::worker::Shared;
 use crate::algebra::graph::{self, Graph};
 use crate::algebra::interval::Interval;
-use crate::algebra::linalg::max_norm;
+use crate::algebra::linalg::{eigen_seconds, max_norm};
 use crate::base::context::Context;
 use crate::engines::nlp::Nlp;
 use crate::engines::sdp::admm::{self, Admm};
@@ -39,16 +40,15 @@ const LONGEST_JOINED: usize = 12;
 /// No matrix is larger than this.
 const LARGEST_SIDE: usize = 1500;
 
-/// The steps of the first-order method in a round, and the rounds that a root typically needs.
-const STEPS: usize = 30;
+/// The rounds of the first-order method that a root typically needs.
 const TYPICAL_ROUNDS: f64 = 10.0;
+
+/// Its `ρ` is kept low, since only the dual point gives the bound.
+const BIAS: f64 = 0.3;
 
 /// Quadratic rows and equations slow the first-order method down, so they go to an interior-point method up to
 /// so many estimated seconds.
 const LONGEST_INTERIOR: [f64; 2] = [4.0, 0.25];
-
-/// With more equations, a sparse relaxation goes to Clarabel, which need not eliminate them.
-const MOST_ELIMINATED: usize = 150;
 
 /// The new cuts of a round, for each variable.
 const CUTS_PER_VARIABLE: usize = 10;
@@ -62,9 +62,7 @@ pub(super) struct Shor {
     cliques: Vec<Vec<usize>>,
     backend: Backend,
     /// The estimated seconds of a round.
-    pub round_cost: f64,
-    /// Whether the linear relaxation is solved too, for the ranges that it yields.
-    pub keeps_linear: bool,
+    round_cost: f64,
 }
 
 impl Shor {
@@ -97,7 +95,7 @@ impl Shor {
                 graph.join(&variables);
             }
         }
-        let step_cost = |size: usize| admm::step_seconds(size + 1);
+        let step_cost = |size: usize| eigen_seconds(size + 1);
         let has_quadratic_rows = !rows.iter().all(|row| row.is_affine());
         let mut cliques = vec![bounded];
         if cliques[0].len() > MOST_UNSPLIT {
@@ -115,10 +113,9 @@ impl Shor {
             }
         }
         let sizes: Vec<usize> = cliques.iter().map(Vec::len).collect();
-        let first_order = 2.0 * STEPS as f64 * sizes.iter().map(|&size| step_cost(size)).sum::<f64>();
+        let first_order = 2.0 * admm::PERIOD as f64 * sizes.iter().map(|&size| step_cost(size)).sum::<f64>();
         let equations = nlp.relations.iter().filter(|&&relation| relation == Relation::Zero).count();
         let interior = match context.settings.sdp {
-            Backend::Auto if cliques.len() > 1 && equations > MOST_ELIMINATED => Backend::Clarabel,
             Backend::Auto | Backend::Admm => Backend::Schur,
             named => named,
         };
@@ -138,18 +135,21 @@ impl Shor {
         Some(Self {
             cliques,
             backend,
-            keeps_linear: false,
             round_cost: if backend == Backend::Admm { first_order } else { seconds },
         })
     }
+}
 
-    /// The estimated seconds until its bound at the root is worth a look.
-    pub fn root_cost(&self) -> f64 {
+impl MomentRule for Shor {
+    fn round_cost(&self) -> f64 {
+        self.round_cost
+    }
+
+    fn root_cost(&self) -> f64 {
         self.round_cost * if self.backend == Backend::Admm { TYPICAL_ROUNDS } else { 1.0 }
     }
 
-    /// Raises the bound of `region` by one round. Returns the estimated seconds of that.
-    pub fn round(&self, region: &mut Region, shared: &Shared, evidence: &mut Evidence) -> f64 {
+    fn round(&self, region: &mut Region, shared: &Shared, evidence: &mut Evidence) -> f64 {
         let (quadrics, frame) = (shared.quadrics(), Frame::new(&region.ranges));
         let warm = region.warm.take().unwrap_or_default();
         let lifting = Lifting::new(shared.nlp, quadrics, &frame, &self.cliques, &region.demands, &warm.cuts);
@@ -187,7 +187,9 @@ impl Shor {
         region.warm = Some(Arc::new(next));
         effort
     }
+}
 
+impl Shor {
     /// Whether the last rounds have closed enough of the gap. The first-order bound moves by fits and starts.
     fn is_gaining(&self, warm: &Warm, goal: f64) -> bool {
         let (window, haste) = if self.backend == Backend::Admm { (4, 1.0) } else { (1, 4.0) };
@@ -220,8 +222,9 @@ impl Shor {
             return Some((solved?.0, None));
         }
         let mut admm = Admm::new(&lifting.program, lifting.start(warm), warm.rho);
+        admm.bias = BIAS;
         // An interrupted solve still has a dual point.
-        (0..STEPS).try_for_each(|_| admm.step(&mut || context.stop().is_some()));
+        (0..admm::PERIOD).try_for_each(|_| admm.step(&mut || context.stop().is_some()));
         *effort += admm.effort;
         Some((admm.pair(), Some(admm.rho)))
     }

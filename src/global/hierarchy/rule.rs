@@ -1,0 +1,95 @@
+//! The relaxations of one order as a bounding rule of the tree.
+
+use std::sync::{Mutex, PoisonError};
+
+use rustc_hash::FxHashMap;
+
+use super::Lifted;
+use super::blame::Blame;
+use super::node::{Node, Progress};
+use super::region::Region;
+use super::relax::Wish;
+use crate::global::branch::{self, Evidence, MomentRule, Shared};
+use crate::global::state::State;
+
+/// The most cases whose presolve is kept.
+const MOST_CASES: usize = 256;
+
+/// For some disjunctions, the alternative that is chosen.
+type Choices = Vec<(usize, usize)>;
+
+pub(super) struct Lasserre {
+    pub lifted: Lifted,
+    /// The whole region, at the order of the rule, and what its relaxation has shown.
+    pub trunk: Node,
+    pub blame: Blame,
+    pub cases: Mutex<FxHashMap<Choices, Region>>,
+}
+
+impl Lasserre {
+    /// The problem with the alternatives that the tree has chosen on the way to `region`.
+    fn case(&self, region: &branch::Region, shared: &Shared) -> Region {
+        let is_demanded = |rows: &std::ops::Range<usize>| {
+            region.demands.iter().any(|demand| demand.row.is_some_and(|row| rows.contains(&row)))
+        };
+        let disjunctions = shared.nlp.disjunctions.iter().enumerate();
+        let choices: Choices =
+            disjunctions.filter_map(|(d, all)| Some((d, all.iter().position(is_demanded)?))).collect();
+        let mut cases = self.cases.lock().unwrap_or_else(PoisonError::into_inner);
+        if cases.len() >= MOST_CASES {
+            cases.clear();
+        }
+        let case =
+            cases.entry(choices).or_insert_with_key(|choices| Region::of_case(&shared.nlp.problem, choices));
+        case.with_ranges(region.ranges.clone())
+    }
+
+    /// Solves the relaxations of `node` until none is left; `None` unless one of them shows where to split.
+    fn exhaust(&self, node: &mut Node, state: &mut State, points: usize) -> Option<Blame> {
+        while state.context.stop().is_none() {
+            let result = match node.step(&self.lifted, state, Wish::Points(points)) {
+                Progress::Open => continue,
+                Progress::Closed | Progress::Stuck(_) => break,
+                Progress::Exhausted(result) => result,
+            };
+            // No splitting of ranges makes up for a constraint that is left out for its degree.
+            let is_free_to_rise = state.prefers_moments() && state.context.settings.order.is_none();
+            if !(is_free_to_rise && node.order < result.0.lowest_order()) {
+                return Some(Blame::of(&node.region, &result.0, result.1.as_ref(), state));
+            }
+            node.raise_order(&result.0, state);
+        }
+        None
+    }
+}
+
+impl MomentRule for Lasserre {
+    fn round_cost(&self) -> f64 {
+        self.trunk.cost
+    }
+
+    fn round(&self, region: &mut branch::Region, shared: &Shared, evidence: &mut Evidence) -> f64 {
+        if region.depth == 0 {
+            self.blame.clone().enter(evidence);
+            return 0.0;
+        }
+        let (mut node, mut state) =
+            (self.trunk.part(self.case(region, shared), region.bound), shared.state.fork());
+        (state.query.top_level, state.is_alone) = (false, shared.state.is_alone);
+        let points = usize::from(state.enclosure.best().is_none() || region.depth.is_multiple_of(3));
+        self.exhaust(&mut node, &mut state, points)
+            .unwrap_or_else(|| Blame::none(&node.region, &state))
+            .enter(evidence);
+        region.bound = node.bound;
+        if node.bound < state.goal() {
+            region.ranges = node.region.ranges;
+        }
+        let best = state
+            .enclosure
+            .points
+            .into_iter()
+            .take_while(|point| point.value < shared.state.enclosure.upper());
+        evidence.points.extend(best);
+        state.enclosure.effort
+    }
+}
