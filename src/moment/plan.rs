@@ -86,6 +86,8 @@ pub struct Size {
     entries: f64,
     /// The multiplications that form the Schur complement once, beyond those for a plain moment matrix.
     assembly: f64,
+    /// The multiplications that eliminate the equations, where those fill in.
+    elimination: f64,
 }
 
 /// What even the smallest relaxation costs to plan, build and check.
@@ -94,9 +96,19 @@ const SETUP_NANOSECONDS: f64 = 5e4;
 /// What one multiplication in forming the Schur complement costs over all the steps of a solve.
 const ASSEMBLY_NANOSECONDS: f64 = 10.0;
 
+/// What one multiplication of an elimination costs.
+const ELIMINATION_NANOSECONDS: f64 = 6.0;
+
 impl Size {
     fn empty() -> Self {
-        Self { moments: 0, largest_block: 0, shape: Shape::default(), entries: 0.0, assembly: 0.0 }
+        Self {
+            moments: 0,
+            largest_block: 0,
+            shape: Shape::default(),
+            entries: 0.0,
+            assembly: 0.0,
+            elimination: 0.0,
+        }
     }
 
     /// The size of the relaxation of `objective` on `set` of this order.
@@ -109,6 +121,7 @@ impl Size {
         1e-9 * (SETUP_NANOSECONDS
             + 1.5 * self.shape.work(backend)
             + ENTRY_NANOSECONDS * self.entries
+            + ELIMINATION_NANOSECONDS * self.elimination
             + if backend == Backend::Admm { 0.0 } else { ASSEMBLY_NANOSECONDS * self.assembly })
     }
 
@@ -360,6 +373,7 @@ impl<'a> Plan<'a> {
             size.entries += (5 * products) as f64
                 + all * (classes as f64).sqrt()
                 + eliminated * fill * (1.0 + moments as f64 / 100.0);
+            size.elimination += eliminated * (spread - 1.0).powi(2);
             size.moments = size.moments.saturating_add(moments);
             size.largest_block = sides.iter().copied().fold(size.largest_block, usize::max);
             size.shape.add_part(moments, 0, sides);
@@ -385,6 +399,7 @@ impl<'a> Plan<'a> {
         let steps = f64::from(1 + self.structure.further_term_steps);
         Size {
             entries: size.entries + steps * self.size.entries * LAYOUT_NANOSECONDS / ENTRY_NANOSECONDS,
+            elimination: self.size.elimination,
             ..size
         }
     }

@@ -75,7 +75,7 @@ impl MomentRule for Lasserre {
         }
         let (mut node, mut state) =
             (self.trunk.part(self.case(region, shared), region.bound), shared.state.fork());
-        (state.query.top_level, state.is_alone) = (false, shared.state.is_alone);
+        state.is_alone = shared.state.is_alone;
         let points = usize::from(state.enclosure.best().is_none() || region.depth.is_multiple_of(3));
         self.exhaust(&mut node, &mut state, points)
             .unwrap_or_else(|| Blame::none(&node.region, &state))
