@@ -1,6 +1,7 @@
 //! Solves a problem through a smaller one, or through its independent parts. A point that comes
 //! back is checked against the problem as it was given.
 
+use super::propagate::contract;
 use super::{Enclosure, Query, minimize};
 use crate::algebra::interval::Interval;
 use crate::base::context::Context;
@@ -31,8 +32,14 @@ pub(super) fn solve(nlp: &Nlp, query: &Query, context: &Context) -> Option<Enclo
     let problem = &nlp.problem;
     let brief = |effort: f64| Query { effort: query.effort.min(effort), top_level: false, ..*query };
     let is_closed = |found: &Enclosure| found.stopped_by.is_none() && !found.unbounded;
+    // Only what happens far out depends on the axes.
+    let is_confined = || {
+        let mut ranges = problem.ranges();
+        contract(nlp, &mut ranges, f64::INFINITY).is_none() || ranges.iter().all(|range| range.is_bounded())
+    };
     if let Some((turned, images)) = query.top_level.then(|| aligned(problem)).flatten()
         && context.settings.subsolver != Subsolver::Interval
+        && !is_confined()
         && let Some(found) = through(nlp, &turned, &images, &brief(ALIGNED_EFFORT), context).filter(is_closed)
     {
         return Some(found);

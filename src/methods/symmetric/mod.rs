@@ -22,9 +22,8 @@ use crate::presolve::components::components;
 use crate::presolve::symmetry::Symmetry;
 use signs::sign_changes;
 
-/// The effort of the search that ignores the symmetry, in estimated seconds: at most, and for the cube of the
-/// number of variables. The symmetric relaxations of a small problem cost little.
-const FIRST_EFFORT: [f64; 2] = [0.1, 5e-5];
+/// The effort of the search that ignores the symmetry, in estimated seconds.
+const FIRST_EFFORT: f64 = 0.1;
 
 /// The most variables for which a symmetry is sought, and for which the tree is confined. In a larger
 /// problem the further constraints hinder the search for points more than they help the bound.
@@ -81,8 +80,7 @@ fn reduced(
     query: &Query,
     context: &Context,
 ) -> Enclosure {
-    let effort = FIRST_EFFORT[0].min(FIRST_EFFORT[1] * (problem.domains.len() as f64).powi(3));
-    let mut found = global::minimize(problem, &Query { effort, ..*query }, context);
+    let mut found = global::minimize(problem, &Query { effort: FIRST_EFFORT, ..*query }, context);
     let is_over = |found: &Enclosure| found.stopped_by.is_none() || context.stop().is_some();
     let (mut rest, nlp) = (problem.clone(), Nlp::new(problem));
     let points = Plain { nlp: &nlp, query, context };
