@@ -43,10 +43,10 @@ pub(super) use worker::Shared;
 use worker::{Verdict, Worker};
 
 /// The work of one thread in a batch, in estimated seconds.
-const BATCH: f64 = 1e-3;
+const BATCH: f64 = 3e-3;
 
 /// A batch may also be this part of the work so far.
-const BATCH_SHARE: f64 = 0.005;
+const BATCH_SHARE: f64 = 0.025;
 
 /// The most regions that may turn out too small to split before the search gives up.
 const MOST_STUCK: usize = 200;

@@ -163,7 +163,8 @@ impl Multistart {
             let (end, effort) = nlp.polish(&rounded.unwrap_or(start), tolerance, context);
             (end, diving + effort)
         };
-        for batch in starts.chunks(lanes) {
+        // Threads would wait for each other after every short solve.
+        for batch in starts.chunks(if lanes > 1 { count.max(1) } else { 1 }) {
             if state.is_done() || context.stop().is_some() {
                 break;
             }

@@ -81,11 +81,11 @@ impl Searcher {
         }
     }
 
-    /// Whether its next step is sure to take less than a turn of so many estimated `seconds`. A root's may not, and
+    /// Whether its next step is sure to take less than a turn of so many estimated `seconds`. A first one may not, and
     /// the hierarchy's own findings, such as atoms, would be lost with its copy of the state.
     pub fn fits_beside(&self, state: &State, seconds: f64) -> bool {
         let is_foreseeable = match self {
-            Self::Tree(search) => search.regions > 0 && search.is_split(),
+            Self::Tree(search) => search.regions > 0,
             other => matches!(other, Self::Multistart(_)),
         };
         is_foreseeable
