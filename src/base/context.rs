@@ -210,6 +210,11 @@ impl<'a> Context<'a> {
         })
     }
 
+    /// Whether the solve may use so many `bytes`. For a few, the system is not asked.
+    pub fn has_room(&self, bytes: f64) -> bool {
+        bytes < 1e6 || bytes < self.memory()
+    }
+
     /// The most threads to use.
     pub fn threads(&self) -> usize {
         *self.threads.get_or_init(|| match self.settings.threads {

@@ -126,11 +126,11 @@ impl<'a> State<'a> {
     }
 
     /// Keeps and returns the best point of an annealing of so many estimated `seconds`, where the problem suits
-    /// that. From a `start`, it is too cold to forget it.
-    pub fn anneal(&mut self, start: Option<&[f64]>, seconds: f64, seed: u64) -> Option<Vec<f64>> {
+    /// that. It is too cold to forget its `start`.
+    pub fn anneal(&mut self, start: &[f64], seconds: f64, seed: u64) -> Option<Vec<f64>> {
         self.nlp.suits_annealing(&self.ranges).then_some(())?;
         self.enclosure.effort += seconds;
-        let x = self.nlp.anneal(&self.ranges, start, seconds, seed, self.context)?;
+        let x = self.nlp.anneal(&self.ranges, Some(start), seconds, seed, self.context)?;
         self.offer(&x);
         Some(x)
     }

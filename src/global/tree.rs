@@ -76,7 +76,7 @@ impl<P: Part> Tree<P> {
     /// Fails once the tree could not double within the memory limit.
     pub fn check_memory(&self, context: &Context) -> Result<(), Stop> {
         let bytes = (self.bytes + 2 * size_of::<P>() * self.open.len()) as f64;
-        if bytes > 1e6 && 2.0 * bytes > context.memory() { Err(Stop::Memory) } else { Ok(()) }
+        context.has_room(2.0 * bytes).then_some(()).ok_or(Stop::Memory)
     }
 }
 

@@ -225,6 +225,10 @@ impl<'a> Plan<'a> {
         plan
     }
 
+    pub fn clique_count(&self) -> usize {
+        self.cliques.len()
+    }
+
     /// Refuses a relaxation that is past a limit, or that cannot hold the problem's terms.
     pub fn check(&self) -> Result<()> {
         let lowest = self.targets.iter().map(|p| self.set.lowest_order(p)).max().unwrap_or(1);

@@ -353,8 +353,7 @@ impl Search {
         {
             let before = state.enclosure.effort;
             let rule = self.rules.moments.as_ref().filter(|_| self.lifted.is_none());
-            let walked =
-                rule.and_then(|rule| state.anneal(Some(&x), 0.1 * rule.round_cost(), self.regions as u64));
+            let walked = rule.and_then(|rule| state.anneal(&x, 0.1 * rule.round_cost(), self.regions as u64));
             state.polish(&walked.unwrap_or(x));
             if !(state.enclosure.upper() < upper - margin) {
                 self.fruitless += state.enclosure.effort - before;

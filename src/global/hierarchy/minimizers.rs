@@ -64,7 +64,7 @@ fn solve(state: &mut State, chart: &Chart, attempt: Attempt, limit: f64) -> Opti
     Program::new(chart, attempt).planned(|plan| {
         let backend = state.context.settings.sdp;
         let fits = state.enclosure.effort + plan.size.seconds(backend) <= limit;
-        (fits && plan.check().is_ok() && plan.size.bytes(backend) < state.context.memory()).then_some(())?;
+        (fits && plan.check().is_ok() && state.context.has_room(plan.size.bytes(backend))).then_some(())?;
         let wish = if attempt.kind == Kind::Plain { Wish::Moments } else { Wish::Ranges };
         relax(state, chart, plan, attempt.kind, wish)
     })

@@ -113,7 +113,11 @@ pub(super) fn relax(
         moments: None,
         ranges: Vec::new(),
     };
-    let mut watch = Watch { state, chart, relaxation: &relaxation, kind, wish, roof, finding };
+    // Along a chain of many cliques, small violations add up to a large error in the value.
+    let links = if backend == Backend::Admm { 1.0 } else { (plan.clique_count() as f64 / 5.0).max(1.0) };
+    let nearly_feasible = (NEARLY_FEASIBLE / links.powi(2)).max(1e-8);
+    let mut watch =
+        Watch { state, chart, relaxation: &relaxation, kind, wish, roof, nearly_feasible, finding };
     if matches!(wish, Wish::Points(_) | Wish::Atoms(_)) {
         options.cutoff = (watch.enough().min(roof) - relaxation.value(0.0)) / relaxation.weight();
     }
@@ -140,6 +144,8 @@ struct Watch<'w, 'a> {
     wish: Wish,
     /// No point of the box has a higher objective, so a bound above it shows the region empty.
     roof: f64,
+    /// The violation below which the value of the moments is believed.
+    nearly_feasible: f64,
     finding: Finding,
 }
 
@@ -214,7 +220,7 @@ impl Monitor for Watch<'_, '_> {
         let shortfall =
             |state: &State| state.goal().min(self.roof).min(upper + self.relaxation.weight()) - upper;
         let is_settled = |state: &State| {
-            iterate.primal_residual < NEARLY_FEASIBLE
+            iterate.primal_residual < self.nearly_feasible
                 && (upper - lower).abs() < SHORTFALL_SHARE * shortfall(state)
         };
         match self.wish {

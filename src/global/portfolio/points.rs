@@ -105,13 +105,13 @@ impl Multistart {
         self.spent > STALE.0 + STALE.1 * self.fruitful
     }
 
-    /// About `count` local solves, or one annealing of at most so many estimated `seconds`.
+    /// About `count` local solves, or an annealing of at most so many estimated `seconds`.
     pub fn step(&mut self, state: &mut State, count: usize, seconds: f64) {
         let (effort, upper) = (state.enclosure.effort, state.enclosure.upper());
         self.seed += 1;
-        if !self.anneal(state, seconds) {
-            let is_long = state.query.top_level && self.spent > THREADS_AFTER;
-            let lanes = if is_long { state.threads() } else { 1 };
+        let is_long = state.query.top_level && self.spent > THREADS_AFTER;
+        let lanes = if is_long { state.threads() } else { 1 };
+        if !self.anneal(state, seconds, lanes) {
             self.descend(state, count, lanes);
             self.last = (state.enclosure.effort - effort) / lanes as f64;
         }
@@ -121,16 +121,25 @@ impl Multistart {
         }
     }
 
-    /// Tells whether an annealing was due, and found a point.
-    fn anneal(&self, state: &mut State, most: f64) -> bool {
+    /// Anneals on so many threads, if that is due and takes at `most` so long. Tells whether it found a point.
+    fn anneal(&self, state: &mut State, most: f64, lanes: usize) -> bool {
         let nlp = state.nlp;
         let is_pure = || nlp.plain == 0 && nlp.domains.iter().all(|domain| domain.integer);
         let is_due =
             nlp.plain > 0 && self.seed <= FIRST_ANNEALINGS || self.seed.is_multiple_of(2) || is_pure();
-        let seconds = (ANNEALING * nlp.tape.size as f64).max(0.3 * self.spent).min(most);
-        let found =
-            (is_due && is_combinatorial(nlp)).then(|| state.anneal(None, seconds, self.seed)).flatten();
-        found.map(|x| state.polish(&x)).is_some()
+        let seconds = (ANNEALING * nlp.tape.size as f64).max(0.3 * self.spent);
+        if !(is_due && seconds <= most && is_combinatorial(nlp) && nlp.suits_annealing(&state.ranges)) {
+            return false;
+        }
+        state.enclosure.effort += seconds * lanes as f64;
+        let walk =
+            |lane: u64| nlp.anneal(&state.ranges, None, seconds, self.seed + (lane << 32), state.context);
+        let ends = state.context.parallel((0..lanes as u64).collect(), walk);
+        for x in ends.iter().flatten() {
+            state.offer(x);
+            state.polish(x);
+        }
+        ends.iter().any(Option::is_some)
     }
 
     /// Local solves from samples, or from hops off the best points, on so many threads.

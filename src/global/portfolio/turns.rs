@@ -146,9 +146,15 @@ impl Portfolio<'_> {
             || nlp.is_large() || nlp.domains.iter().filter(|domain| domain.integer).count() > MANY_INTEGERS;
         let is_stale =
             matches!(&self.searchers, [.., Searcher::Multistart(multistart)] if multistart.is_stale());
+        // On a large problem, points are all there is to gain unless a relaxation is within reach.
+        let next = self.searchers[Turn::Hierarchy as usize].next_cost(&self.state);
+        let is_within_reach =
+            next.is_some_and(|cost| cost.is_ok_and(|cost| cost < FAVOUR * FAVOUR * self.spent_on_bounds()));
         match self.remoteness() {
             _ if *is_choice => 0.0,
-            Some(far) if !is_stale => MULTISTART_SHARE[2] * far.sqrt().min(3.0),
+            Some(far) if !is_stale || is_hard() && !is_within_reach => {
+                MULTISTART_SHARE[2] * far.sqrt().min(3.0)
+            }
             Some(_) => MULTISTART_SHARE[1 + usize::from(is_hard())],
             _ if !is_hard() => MULTISTART_SHARE[0],
             _ if enclosure.best().is_none() => MULTISTART_SHARE[2],
