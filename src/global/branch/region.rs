@@ -24,6 +24,8 @@ pub(crate) struct Region {
     /// Whether every constraint that was dropped also holds a little outside the box.
     pub has_slack: bool,
     pub depth: usize,
+    /// The least order of its moments, where a rule has raised that.
+    pub order: u32,
     /// The nodes of those demands that are worth relaxing, where there are too many.
     pub working: Vec<usize>,
     /// Where the linear and the semidefinite relaxation last ended, here or in the parent.
@@ -44,6 +46,7 @@ impl Region {
             disjunctions,
             has_slack: true,
             depth: 0,
+            order: 0,
             working: Vec::new(),
             basis: None,
             warm: None,

@@ -237,7 +237,9 @@ fn violated_choice(
             _ => None,
         }
     };
-    let products = region.demands.iter().filter_map(factors).map(|(key, pair)| Choice {
+    // A lifted problem has its products as disjunctions already, and its rule sees only those.
+    let is_own = std::ptr::eq(nlp, shared.state.nlp);
+    let products = region.demands.iter().filter(|_| is_own).filter_map(factors).map(|(key, pair)| Choice {
         disjunction: None,
         key,
         alternatives: pair.map(|k| vec![Demand::new(k, Interval::ZERO)]).into(),

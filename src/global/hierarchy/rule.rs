@@ -6,9 +6,10 @@ use rustc_hash::FxHashMap;
 
 use super::Lifted;
 use super::blame::Blame;
+use super::chart::Chart;
 use super::node::{Node, Progress};
 use super::region::Region;
-use super::relax::Wish;
+use super::relax::{Finding, Wish};
 use crate::global::branch::{self, Evidence, MomentRule, Shared};
 use crate::global::state::State;
 
@@ -44,20 +45,14 @@ impl Lasserre {
         case.with_ranges(region.ranges.clone())
     }
 
-    /// Solves the relaxations of `node` until none is left; `None` unless one of them shows where to split.
-    fn exhaust(&self, node: &mut Node, state: &mut State, points: usize) -> Option<Blame> {
+    /// Solves the relaxations of `node` until none is left; `None` if that finishes it, or none can be built.
+    fn exhaust(&self, node: &mut Node, state: &mut State, points: usize) -> Option<(Chart, Option<Finding>)> {
         while state.context.stop().is_none() {
-            let result = match node.step(&self.lifted, state, Wish::Points(points)) {
-                Progress::Open => continue,
+            match node.step(&self.lifted, state, Wish::Points(points)) {
+                Progress::Open => {}
                 Progress::Closed | Progress::Stuck(_) => break,
-                Progress::Exhausted(result) => result,
-            };
-            // No splitting of ranges makes up for a constraint that is left out for its degree.
-            let is_free_to_rise = state.prefers_moments() && state.context.settings.order.is_none();
-            if !(is_free_to_rise && node.order < result.0.lowest_order()) {
-                return Some(Blame::of(&node.region, &result.0, result.1.as_ref(), state));
+                Progress::Exhausted(result) => return Some(*result),
             }
-            node.raise_order(&result.0, state);
         }
         None
     }
@@ -76,10 +71,20 @@ impl MomentRule for Lasserre {
         let (mut node, mut state) =
             (self.trunk.part(self.case(region, shared), region.bound), shared.state.fork());
         state.is_alone = shared.state.is_alone;
-        let points = usize::from(state.enclosure.best().is_none() || region.depth.is_multiple_of(3));
-        self.exhaust(&mut node, &mut state, points)
-            .unwrap_or_else(|| Blame::none(&node.region, &state))
-            .enter(evidence);
+        let points = usize::from(
+            state.prefers_moments() || state.enclosure.best().is_none() || region.depth.is_multiple_of(3),
+        );
+        node.order = node.order.max(region.order);
+        if let Some((chart, finding)) = self.exhaust(&mut node, &mut state, points) {
+            Blame::of(&node.region, &chart, finding.as_ref(), &state).enter(evidence);
+            // No splitting of ranges makes up for a constraint that is left out for its degree.
+            let may_rise = state.prefers_moments() && state.context.settings.order.is_none();
+            evidence.is_gaining =
+                may_rise && region.disjunctions.is_empty() && node.order < chart.lowest_order();
+            region.order = node.order + u32::from(evidence.is_gaining);
+        } else {
+            Blame::none(&node.region, &state).enter(evidence);
+        }
         region.bound = node.bound;
         if node.bound < state.goal() {
             region.ranges = node.region.ranges;
