@@ -49,6 +49,11 @@ impl Lasserre {
     fn exhaust(&self, node: &mut Node, state: &mut State, points: usize) -> Option<(Chart, Option<Finding>)> {
         while state.context.stop().is_none() {
             match node.step(&self.lifted, state, Wish::Points(points)) {
+                // It has turned out too dear for the query, whose effort then counts as spent.
+                Progress::Open if node.cost > state.query.effort => {
+                    state.enclosure.effort += state.query.effort;
+                    break;
+                }
                 Progress::Open => {}
                 Progress::Closed | Progress::Stuck(_) => break,
                 Progress::Exhausted(result) => return Some(*result),
@@ -71,6 +76,7 @@ impl MomentRule for Lasserre {
         let (mut node, mut state) =
             (self.trunk.part(self.case(region, shared), region.bound), shared.state.fork());
         state.is_alone = shared.state.is_alone;
+        state.query.effort = (state.query.effort - shared.state.enclosure.effort).max(0.0);
         let points = usize::from(
             state.prefers_moments() || state.enclosure.best().is_none() || region.depth.is_multiple_of(3),
         );
