@@ -125,7 +125,7 @@ impl Nlp {
 
     /// Whether [`Nlp::analysis`] is likely to save more than it costs.
     pub fn is_worth_analysing(&self) -> bool {
-        self.domains.len() > 4
+        self.domains.len() > 4 || self.tape.size > 100_000
     }
 
     /// Whether sparse methods suit it better than dense ones.
