@@ -97,7 +97,7 @@ fn recession(state: &mut State, x: &[f64], strictly: bool) -> Option<Vec<f64>> {
 /// Whether the objective falls steadily on `ray`, and each constraint holds for all large `t`. Where
 /// the ray `starts_feasible`, it is enough that none gets worse.
 fn falls(problem: &Problem, ray: &[Expr], starts_feasible: bool) -> bool {
-    let bodies = std::iter::once(&problem.objective).chain(problem.all_constraints().map(|c| &c.body));
+    let bodies = problem.bodies();
     let tape = Tape::new(&bodies.map(|e| e.substitute(ray)).collect::<Vec<_>>(), 1);
     let (mut values, mut gradients) = (Vec::new(), Gradients::default());
     tape.evaluate(&[Interval::NONNEGATIVE], &mut values);

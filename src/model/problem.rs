@@ -95,7 +95,7 @@ impl Problem {
     }
 
     fn is_piecewise_linear(&self) -> bool {
-        let mut bodies = self.all_constraints().map(|c| &c.body).chain([&self.objective]);
+        let mut bodies = self.bodies();
         bodies.all(|body| matches!(body.degree(), Some(0 | 1)))
             && !self.domains.iter().any(|domain| domain.integer)
     }
@@ -121,7 +121,7 @@ impl Problem {
 
     /// Whether every expression is a polynomial as written.
     pub fn is_polynomial(&self) -> bool {
-        self.objective.degree().is_some() && self.all_constraints().all(|c| c.body.degree().is_some())
+        self.bodies().all(|body| body.degree().is_some())
     }
 }
 

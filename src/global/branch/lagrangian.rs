@@ -3,10 +3,10 @@
 //! Where terms without a range cancel only exactly, as in a gap between a program and its dual, intervals give none.
 
 use crate::algebra::interval::Interval;
-use crate::algebra::poly::Rational;
 use crate::algebra::rational::simple_fraction;
 use crate::engines::nlp::Nlp;
 use crate::model::Expr;
+use crate::presolve::rewrite::expression;
 
 /// The relative error of a multiplier from the simplex method.
 const INACCURACY: f64 = 1e-9;
@@ -23,9 +23,5 @@ pub(super) fn exact_bound(nlp: &Nlp, multipliers: &[(usize, f64)], ranges: &[Int
         Some(Expr::rational(y) * &rows.get(row)?.body)
     };
     let lagrangian = &nlp.problem.objective - multipliers.iter().map(term).sum::<Option<Expr>>()?;
-    let polynomial = lagrangian.polynomial::<Rational>()?;
-    let range = polynomial.terms().map(|(m, c)| {
-        m.powers().fold(Interval::of_rational(c), |product, (i, e)| product * ranges[i].powi(e as i32))
-    });
-    Some(range.sum::<Interval>().lo).filter(|bound| bound.is_finite())
+    Some(expression(&lagrangian.polynomial()?).range(ranges).lo).filter(|bound| bound.is_finite())
 }

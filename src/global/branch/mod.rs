@@ -324,7 +324,6 @@ impl Search {
         Shared {
             state,
             nlp: self.lifted.as_deref().unwrap_or(state.nlp),
-            context: state.context,
             goal: state.goal(),
             ceiling,
             incumbent: state.enclosure.best().filter(|_| self.lifted.is_none()),

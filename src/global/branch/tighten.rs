@@ -6,8 +6,6 @@ use super::region::Region;
 use super::relax::Gap;
 use super::split::{self, Evidence};
 use super::worker::{Shared, Worker};
-use crate::algebra::interval::Interval;
-use crate::global::propagate::Demand;
 use crate::model::tape::Node;
 
 /// The most sums that are tightened in a region, and the part of its gap for which each must be to blame.
@@ -25,7 +23,7 @@ impl Worker {
         shared: &Shared,
         evidence: &mut Evidence,
     ) -> Option<()> {
-        let (tape, halt) = (&shared.nlp.tape, || shared.context.stop().is_some());
+        let (tape, halt) = (&shared.nlp.tape, || shared.state.context.stop().is_some());
         let cost = |gap: &Gap| gap.error * (gap.price + LEAST_PRICE);
         let least = COSTLY_SHARE * (shared.goal - region.bound);
         let costly = evidence
@@ -38,7 +36,7 @@ impl Worker {
         if sums.is_empty() || !shared.ceiling.is_finite() {
             return Some(());
         }
-        let ceiling = Demand::new(shared.nlp.objective(), Interval::new(f64::NEG_INFINITY, shared.ceiling));
+        let ceiling = shared.below_ceiling();
         for demand in self.relaxation.ranges_of(tape, ceiling, &sums, &halt) {
             let known = &mut self.propagator.values[demand.node];
             let range = Some(known.intersect(demand.range)).filter(|range| !range.is_empty())?;
@@ -60,10 +58,10 @@ impl Worker {
         }
         let mut variables: Vec<usize> =
             (0..wanted.len()).filter(|&i| wanted[i] && !region.ranges[i].is_point()).collect();
-        let (count, halt) = (variables.len(), || shared.context.stop().is_some());
+        let (count, halt) = (variables.len(), || shared.state.context.stop().is_some());
         self.tightened %= count.max(1);
         variables.rotate_left(self.tightened);
-        let ceiling = Demand::new(shared.nlp.objective(), Interval::new(f64::NEG_INFINITY, shared.ceiling));
+        let ceiling = shared.below_ceiling();
         self.tightened +=
             count - self.relaxation.tighten(tape, ceiling, &variables, &mut region.ranges, seconds, &halt);
         self.effort += self.relaxation.take_effort();

@@ -14,7 +14,6 @@ use super::split::{self, Evidence};
 use super::taylor::{Slopes, Taylor};
 use super::working;
 use crate::algebra::interval::Interval;
-use crate::base::context::Context;
 use crate::engines::nlp::{Candidate, Nlp};
 use crate::global::propagate::{Demand, Propagator};
 use crate::global::state::State;
@@ -40,7 +39,6 @@ pub(crate) struct Shared<'a> {
     pub(in crate::global) state: &'a State<'a>,
     /// The problem that the regions belong to.
     pub nlp: &'a Nlp,
-    pub context: &'a Context<'a>,
     /// A region whose bound reaches this is finished.
     pub goal: f64,
     /// Points above this may be cut from a region.
@@ -56,6 +54,11 @@ pub(crate) struct Shared<'a> {
 impl Shared<'_> {
     pub(super) fn quadrics(&self) -> &Quadrics {
         self.quadrics.get_or_init(|| Quadrics::new(self.nlp))
+    }
+
+    /// The demand that the objective be at most the ceiling.
+    pub(super) fn below_ceiling(&self) -> Demand {
+        Demand::new(self.nlp.objective(), Interval::new(f64::NEG_INFINITY, self.ceiling))
     }
 
     /// A bound on a region that needs no more work. Whatever was cut from it lay above the ceiling.
@@ -244,9 +247,7 @@ impl Worker {
         let nlp = shared.nlp;
         region.ranges.iter().all(|range| !range.is_empty()).then_some(())?;
         loop {
-            region
-                .demands
-                .push(Demand::new(nlp.objective(), Interval::new(f64::NEG_INFINITY, shared.ceiling)));
+            region.demands.push(shared.below_ceiling());
             let rounds = if region.depth == 0 {
                 10
             } else if region.demands.len() == 1 || !region.working.is_empty() {
@@ -397,7 +398,7 @@ impl Worker {
             goal: shared.goal,
             most: if region.depth == 0 { 24 } else { 5 },
             products: quadrics.filter(|_| multiplies).map(|quadrics| (quadrics, demands)),
-            halt: &|| shared.context.stop().is_some(),
+            halt: &|| shared.state.context.stop().is_some(),
         };
         let bound = self.relaxation.solve(tape, &rounds);
         region.basis = self.relaxation.basis(&bound).map(Arc::new);

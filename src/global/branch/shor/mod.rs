@@ -206,7 +206,7 @@ impl Shor {
         shared: &Shared,
         effort: &mut f64,
     ) -> Option<(Pair, Option<f64>)> {
-        let context = shared.context;
+        let context = shared.state.context;
         if self.backend != Backend::Admm {
             context.count_sdp_of(self.backend);
             let cutoff = lifting.scaled(shared.goal);
